@@ -1,0 +1,1 @@
+"""From momenta to a checked correlation matrix, its blocks and its scaling."""

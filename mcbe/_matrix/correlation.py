@@ -1,0 +1,144 @@
+"""The correlation matrix of a set of momenta."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbe._matrix.blocks import check_size
+from mcbe._support.checks import Array, choice, positive, real_array
+from mcbe._support.jit import kernel
+
+METRICS = ("euclidean", "invariant", "out-side-long")
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """The checked parameters of A_ik = √λ exp(−½ (Q/σ)^α)."""
+
+    sigma: tuple[float, ...]
+    metric: str
+    alpha: float
+    strength: float
+
+    @classmethod
+    def checked(cls, sigma: ArrayLike, metric: str, alpha: float, strength: float) -> "Correlation":
+        widths = np.atleast_1d(real_array("sigma", sigma))
+        if widths.ndim != 1 or not widths.size or (widths <= 0).any():
+            raise ValueError(f"sigma must be a positive number, or one per axis, got {sigma!r}")
+        choice("metric", metric, METRICS)
+        if metric == "invariant" and widths.size != 1:
+            raise ValueError("the invariant metric takes one sigma; out-side-long takes three")
+        if metric == "out-side-long" and widths.size not in (1, 3):
+            raise ValueError(f"out-side-long takes one sigma or three, got {widths.size}")
+        level = real_array("strength", strength)
+        if level.ndim or not 0 <= level <= 1:
+            raise ValueError(f"strength must be between 0 and 1, got {strength!r}")
+        return cls(tuple(widths.tolist()), metric, positive("alpha", alpha), float(level))
+
+    def arguments(self, columns: int) -> tuple[Any, ...]:
+        """What `fill` needs beside momenta with this many columns."""
+        axes = columns if self.metric == "euclidean" else 3
+        if len(self.sigma) not in (1, axes):
+            raise ValueError(f"sigma has {len(self.sigma)} widths, but momenta have {axes} axes")
+        inverse = np.ones(axes) / np.array(self.sigma)
+        return inverse, METRICS.index(self.metric), self.alpha, math.sqrt(self.strength)
+
+
+def correlation_matrix(
+    momenta: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    metric: str = "euclidean",
+    alpha: float = 2.0,
+    strength: float = 1.0,
+) -> Array:
+    """Return A, with 1 on the diagonal and √λ exp(−½ (Q/σ)^α) off it.
+
+    Two bosons then weigh 1 + λ exp(−(Q/σ)^α). The defaults give the paper's Eq. (cor).
+
+    Parameters
+    ----------
+    momenta
+        Shape (n,) or (n, d) for the Euclidean metric, otherwise rows of (px, py, pz, E).
+    sigma
+        The width in the momenta's unit: one number, or one per axis.
+    metric
+        "euclidean": Q = |p_i − p_k|. "invariant": Q² = −(p_i − p_k)². "out-side-long": the
+        three components of Q in each pair's longitudinally co-moving frame, beam along z.
+    alpha, strength
+        The exponent α > 0 and the strength 0 ≤ λ ≤ 1.
+    """
+    correlation = Correlation.checked(sigma, metric, alpha, strength)
+    p = real_array("momenta", momenta)
+    if p.ndim in (1, 2) and len(p) == 0:
+        return np.empty((0, 0))
+    if p.ndim == 1:
+        p = p[:, None]
+    if p.ndim != 2 or p.shape[1] == 0:
+        raise ValueError(f"momenta must have shape (n,) or (n, d), got {p.shape}")
+    check_size(len(p))
+    if metric != "euclidean":
+        _check_four_momenta(p, metric)
+    return fill(p, *correlation.arguments(p.shape[1]))
+
+
+def _check_four_momenta(p: Array, metric: str) -> None:
+    if p.shape[1] != 4:
+        raise ValueError(f"the {metric} metric needs rows of (px, py, pz, E), got shape {p.shape}")
+    row = first_unphysical(p)
+    if row >= 0:
+        raise ValueError(
+            f"momenta[{row}] = {p[row].tolist()} has E < |p|; the order is (px, py, pz, E)"
+        )
+
+
+@kernel
+def first_unphysical(p: Array) -> int:
+    """The first row with E < |p|, beyond what rounding to three digits explains, or −1."""
+    for i in range(len(p)):
+        if not p[i, 3] >= 0.99 * math.sqrt(p[i, 0] ** 2 + p[i, 1] ** 2 + p[i, 2] ** 2):
+            return i
+    return -1
+
+
+@kernel
+def separation(p: Array, i: int, k: int, inverse: Array, metric: int) -> float:
+    """(Q/σ)² between rows i and k."""
+    total = 0.0
+    if metric == 0:
+        for axis in range(len(inverse)):
+            total += ((p[i, axis] - p[k, axis]) * inverse[axis]) ** 2
+        return total
+    qx, qy = p[i, 0] - p[k, 0], p[i, 1] - p[k, 1]
+    if metric == 1:
+        qz, q0 = p[i, 2] - p[k, 2], p[i, 3] - p[k, 3]
+        # Equal masses give Q² ≥ 0, but rounded ones can fall just below.
+        return max(qx * qx + qy * qy + (qz - q0) * (qz + q0), 0.0) * inverse[0] ** 2
+    kx, ky = p[i, 0] + p[k, 0], p[i, 1] + p[k, 1]
+    kz, k0 = p[i, 2] + p[k, 2], p[i, 3] + p[k, 3]
+    kt = math.hypot(kx, ky)
+    out, side = math.hypot(qx, qy), 0.0
+    if kt > 0:
+        out, side = (qx * kx + qy * ky) / kt, (qx * ky - qy * kx) / kt
+    mt = math.sqrt(max((k0 - kz) * (k0 + kz), kt * kt, 1e-300))
+    long = 2 * (p[i, 2] * p[k, 3] - p[k, 2] * p[i, 3]) / mt
+    return (out * inverse[0]) ** 2 + (side * inverse[1]) ** 2 + (long * inverse[2]) ** 2
+
+
+@kernel
+def fill(p: Array, inverse: Array, metric: int, alpha: float, amplitude: float) -> Array:
+    """The matrix of checked momenta."""
+    n = len(p)
+    A = np.empty((n, n))
+    for i in range(n):
+        A[i, i] = 1.0
+        for k in range(i):
+            q = separation(p, i, k, inverse, metric)
+            if alpha != 2.0:
+                q = q ** (0.5 * alpha)
+            # Entries below 1e-150 become zero, since their squares would be subnormal and slow.
+            A[i, k] = A[k, i] = amplitude * math.exp(-0.5 * q) if q < 690 else 0.0
+    return A

@@ -1,0 +1,41 @@
+"""Sinkhorn scaling: P = DAD with unit row sums, so that per A = per P · ∏ d⁻²."""
+
+import math
+
+import numpy as np
+
+from mcbe._support.checks import Array
+from mcbe._support.jit import kernel
+
+
+@kernel
+def sinkhorn(A: Array, tolerance: float) -> tuple[Array, Array, float]:
+    """Return P = DAD, d, and ln C = −2 Σ ln d, with the rows of |P| summing to 1 ± tolerance.
+
+    The geometric mean of d and 1/(|A|d) shrinks the error along an eigenvalue μ of P by
+    (1 − μ)/2 a step, so soft modes cost nothing. The identity for per A holds for any d.
+    """
+    n = len(A)
+    d = np.empty(n)
+    for i in range(n):
+        d[i] = 1 / math.sqrt(abs(A[i, i]) if A[i, i] != 0 else np.abs(A[i]).max())
+    sums = np.empty(n)
+    for _ in range(2000):
+        worst = 0.0
+        for i in range(n):
+            total = 0.0
+            for k in range(n):
+                total += abs(A[i, k]) * d[k]
+            sums[i] = total * d[i]
+            worst = max(worst, abs(sums[i] - 1))
+        if worst < tolerance:
+            break
+        for i in range(n):
+            d[i] /= math.sqrt(sums[i])
+    P = np.empty((n, n))
+    log_scale = 0.0
+    for i in range(n):
+        log_scale -= 2 * math.log(d[i])
+        for k in range(n):
+            P[i, k] = A[i, k] * (d[i] * d[k])
+    return P, d, log_scale

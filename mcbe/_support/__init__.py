@@ -1,0 +1,1 @@
+"""Plumbing that every stage may use: checks, compilation, threads, workers and progress."""

@@ -1,0 +1,90 @@
+"""Errors, and the checks of arguments that the public functions share."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
+
+
+class MethodError(ValueError):
+    """The method cannot serve this matrix or budget. The message names one that can."""
+
+
+def positive(name: str, value: Any, *, infinite: bool = False) -> float:
+    """Return `value` as a float, if it is a number above zero."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not value > 0 or (math.isinf(value) and not infinite):
+        raise ValueError(f"{name} must be a positive number, got {value!r}")
+    return float(value)
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    """Return `value` as an int, if it is a whole number (1e6 is one) of at least `least`."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not math.isfinite(value) or value != int(value) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """Return `value` if it is one of `options`; otherwise list them and suggest the nearest."""
+    options = list(options)
+    if isinstance(value, str) and value in options:
+        return value
+    near = difflib.get_close_matches(str(value), options, n=1)
+    hint = f" (did you mean {near[0]!r}?)" if near else ""
+    raise ValueError(f"unknown {name} {value!r}{hint}; choose from {', '.join(options)}")
+
+
+def real_array(name: str, value: Any) -> Array:
+    """Return a float copy of `value`, if all of it is real and finite."""
+    try:
+        array = np.asarray(value)
+        imaginary = array.dtype.kind == "c" and bool(array.imag.any())
+        array = np.array(array.real, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if imaginary:
+        raise ValueError(f"{name} must be real, but has complex entries")
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; remove them first")
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise ValueError(f"{name} must be finite, but has NaN or infinity at index {where}")
+    return array
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """The generator behind an `rng=` argument."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a non-negative integer seed, a numpy Generator or None, got {rng!r}"
+        ) from None
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    """A seed for a stream of its own, so that work can be spread without changing results."""
+    return int(rng.integers(2**63))
+
+
+def recorded_seed(rng: Seed) -> int:
+    """An integer that can be stored with a result and passed as `rng=` to repeat it."""
+    source = generator(rng)
+    return int(rng) if isinstance(rng, int | np.integer) else draw_seed(source)
+
+
+def duration(seconds: float) -> str:
+    """A time in the unit that a person would use."""
+    for unit, size in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 1.5 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"

@@ -1,0 +1,84 @@
+"""Deadlines and progress bars, which the mathematics sees only as `Clock.tick`."""
+
+import math
+import sys
+import time
+from contextvars import ContextVar
+from typing import Any, Self
+
+HOUR = 3600.0
+
+_running: ContextVar["Clock | None"] = ContextVar("running", default=None)
+
+
+def current_clock() -> "Clock":
+    """The clock of the run in progress, or one without a deadline."""
+    return _running.get() or Clock("", quiet=True)
+
+
+class Clock:
+    """Times one run, and shows its progress on stderr once it has proved long.
+
+    Only the outermost clock draws. TQDM_DISABLE=1 turns the bars off.
+    """
+
+    def __init__(self, label: str, max_seconds: float | None = None, *, quiet: bool = False):
+        self.label = label
+        self.max_seconds = max_seconds
+        self.start = time.perf_counter()
+        self.end = self.deadline = self.start + (math.inf if max_seconds is None else max_seconds)
+        self._quiet = quiet or _running.get() is not None
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        self._token = _running.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _running.reset(self._token)
+        if self._bar is not None:
+            self._bar.close()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.start
+
+    @property
+    def remaining(self) -> float:
+        return self.deadline - time.perf_counter()
+
+    def allot(self, share: float) -> None:
+        """Give the next piece of work this share of the time that the run has left."""
+        now = time.perf_counter()
+        self.deadline = now + share * (self.end - now)
+
+    def refuses(self, seconds: float) -> bool:
+        """Whether work that long needs the user's consent, which `max_seconds` gives."""
+        return self.max_seconds is None and seconds > HOUR
+
+    def tick(self, done: float, total: float | None) -> bool:
+        """Report progress, and say whether there is time left."""
+        if not self._quiet and self.elapsed > 2:
+            self._draw(done, total)
+        return self.remaining > 0
+
+    def _draw(self, done: float, total: float | None) -> None:
+        if self._bar is None:
+            live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+            if not live and self.elapsed < 10:  # A log file gets fewer lines than a terminal.
+                return
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=self.label,
+                total=total,
+                initial=done,
+                unit_scale=True,
+                leave=False,
+                mininterval=0.2 if live else 10,
+            )
+        if self._bar.disable:
+            return
+        if total != self._bar.total or done < self._bar.n:
+            self._bar.reset(total)
+        self._bar.update(done - self._bar.n)
