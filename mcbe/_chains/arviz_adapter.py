@@ -1,0 +1,51 @@
+"""Diagnostics and containers of ArviZ 0.23 and 1.x. The only module that touches ArviZ."""
+
+import functools
+import warnings
+from typing import Any
+
+import numpy as np
+
+from mcbe._support.checks import Array
+
+
+@functools.cache
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import.
+        import arviz
+    return arviz
+
+
+def _is_legacy() -> bool:
+    return bool(_arviz().__version__.startswith("0."))
+
+
+def rhat(draws: Array) -> float:
+    """The rank-normalised split R-hat of draws of shape (chains, draws)."""
+    return float(_arviz().rhat(draws)) if np.ptp(draws) > 0 else 1.0
+
+
+def ess(draws: Array, method: str) -> float:
+    """The "bulk", "tail" or "mean" effective sample size of draws of shape (chains, draws)."""
+    if not np.ptp(draws) > 0:
+        return float(draws.size)
+    options = {"prob": (0.05, 0.95)} if method == "tail" else {}
+    # ArviZ takes a spread below 1e-15 for a constant, whatever the scale.
+    return float(_arviz().ess(draws / np.ptp(draws), method=method, **options))
+
+
+def container(
+    variables: dict[str, Array], dims: dict[str, list[str]], coords: dict[str, Any], attrs: dict
+) -> Any:
+    """An InferenceData in ArviZ 0.23, and a DataTree from 1.0 on."""
+    if _is_legacy():
+        data = _arviz().from_dict(posterior=variables, dims=dims, coords=coords)
+    else:
+        data = _arviz().from_dict({"posterior": variables}, dims=dims, coords=coords)
+    data.posterior.attrs.update(attrs)
+    return data
+
+
+def save(data: Any, path: str) -> None:
+    data.to_netcdf(path, engine="h5netcdf")

@@ -1,0 +1,127 @@
+"""Hamiltonian moves on N(z) ∏_μ (floor_μ + β|φ_μ|²), for many chains at once.
+
+z has shape (rank, 2·chains): the chains' real parts x, then their imaginary parts y, each a unit
+normal under N. The field is φ = Ez, so E carries the 1/√2. The Gaussian part of the motion is an
+exact rotation, and only the product kicks.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcbe._support.checks import Array
+from mcbe._support.jit import kernel
+
+
+@kernel
+def log_target(phi: Array, floor: Array, beta: float) -> Array:
+    """Σ_μ ln(floor_μ + β|φ_μ|²) for each chain."""
+    n, chains = phi.shape[0], phi.shape[1] // 2
+    total, product = np.zeros(chains), np.ones(chains)
+    for mu in range(n):
+        real, imaginary = phi[mu], phi[mu, chains:]
+        for s in range(chains):
+            product[s] *= floor[mu] + beta * (real[s] ** 2 + imaginary[s] ** 2)
+        if mu % 24 == 23 or mu == n - 1:
+            for s in range(chains):
+                total[s] += np.log(product[s])
+                product[s] = 1.0
+    return total
+
+
+@kernel
+def _force(E: Array, phi: Array, floor: Array, beta: float, pull: Array, force: Array) -> None:
+    chains = phi.shape[1] // 2
+    for mu in range(len(phi)):
+        real, imaginary = phi[mu], phi[mu, chains:]
+        pull_real, pull_imaginary = pull[mu], pull[mu, chains:]
+        for s in range(chains):
+            rate = 2 * beta / (floor[mu] + beta * (real[s] ** 2 + imaginary[s] ** 2))
+            pull_real[s], pull_imaginary[s] = rate * real[s], rate * imaginary[s]
+    np.dot(E.T, pull, force)
+
+
+@kernel
+def _add_energy(z: Array, momentum: Array, sign: float, energy: Array) -> None:
+    for k in range(len(z)):
+        for s in range(z.shape[1]):
+            energy[s] += sign * (z[k, s] ** 2 + momentum[k, s] ** 2)
+
+
+@kernel
+def move(
+    E: Array,
+    floor: Array,
+    beta: float,
+    z: Array,
+    phi: Array,
+    level: Array,
+    step: float,
+    leaps: int,
+    rng: np.random.Generator,
+) -> float:
+    """One trajectory for each chain. Update z, φ and level = log_target; return the acceptance."""
+    chains = len(level)
+    momentum = rng.standard_normal(z.shape)
+    trial, field = z.copy(), phi.copy()
+    pull, force = np.empty_like(phi), np.empty_like(z)
+    energy = np.zeros(2 * chains)
+    _add_energy(z, momentum, 0.5, energy)
+    q, p, f = trial.reshape(-1), momentum.reshape(-1), force.reshape(-1)
+    cosine, sine = math.cos(step), math.sin(step)
+    _force(E, field, floor, beta, pull, force)
+    for leap in range(leaps):
+        kick = step if leap else step / 2
+        for i in range(len(q)):
+            kicked = p[i] + kick * f[i]
+            q[i], p[i] = cosine * q[i] + sine * kicked, cosine * kicked - sine * q[i]
+        np.dot(E, trial, field)
+        _force(E, field, floor, beta, pull, force)
+    for i in range(len(q)):
+        p[i] += step / 2 * f[i]
+    _add_energy(trial, momentum, -0.5, energy)
+    reached = log_target(field, floor, beta)
+    accept = np.empty(2 * chains, np.bool_)
+    for s in range(chains):
+        gain = reached[s] - level[s] + energy[s] + energy[chains + s]
+        accept[s] = accept[chains + s] = rng.standard_exponential() > -gain
+        level[s] = reached[s] if accept[s] else level[s]
+    for old, new in ((z, trial), (phi, field)):
+        for k in range(len(old)):
+            for s in range(2 * chains):
+                old[k, s] = new[k, s] if accept[s] else old[k, s]
+    return accept.sum() / (2 * chains)
+
+
+@kernel
+def _moves(
+    E: Array, z: Array, step: float, length: float, count: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    floor, phi = np.zeros(len(E)), E @ z
+    level = log_target(phi, floor, 1.0)
+    states, accepted = np.empty((count, *z.shape)), 0.0
+    for i in range(count):
+        # Random steps and lengths break resonances, and free a chain that is near a zero.
+        size = step * (0.4 + 0.8 * rng.random())
+        leaps = min(math.ceil(length * (0.5 + rng.random()) / step), 100)
+        accepted += move(E, floor, 1.0, z, phi, level, size, leaps, rng)
+        states[i] = z
+    return states, accepted / count
+
+
+def walk(E: Array, start: Array, length: float, rng: np.random.Generator) -> Iterator[Array]:
+    """Endless states of chains on Eq. (xy), after a warm-up that fixes the step.
+
+    `start` and the states are complex, of shape (chains, 1, rank), with ⟨|z|²⟩ = 1 under N.
+    """
+    chains, E = len(start), E / math.sqrt(2)
+    z = math.sqrt(2) * np.hstack([start[:, 0].real.T, start[:, 0].imag.T]).copy()
+    step = 0.3
+    for round_ in range(30):
+        accepted = _moves(E, z, step, min(length, 2.0), 4, rng)[1]
+        step = min(step * math.exp(3 * (accepted - 0.8) / math.sqrt(round_ + 1)), 0.8)
+    count = min(max(200_000 // E.size, 1), 64)
+    while True:
+        states = _moves(E, z, step, length, count, rng)[0].transpose(0, 2, 1)[:, :, None]
+        yield from (states[:, :chains] + 1j * states[:, chains:]) / math.sqrt(2)

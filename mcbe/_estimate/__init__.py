@@ -1,0 +1,1 @@
+"""Running an estimator over the blocks of a matrix, and the result."""

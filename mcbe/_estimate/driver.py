@@ -1,0 +1,193 @@
+"""Split a matrix, share the budget between its blocks, and multiply their results."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbe._estimate.result import Block, Estimate, Running
+from mcbe._matrix.blocks import checked_matrix, cut_strength, split, submatrix, supported
+from mcbe._support.checks import Array, Seed, count, generator, positive, real_array
+from mcbe._support.clock import Clock
+from mcbe._support.threads import serial_blas
+from mcbe.estimators._protocol import Estimator, Outcome
+from mcbe.estimators._table import resolve
+
+
+def estimate(
+    A: ArrayLike,
+    method: str | Estimator = "auto",
+    *,
+    samples: int | None = None,
+    rtol: float | None = None,
+    max_seconds: float | None = None,
+    epsilon: float | None = None,
+    rng: Seed = None,
+) -> Estimate:
+    """Estimate the Bose-Einstein weight W = per A.
+
+    Parameters
+    ----------
+    A
+        A real symmetric matrix, usually from `correlation_matrix`, with n ≤ 4,000.
+    method
+        A method's name, or an object from `mcbe.estimators`, or your own.
+    samples
+        Samples for each block. With `rtol` it is only an upper limit.
+    rtol
+        The relative standard error to aim for; "auto" takes 0.01 if none is given. A pilot sizes
+        the run and fresh samples make the estimate, so it stays unbiased.
+    max_seconds
+        Return what there is after about this long. Without it, work that would take more than an
+        hour is refused; `math.inf` asks for it expressly.
+    epsilon
+        The paper's reduction: treat clusters joined only by entries up to `epsilon` as
+        independent. The result is then an approximation, and says so.
+    rng
+        A seed or a numpy Generator. It fixes the result on any number of threads, unless
+        `max_seconds` cuts the run short.
+
+    Notes
+    -----
+    Read `reliable` before `rel_error`: where it is False, the true error can be many times the
+    reported one.
+    """
+    estimator = resolve(method)
+    samples = None if samples is None else count("samples", samples, 2)
+    rtol = getattr(estimator, "default_rtol", None) if rtol is None else positive("rtol", rtol)
+    if max_seconds is not None:
+        max_seconds = positive("max_seconds", max_seconds, infinite=True)
+    if epsilon is not None and not 0 <= real_array("epsilon", epsilon) < 1:
+        raise ValueError(f"epsilon must be at least 0 and below 1, got {epsilon!r}")
+    source = generator(rng)
+    with Clock(estimator.name, max_seconds) as clock, serial_blas:
+        A = supported(checked_matrix(A))
+        blocks = split(A, epsilon or 0.0)
+        clusters = [indices for indices in blocks if len(indices) > 1]
+        outcomes = _solve(A, clusters, estimator, samples, rtol, clock, source)
+        alone = [indices[0] for indices in blocks[: len(blocks) - len(clusters)]]
+        result = _combine(A, A.diagonal()[alone], clusters, outcomes, estimator.name, rtol, clock)
+        return _as_reduced(result, cut_strength(A, blocks), epsilon) if epsilon else result
+
+
+def _solve(
+    A: Array,
+    clusters: list[Array],
+    estimator: Estimator,
+    samples: int | None,
+    rtol: float | None,
+    clock: Clock,
+    rng: np.random.Generator,
+) -> list[Outcome]:
+    """Weigh the blocks from small to large, each passing on the variance that it did not use.
+
+    Variance and cost both grow about as a block's size, so shares in proportion to size are the
+    cheapest. A block's budget depends only on earlier blocks, so the product stays unbiased.
+    """
+    outcomes = []
+    particles = sum(map(len, clusters))
+    variance = allowed = math.log1p(rtol**2) if rtol else 0.0
+    for indices in clusters:
+        share = len(indices) / particles
+        clock.allot(share)
+        target = math.sqrt(math.expm1(share * variance)) if rtol else None
+        block = A if len(indices) == len(A) else submatrix(A, indices)
+        plan = estimator.prepare(block, rng)
+        if not hasattr(plan, "solve"):
+            raise TypeError(f"{estimator.name}.prepare must return a Sampler or a Value: {plan!r}")
+        outcomes.append(plan.solve(samples, target, rng))
+        particles -= len(indices)
+        used = math.log1p(min(outcomes[-1].rel_error or 0.0, 1e9) ** 2)
+        variance = max(variance - used, allowed * particles / len(A) / 2)
+    return outcomes
+
+
+def _combine(
+    A: Array,
+    alone: Array,
+    clusters: list[Array],
+    outcomes: list[Outcome],
+    method: str,
+    rtol: float | None,
+    clock: Clock,
+) -> Estimate:
+    factors = alone.tolist()
+    log_value = sum(math.log(abs(entry)) if entry else -math.inf for entry in factors)
+    log_value += sum(outcome.log_value for outcome in outcomes)
+    sign = math.prod([(x > 0) - (x < 0) for x in factors] + [o.sign for o in outcomes])
+    sampled = [outcome for outcome in outcomes if outcome.samples]
+    analytic = any(outcome.rel_error is None for outcome in outcomes)
+    variances = [min(outcome.rel_error or 0.0, 1e100) ** 2 for outcome in sampled]
+    log_moment = sum(map(math.log1p, variances))
+    rel_error = math.sqrt(math.expm1(log_moment)) if log_moment < 400 else math.inf
+    # Welch and Satterthwaite's degrees of freedom for a sum of variances.
+    spread = sum(
+        (v / sum(variances)) ** 2 / o.dof for v, o in zip(variances, sampled, strict=True) if v
+    )
+
+    warnings = []
+    for indices, outcome in zip(clusters, outcomes, strict=True):
+        where = f"block of {len(indices)}: " if len(clusters) > 1 else ""
+        warnings += [where + text for text in outcome.doubts + outcome.notes]
+    if rtol and rel_error > rtol:
+        warnings.append(f"the target rtol = {rtol:.3g} was missed: the error is {rel_error:.3g}")
+    signs = [o.average_sign for o in sampled if o.average_sign is not None]
+    return Estimate(
+        log_value=float(log_value),
+        sign=sign,
+        rel_error=None if analytic else rel_error,
+        reliable=not any(outcome.doubts for outcome in outcomes),
+        warnings=tuple(dict.fromkeys(warnings)),
+        method=method,
+        samples=sum(outcome.samples for outcome in outcomes),
+        approximate=analytic,
+        ess=min((o.ess for o in sampled if o.ess is not None), default=None),
+        pareto_k=max((o.pareto_k for o in sampled if o.pareto_k is not None), default=None),
+        average_sign=math.prod(signs) if signs else None,
+        running=_running(sampled, log_value),
+        blocks=tuple(
+            Block(indices, o.method or method, o.log_value, o.rel_error, o.samples)
+            for indices, o in zip(clusters, outcomes, strict=True)
+        ),
+        seconds=clock.elapsed,
+        _dof=1 / spread if spread else math.inf,
+        _matrix=A,
+    )
+
+
+def _running(sampled: list[Outcome], log_value: float) -> Running | None:
+    """The product of the blocks' running estimates, at equal fractions of their runs."""
+    tracks = [outcome.running for outcome in sampled if outcome.running is not None]
+    if not tracks or not math.isfinite(log_value):
+        return None
+    if len(tracks) == 1:
+        counts, values, errors = tracks[0].T
+        return Running(counts.astype(int), values - values[-1] + log_value, errors)
+    longest = max(tracks, key=len)
+    fractions = longest[:, 0] / longest[-1, 0]
+    fractions = fractions[fractions >= max(track[0, 0] / track[-1, 0] for track in tracks)]
+    rows = np.array(
+        [t[np.searchsorted(t[:, 0] / t[-1, 0], fractions, "right") - 1] for t in tracks]
+    )
+    values = rows[..., 1].sum(axis=0)
+    with np.errstate(over="ignore"):
+        errors = np.sqrt(np.expm1(np.log1p(rows[..., 2] ** 2).sum(axis=0)))
+    return Running(rows[..., 0].sum(axis=0).astype(int), values - values[-1] + log_value, errors)
+
+
+def _as_reduced(result: Estimate, shift: float, epsilon: float) -> Estimate:
+    """Say what cutting links cost, and never let an error bar hide it."""
+    if shift < 1e-15:
+        return result
+    note = (
+        f"an approximation: epsilon = {epsilon:g} cut links between clusters, which moves ln W "
+        f"by roughly {shift:.2g}; no error bar counts that"
+    )
+    return replace(
+        result,
+        approximate=True,
+        rel_error=result.rel_error or None,
+        reliable=result.reliable and shift < (result.rel_error or 0.1),
+        warnings=(*result.warnings, note),
+    )

@@ -1,0 +1,135 @@
+"""The result of an estimate."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from mcbe._integral.saddle import Saddle
+from mcbe._matrix.blocks import submatrix
+from mcbe._support.checks import Array, MethodError, duration
+from mcbe._support.threads import serial_blas
+
+
+class Running(NamedTuple):
+    """The estimate as it stood after each number of samples."""
+
+    samples: Array
+    log_value: Array
+    rel_error: Array
+
+
+class Block(NamedTuple):
+    """One cluster of two or more particles, and how it was weighed."""
+
+    indices: Array
+    method: str
+    log_value: float
+    rel_error: float | None
+    samples: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Estimate:
+    """A Bose-Einstein weight W, with its error and the reasons to doubt it.
+
+    Attributes
+    ----------
+    log_value, sign
+        ln |W| and W's sign, which is +1 for a matrix with entries ≥ 0 and a positive diagonal.
+    rel_error
+        One standard error over |W|: 0 for an exact value, None for an analytic approximation.
+    reliable, warnings
+        Whether the value and its error can be believed, and if not, why. A reliable result can
+        have warnings too, such as a missed `rtol`.
+    method, samples, seconds
+        What ran, how many samples entered the estimate (pilots do not), and the wall time.
+    approximate
+        True for the loop expansions, and where `epsilon` cut any link.
+    ess, pareto_k, average_sign
+        The effective sample size and the tail index of the weights in the worst block, and
+        Σw / Σ|w|. None where they do not apply.
+    running
+        The running estimate, or None without sampling.
+    blocks
+        The clusters of two or more particles.
+    """
+
+    log_value: float
+    rel_error: float | None
+    reliable: bool
+    warnings: tuple[str, ...]
+    method: str
+    samples: int
+    seconds: float
+    sign: int
+    approximate: bool
+    ess: float | None
+    pareto_k: float | None
+    average_sign: float | None
+    running: Running | None
+    blocks: tuple[Block, ...]
+    _dof: float = field(repr=False)
+    _matrix: Array = field(repr=False)
+
+    @property
+    def value(self) -> float:
+        """W itself; infinite where it overflows a double."""
+        try:
+            return self.sign * math.exp(self.log_value)
+        except OverflowError:
+            return self.sign * math.inf
+
+    def log_interval(self, level: float = 0.95) -> tuple[float, float] | None:
+        """A confidence interval for ln |W|, or None for an analytic approximation.
+
+        It uses Student's t, since some errors come from as few as 16 replicates.
+        """
+        from scipy.special import stdtrit
+
+        if not 0 < level < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}")
+        if self.rel_error is None:
+            return None
+        if math.isinf(self.rel_error):
+            return -math.inf, math.inf
+        reach = float(stdtrit(min(self._dof, 1e9), (1 + level) / 2)) * self.rel_error
+        return self.log_value - reach, self.log_value + reach
+
+    @cached_property
+    def one_loop_correction(self) -> float | None:
+        """This value over the one-loop value of the same blocks, or None where there is none."""
+        log_ratio = 0.0
+        try:
+            with serial_blas:
+                for block in self.blocks:
+                    saddle = Saddle.of(submatrix(self._matrix, block.indices))
+                    log_ratio += block.log_value - saddle.log_one_loop()
+        except MethodError:
+            return None
+        return self.sign * math.exp(log_ratio) if log_ratio < 700 else math.inf
+
+    def __repr__(self) -> str:
+        details = [self.method]
+        if self.samples:
+            details.append(f"{self.samples:,} samples")
+        details.append(duration(self.seconds))
+        error = "(approximation)" if self.rel_error is None else f"± {100 * self.rel_error:.2g}%"
+        text = f"W = {written(self)} {'(exact)' if self.rel_error == 0 else error}"
+        text += f"  [{', '.join(details)}]{'' if self.reliable else '  UNRELIABLE'}"
+        return "\n  - ".join([text, *self.warnings])
+
+
+def written(result: Estimate) -> str:
+    """W in decimal, from its logarithm, to the digits that its error supports."""
+    if result.sign == 0:
+        return "0"
+    error = result.rel_error
+    digits = 5 if error is None else 9
+    if error:
+        digits = min(max(math.ceil(-math.log10(min(error, 1))) + 2, 2), 9)
+    exponent, fraction = divmod(result.log_value / math.log(10), 1)
+    if -4 < exponent < digits - 1:
+        return f"{result.value:.{digits}g}"
+    mantissa, carry = f"{result.sign * 10**fraction:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent) + int(carry):+03d}"

@@ -1,0 +1,1 @@
+"""The paper's integral: its Gaussian field, integrand and saddle."""

@@ -1,0 +1,170 @@
+"""The integral with its radius and U(1) phase done exactly, and a proposal that covers it.
+
+With z = t(1, u), the first axis along the saddle, and B = V√(nμ) for the m non-zero modes,
+
+    W = C n⁻ⁿ Γ(n+m+1) π⁻ᵐ ∫ d²ᵐu (1 + |u|²)^−(n+m+1) ∏_μ |1 + (Bu)_μ|².
+
+Points are columns of shape (2m, size): the real parts a of u above the imaginary parts b.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from mcbe._integral.field import log_products
+from mcbe._integral.saddle import Saddle
+from mcbe._support.checks import Array
+from mcbe._support.jit import kernel
+
+CORE, TAIL, WOUND = range(3)
+SHARES = np.array([12, 1, 3]) / 16
+CENTRES = 128
+
+
+class Proposal:
+    """A defensive mixture of three laws. One fitted to the Hessian alone gives errors that lie.
+
+    - The core is a Student t with the Hessian's widths and the 2(n + 1) degrees of freedom that
+      the radius leaves, bent along the valley in which the phases turn.
+    - The tail falls as slowly as the integrand ever does, which bounds the weights.
+    - The wound law follows that valley to where phases differ by π or more, far from any
+      Gaussian: it is a sum of peaks |c̄·z|²ⁿ / |z|²ⁿ on centres c with random smooth phases.
+    """
+
+    def __init__(self, saddle: Saddle, rng: np.random.Generator) -> None:
+        n, mu = saddle.n, saddle.mu
+        m = len(mu)
+        self.n, self.m = n, m
+        self.negative = mu < 0
+        self.B = saddle.directions * np.sqrt(n * np.abs(mu))
+        self.log_constant = (
+            saddle.log_scale - n * math.log(n) + math.lgamma(n + m + 1) - m * math.log(math.pi)
+        )
+        signed = np.concatenate([mu, -mu])
+        hessian = 1 / np.sqrt(2 * (n + 1 + n * signed))
+        soft = np.maximum(-signed, 0) ** 2
+        round_peak = np.full(2 * m, 1 / math.sqrt(2 * (n + 1)))
+        self.widths = np.array([hessian, hessian + soft / 2, round_peak])
+        self.dof = np.array([2.0 * (n + 1), 2.0, 2.0 * (n + 1)])
+        self.shift = np.zeros(2 * m)
+        # Rotated modes take no part in the valley, since theirs is not a real one.
+        self._real = np.where(self.negative, 0.0, self.B)
+        self._newton = (self._real * hessian[:m] ** 2).T.copy()
+        # Twice the Gaussian spread of the phases, since the core serves the middle.
+        spread = 2 / np.sqrt(2 * n * np.maximum(1 - mu, 1e-6))
+        phases = (self._real * spread) @ rng.standard_normal((m, CENTRES // 2))
+        self._centres = self._centres_with(np.hstack([phases, -phases]))
+
+    def _centres_with(self, phases: Array) -> Array:
+        """Unit vectors from one step of the saddle equations, started from these phases."""
+        frame = np.hstack([np.ones((self.n, 1)), self._real])
+        centres = np.cos(phases).T @ frame + 1j * (np.sin(phases).T @ frame)
+        centres *= np.exp(-1j * np.angle(centres[:, :1]))
+        return centres / np.linalg.norm(centres, axis=1, keepdims=True)
+
+    def bend(self, b: Array) -> Array:
+        """Where the valley lies in a, given b: turning a phase by β shortens Re φ by β²/2."""
+        return self._newton @ _pull(self._real @ b)
+
+    def draw(self, choice: Array, radial: Array, normal: Array) -> tuple[Array, Array]:
+        """Points and their log density, from two uniform numbers and 2m normal ones each."""
+        edges = np.cumsum(SHARES)
+        law = np.searchsorted(edges[:-1], choice, side="right")
+        half = self.dof[law] / 2
+        stretch = np.sqrt(half / special.gammaincinv(half, radial))
+        centre = ((choice - edges[TAIL]) / SHARES[WOUND] * CENTRES).astype(np.int64)
+        points = _place(normal, stretch, law, self.widths, self.shift, self._centres, centre)
+        bend = self.bend(points[self.m :])
+        points[: self.m] += bend * (law != WOUND)
+        return points, self.log_density(points, bend)
+
+    def log_density(self, points: Array, bend: Array) -> Array:
+        m = self.m
+        norms = special.gammaln(self.dof / 2 + m) - special.gammaln(self.dof / 2)
+        norms += np.log(SHARES) - m * np.log(math.pi * self.dof) - np.log(self.widths).sum(axis=1)
+        straight = points - self.shift[:, None]
+        straight[:m] -= bend
+        distances = self.widths[:WOUND] ** -2.0 @ np.square(straight, out=straight)
+        c = self._centres[:, 1:]
+        real, imaginary = np.hstack([c.real, c.imag]), np.hstack([-c.imag, c.real])
+        length = 1 + np.einsum("ks,ks->s", points, points)
+        peaks = _peaks(self._centres[:, 0].real, real @ points, imaginary @ points, length, self.n)
+        dof = self.dof[:WOUND, None]
+        with np.errstate(divide="ignore"):
+            wound = np.log(peaks) - (m + 1) * np.log(length)
+        terms = np.vstack([-(dof / 2 + m) * np.log1p(distances / dof), wound]) + norms[:, None]
+        top = terms.max(axis=0)
+        return top + np.log(np.exp(terms - top).sum(axis=0))
+
+    def log_integrand(self, points: Array) -> tuple[Array, Array | None]:
+        """ln |integrand| and its sign, normalised so that it integrates to W."""
+        m = self.m
+        log_product, signs = log_products(self.B, self.negative, points[:m], points[m:], 1.0)
+        radius = np.log1p(np.einsum("ks,ks->s", points, points))
+        return self.log_constant - (self.n + m + 1) * radius + log_product, signs
+
+
+@kernel
+def _pull(beta: Array) -> Array:
+    """∂/∂α ln((1 + α)² + β²) at α = 0, less its value at the saddle. In place."""
+    flat = beta.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = 2 / (1 + flat[i] ** 2) - 2
+    return beta
+
+
+@kernel
+def _place(
+    normal: Array,
+    stretch: Array,
+    law: Array,
+    widths: Array,
+    shift: Array,
+    centres: Array,
+    centre: Array,
+) -> Array:
+    """Scale normal numbers to each point's law, and carry wound points to their centres."""
+    m = len(normal) // 2
+    points = np.empty(normal.shape)
+    for k in range(2 * m):
+        for s in range(len(law)):
+            points[k, s] = normal[k, s] * widths[law[s], k] * stretch[s]
+            if law[s] != WOUND:
+                points[k, s] += shift[k]
+    for s in range(len(law)):
+        if law[s] == WOUND:
+            # The unitary map that turns the first axis into c, applied to (1, u).
+            c = centres[min(centre[s], len(centres) - 1)]
+            overlap = 0j
+            for k in range(m):
+                overlap += np.conj(c[k + 1]) * complex(points[k, s], points[m + k, s])
+            along, inverse = 1 - overlap / (1 + c[0].real), 1 / (c[0] - overlap)
+            for k in range(m):
+                u = (complex(points[k, s], points[m + k, s]) + along * c[k + 1]) * inverse
+                points[k, s], points[m + k, s] = u.real, u.imag
+    return points
+
+
+@kernel
+def _peaks(first: Array, real: Array, imaginary: Array, length: Array, n: int) -> Array:
+    """The mean over centres of (|c̄·z|² / |z|²)ⁿ, by repeated squaring, which vectorises."""
+    size = len(length)
+    inverse = 1 / length
+    total, base, power = np.zeros(size), np.empty(size), np.empty(size)
+    least = 1e-140 ** (1 / n)  # Smaller overlaps add nothing, and would become subnormal.
+    for c in range(len(first)):
+        for s in range(size):
+            overlap = ((first[c] + real[c, s]) ** 2 + imaginary[c, s] ** 2) * inverse[s]
+            base[s] = overlap if overlap > least else 0.0
+            power[s] = 1.0
+        exponent = n
+        while exponent:
+            odd = exponent & 1
+            for s in range(size):
+                power[s] *= base[s] if odd else 1.0
+                base[s] *= base[s]
+            exponent >>= 1
+        for s in range(size):
+            total[s] += power[s]
+    return total / len(first)

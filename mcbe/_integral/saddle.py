@@ -1,0 +1,99 @@
+"""The saddle of a block with entries ≥ 0, which is its Sinkhorn scaling, and the loop expansion."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcbe._integral.field import modes
+from mcbe._matrix.scaling import sinkhorn
+from mcbe._support.checks import Array, MethodError
+
+
+@dataclass(frozen=True)
+class Saddle:
+    """The saddle φ = 1/d, where P = DAD is doubly stochastic.
+
+    `mu` holds P's non-zero eigenvalues other than the leading 1, softest mode first, and
+    `directions` their eigenvectors. The action's Hessian has the eigenvalues 1 ± μ.
+    """
+
+    d: Array
+    log_scale: float
+    mu: Array
+    directions: Array
+
+    @classmethod
+    def of(cls, A: Array) -> "Saddle":
+        if A.min() < 0:
+            raise MethodError(
+                "the saddle needs entries ≥ 0, and this matrix has negative ones; "
+                "use method='auto', or 'tempered' (positive semidefinite), 'exact' or 'naive'"
+            )
+        P, d, log_scale = sinkhorn(A, 1e-13)
+        if np.abs(P.sum(axis=1) - 1).max() > 1e-11:
+            raise MethodError("the saddle equations did not converge; use method='sweep'")
+        P -= 1 / len(A)
+        return cls(d, log_scale, *modes(P))
+
+    @property
+    def n(self) -> int:
+        return len(self.d)
+
+    @property
+    def gap(self) -> float:
+        """1 − max |μ|, the stiffness of the softest mode. It vanishes as clusters separate."""
+        return 1 - abs(float(self.mu[0])) if len(self.mu) else 1.0
+
+    def require_gap(self) -> None:
+        if self.gap < 1e-12:
+            raise MethodError(
+                "the saddle has a zero mode beside U(1), because the matrix is nearly reducible; "
+                "use method='auto' or 'sweep', or separate the clusters with epsilon="
+            )
+
+    @cached_property
+    def phase_variance(self) -> float:
+        """The largest variance of any φ_μ's phase, in the Gaussian approximation.
+
+        The expansion around the saddle is in this number: phases must not wrap around.
+        """
+        stiffness = np.maximum(1 - np.abs(self.mu), 1e-300)
+        return float((self.directions**2 @ (np.abs(self.mu) / stiffness)).max()) / 2
+
+    def doubts(self, limit: float) -> tuple[str, ...]:
+        """A warning if the phases spread further than a method can bear."""
+        if self.phase_variance <= limit:
+            return ()
+        return (
+            f"the saddle's gap is small ({self.gap:.2g}): phases spread by "
+            f"{math.sqrt(self.phase_variance):.2g} rad around it; use method='auto'",
+        )
+
+    def _log_determinant(self) -> float:
+        self.require_gap()
+        return -0.5 * float(np.log1p(-(self.mu**2)).sum())
+
+    def log_one_loop(self) -> float:
+        """The paper's Eq. (fin): W = C √(2πn) e⁻ⁿ ∏(1 − μ²)^(−1/2)."""
+        radial = 0.5 * math.log(2 * math.pi * self.n) - self.n
+        return self.log_scale + radial + self._log_determinant()
+
+    def log_two_loop(self) -> float:
+        """One loop with the radius integrated exactly, plus the cubic and quartic vertices."""
+        log_value = self.log_scale + math.lgamma(self.n + 1) - self.n * math.log(self.n)
+        log_value += self._log_determinant()
+        V, mu = self.directions, self.mu
+        ratio = mu**2 / (1 - mu**2)
+        G, H = (V * (mu / (1 - mu**2))) @ V.T, -(V * ratio) @ V.T
+        h = H.diagonal()
+        vertices = -1.5 * h @ h + h @ G @ h + h @ H @ h
+        vertices += 2 / 3 * (np.vdot(G * G, G) + np.vdot(H * H, H))
+        measure = (ratio.sum() ** 2 + (ratio * (1 + mu**2) / (1 - mu**2)).sum()) / (2 * self.n)
+        return float(log_value + vertices + measure)
+
+    def vectors(self) -> Array:
+        """E with A = EEᵀ and its first axis along the saddle; for eigenvalues ≥ 0."""
+        leading = np.full((self.n, 1), self.n**-0.5)
+        return np.hstack([leading, self.directions * np.sqrt(self.mu)]) / self.d[:, None]

@@ -1,0 +1,31 @@
+"""The estimators, with their options, and the pieces for writing your own."""
+
+from mcbe.estimators._auto import Auto
+from mcbe.estimators._exact import Exact
+from mcbe.estimators._gaussian import GaussianImportance
+from mcbe.estimators._importance import Importance
+from mcbe.estimators._loops import OneLoop, TwoLoop
+from mcbe.estimators._mcmc import MCMC
+from mcbe.estimators._naive import Naive
+from mcbe.estimators._protocol import Estimator, Value
+from mcbe.estimators._sampler import Sampler
+from mcbe.estimators._sis import SIS
+from mcbe.estimators._sweep import Sweep
+from mcbe.estimators._tempered import Tempered
+
+__all__ = [
+    "MCMC",
+    "SIS",
+    "Auto",
+    "Estimator",
+    "Exact",
+    "GaussianImportance",
+    "Importance",
+    "Naive",
+    "OneLoop",
+    "Sampler",
+    "Sweep",
+    "Tempered",
+    "TwoLoop",
+    "Value",
+]

@@ -1,0 +1,245 @@
+"""The compiled sweep over sets of used columns.
+
+A state is a bit set with a score. Each row extends every state by each free column, merges equal
+sets, and thins the light ones: a score s below a threshold τ becomes τ with probability s/τ and
+0 otherwise. That keeps every expectation, so the final score is an unbiased estimate of W.
+
+Loops run over states innermost, so that they vectorise, and indices are unsigned, which spares
+Numba's check for negative ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from mcbe._support.checks import Array
+from mcbe._support.jit import kernel
+from mcbe.estimators._rows import Rows
+
+# Extensions are thinned before they are merged, to this many for each state of the width.
+BRANCHING = 2
+_TILE = 512
+_index = np.uint64
+
+
+class _States(NamedTuple):
+    bits: Array  # (words, states)
+    score: Array
+    key: Array  # the Zobrist hash of the set
+    lead: Array  # how many of its columns belong to rows still to come
+
+
+class _Extensions(NamedTuple):
+    parent: Array
+    column: Array
+    score: Array
+    key: Array
+
+
+@kernel
+def _look_ahead(rows: Rows, t: int, states: _States, count: int, free_odds: Array) -> float:
+    """Move the scores' look-ahead past row t, and return about the total of all extensions."""
+    tail = rows.decay[rows.middle[t]] if rows.middle[t] < rows.start[t + 1] else 0.0
+    total = 0.0
+    for low in range(0, count, _TILE):
+        size = min(_TILE, count - low)
+        score = states.score[low:]
+        free_odds[:size] = tail
+        for k in range(rows.start[t], rows.middle[t]):
+            word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
+            odds, decay = rows.odds[k], rows.decay[k]
+            for s in range(size):
+                free = word[s] & mask == 0
+                score[s] *= decay if free else 1.0
+                free_odds[s] += odds if free else 0.0
+        for s in range(size):
+            total += score[s] * free_odds[s]
+    return total
+
+
+@kernel
+def _extend_head(
+    rows: Rows,
+    t: int,
+    states: _States,
+    count: int,
+    threshold: float,
+    u: float,
+    out: _Extensions,
+    phase: Array,
+    picks: Array,
+) -> int:
+    """Systematically sample the extensions by head columns, each with chance min(1, score/τ)."""
+    filled = _index(1)
+    for low in range(0, count, _TILE):
+        size = min(_TILE, count - low)
+        score = states.score[low:]
+        phase[:size] = 0.0
+        for k in range(rows.start[t], rows.middle[t]):
+            word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
+            rate = rows.odds[k] / threshold
+            for s in range(size):
+                chance = score[s] * rate
+                phase[s] += chance if (word[s] & mask == 0) & (chance < 1) else 0.0
+        for s in range(size):
+            phase[s], u = u - np.floor(u), u + phase[s]
+        u -= np.floor(u)
+        for first in range(rows.start[t], rows.middle[t], 64):
+            picks[:size] = 0
+            for k in range(first, min(first + 64, rows.middle[t])):
+                word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
+                rate, flag = rows.odds[k] / threshold, 1 << (k - first)
+                for s in range(size):
+                    chance = score[s] * rate if word[s] & mask == 0 else 0.0
+                    moved = phase[s] + (chance if chance < 1 else 1.0)
+                    picks[s] |= flag if moved >= 1 else 0
+                    phase[s] = moved - 1 if moved >= 1 else moved
+            for s in range(size):
+                pick = picks[s]
+                while pick:
+                    entry = _index(first + trailing_zeros(pick))
+                    pick &= pick - 1
+                    out.parent[filled], out.column[filled] = low + s, rows.column[entry]
+                    out.score[filled] = max(score[s] * rows.odds[entry], threshold)
+                    filled += _index(1)
+    return int(np.int64(filled))
+
+
+@kernel
+def _extend_tail(
+    rows: Rows,
+    t: int,
+    states: _States,
+    count: int,
+    threshold: float,
+    u: float,
+    out: _Extensions,
+    filled: int,
+) -> int:
+    """The same for the tail, sampled from one shared table; a used column is then thrown away."""
+    middle, end, due = rows.middle[t], rows.start[t + 1], u * threshold
+    odds, rest = rows.odds, rows.decay
+    for s in range(count if middle < end else 0):
+        base, k = states.score[s], middle
+        while k < end and base * odds[k] >= threshold:
+            out.parent[filled], out.column[filled] = s, rows.column[k]
+            out.score[filled] = base * odds[k]
+            filled += ~states.bits[rows.column[k] >> 6, s] >> (rows.column[k] & 63) & 1
+            k += 1
+        due -= base * rest[k] if k < end else 0.0
+        while due < 0:
+            while k + 1 < end and base * rest[k + 1] >= -due:
+                k += 1
+            out.parent[filled], out.column[filled], out.score[filled] = s, rows.column[k], threshold
+            filled += ~states.bits[rows.column[k] >> 6, s] >> (rows.column[k] & 63) & 1
+            due += threshold
+    return filled
+
+
+@kernel
+def _merge(
+    out: _Extensions, count: int, parent_keys: Array, column_keys: Array, table: Array
+) -> int:
+    """Add up the extensions that reach the same set, in place. Equal keys mean equal sets."""
+    size = 16
+    while size < 4 * count:
+        size *= 2
+    table[:size] = 0
+    merged, mask = _index(0), _index(size - 1)
+    for c in range(count):
+        key = parent_keys[out.parent[c]] ^ column_keys[out.column[c]]
+        slot = _index(key) & mask
+        while table[slot] and out.key[table[slot] - _index(1)] != key:
+            slot = (slot + _index(1)) & mask
+        if table[slot]:
+            out.score[table[slot] - _index(1)] += out.score[c]
+        else:
+            out.key[merged], out.score[merged] = key, out.score[c]
+            out.parent[merged], out.column[merged] = out.parent[c], out.column[c]
+            merged += _index(1)
+            table[slot] = merged
+    return int(np.int64(merged))
+
+
+@kernel
+def _sort_by_lead(
+    t: int, states: _States, out: _Extensions, count: int, leads: Array, order: Array, bins: Array
+) -> None:
+    """A stable counting sort. The look-ahead errs mostly with the lead, so this stratifies it."""
+    own, top = states.bits[t >> 6], 0
+    for c in range(count):
+        parent = out.parent[c]
+        leads[c] = states.lead[parent] - (own[parent] >> (t & 63) & 1) + (out.column[c] > t)
+        top = max(top, leads[c])
+    bins[: top + 2] = 0
+    for c in range(count):
+        bins[leads[c] + 1] += 1
+    for lead in range(top):
+        bins[lead + 1] += bins[lead]
+    for c in range(count):
+        order[bins[leads[c]]] = c
+        bins[leads[c]] += 1
+
+
+@kernel
+def _new_states(words: int, room: int) -> _States:
+    bits = np.zeros((words, room), np.int64)
+    return _States(bits, np.ones(room), np.zeros(room, np.int64), np.zeros(room, np.uint32))
+
+
+@kernel
+def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[Array, bool]:
+    """ln of one estimate for each (n, 3) block of `uniform`, and whether nothing was thinned."""
+    n = len(rows.middle)
+    most = BRANCHING * width + width // 8 + n + 8
+    parent, column = np.empty(most, np.uint32), np.empty(most, np.uint32)
+    out = _Extensions(parent, column, np.empty(most), np.empty(most, np.int64))
+    leads, order = np.empty(most, np.uint32), np.empty(most, np.uint32)
+    table, bins = np.empty(8 * most, np.uint32), np.empty(n + 2, np.uint32)
+    phase, picks = np.empty(_TILE), np.empty(_TILE, np.int64)
+    log_values = np.full(len(uniform), rows.log_scale)
+    exact = True
+    for sweep in range(len(uniform)):
+        states, following = _new_states(n // 64 + 1, width + 3), _new_states(n // 64 + 1, width + 3)
+        count = 1
+        for t in range(n):
+            total = _look_ahead(rows, t, states, count, phase)
+            branches = min(rows.start[t + 1] - rows.start[t], n - t)
+            crowded = count * branches > BRANCHING * width
+            threshold = max(total * (1 / (BRANCHING * width) if crowded else 1e-22), 1e-100)
+            # The first state is the leading rows' own columns. It always goes on, with next to
+            # no score if need be, so that the estimate is positive.
+            parent[0], column[0], out.score[0] = 0, t, 1e-150 * threshold
+            u = uniform[sweep, t]
+            size = _extend_head(rows, t, states, count, threshold, u[0], out, phase, picks)
+            size = _extend_tail(rows, t, states, count, threshold, u[1], out, size)
+            size = _merge(out, size, states.key, column_keys, table)
+            _sort_by_lead(t, states, out, size, leads, order, bins)
+            total = out.score[:size].sum()
+            log_values[sweep] += math.log(total)
+            exact &= not crowded and size <= width
+            floor = 1 / width if size > width else 0.0
+            kept, due, inverse = _index(0), u[2] * floor, 1 / total
+            for place in range(size):
+                c = order[place]
+                share = out.score[c] * inverse
+                light = (place > 0) & (share < floor)
+                due -= share if light else 0.0
+                keep = (not light) | (due < 0)
+                due += floor if due < 0 else 0.0
+                order[kept], following.score[kept] = c, floor if light else share
+                kept += _index(keep)
+            count = int(np.int64(kept))
+            for s in range(count):
+                following.key[s], following.lead[s] = out.key[order[s]], leads[order[s]]
+            for word in range(rows.first_word[t], rows.last_word[t] + 1):
+                before, after = states.bits[word], following.bits[word]
+                for s in range(count):
+                    taken = np.int64(column[order[s]])
+                    after[s] = before[parent[order[s]]] | np.int64(taken >> 6 == word) << (
+                        taken & 63
+                    )
+            states, following = following, states
+    return log_values, exact

@@ -1,0 +1,67 @@
+"""The exact permanent."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mcbe._matrix.scaling import sinkhorn
+from mcbe._support.checks import Array, MethodError, duration
+from mcbe._support.clock import current_clock
+from mcbe._support.threads import thread_map
+from mcbe.estimators._glynn import partial_sum, steps
+from mcbe.estimators._protocol import Value
+
+LARGEST = 60
+_PIECE = 1 << 13
+
+
+def exact_seconds(n: int) -> float:
+    """Roughly what the sum takes on one core."""
+    return 6e-11 * n * 2.0 ** (n - 1) if n <= LARGEST else math.inf
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Glynn's sum of 2ⁿ⁻¹ terms, vectorised and threaded.
+
+    A sum that would take more than an hour is refused unless `max_seconds` allows it.
+    """
+
+    name: ClassVar[str] = "exact"
+
+    def prepare(self, A: Array, rng: np.random.Generator) -> Value:
+        n, clock = len(A), current_clock()
+        if n > LARGEST:
+            raise MethodError(f"the exact sum is out of reach at n = {n}; use method='auto'")
+        seconds = exact_seconds(n)
+        if clock.refuses(seconds) or seconds > max(4 * (clock.max_seconds or math.inf), 0.1):
+            raise MethodError(
+                f"the exact sum for n = {n} would take about {duration(seconds)} of one core; "
+                "use method='auto', or ask for it expressly with max_seconds=math.inf"
+            )
+        # Equal row sums keep the terms near 1 and their cancellation mild.
+        P, _, log_scale = sinkhorn(A, 0.05)
+        length = steps(n)
+        starts = range(0, length, _PIECE)
+        pieces = thread_map(
+            lambda start: partial_sum(P, start, min(start + _PIECE, length)),
+            starts,
+            worthwhile=len(starts) > 2,
+        )
+        total = lost = squares = 0.0
+        for done, (piece, piece_squares) in enumerate(pieces, 1):
+            lost += math.fsum([total, piece, -(total + piece)])
+            total, squares = total + piece, squares + piece_squares
+            if not clock.tick(done, len(starts)) and done < len(starts) and clock.elapsed > 0.1:
+                raise MethodError(
+                    f"max_seconds ran out during the exact sum for n = {n}; use method='auto'"
+                )
+        total += lost
+        doubts: tuple[str, ...] = ()
+        # Column sums can cancel too, which the 1 allows for: no term can be larger.
+        if 1e-15 * n * math.sqrt(1 + squares) > 1e-6 * abs(total):
+            doubts = ("the terms of the exact sum cancel, so rounding may show in the result",)
+        log_value = log_scale + math.log(abs(total)) - (n - 1) * math.log(2) if total else -math.inf
+        return Value(log_value, sign=int(np.sign(total)), doubts=doubts)

@@ -1,0 +1,125 @@
+"""Glynn's formula, per A = 2¹⁻ⁿ Σ_δ (∏ δ_i) ∏_k Σ_i δ_i A_ik, over signs δ with δ_0 = 1.
+
+The sign patterns of the last six rows are tabulated and multiplied out as one SIMD vector; those
+of the other rows follow a Gray code.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from mcbe._matrix.scaling import sinkhorn
+from mcbe._support.checks import Array
+from mcbe._support.jit import kernel
+
+TABLE_ROWS = 6
+LANES = 1 << TABLE_ROWS
+# Column sums are rebuilt this often, so that rounding cannot build up along the Gray code.
+RUN = 256
+
+
+@intrinsic
+def _add_products(context: Any, table: Any, sums: Any, sign: Any, totals: Any) -> Any:
+    """With p = sign · ∏_k (table[k] + sums[k]): totals[0] += p and totals[1] += p², lane by lane.
+
+    Written in LLVM's portable vector type, because a loop would keep p in memory, not registers.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        table, sums, totals = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 1, 3)
+        )
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+        index = ir.IntType(32)
+
+        def spread(value: Any) -> Any:
+            first = builder.insert_element(ir.Constant(vector, None), value, index(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
+
+        def row(array: Any, k: Any) -> Any:
+            start = builder.gep(array.data, [builder.mul(k, k.type(LANES))])
+            return builder.bitcast(start, vector.as_pointer())
+
+        product = cgutils.alloca_once_value(builder, spread(arguments[2]))
+        with cgutils.for_range(builder, sums.nitems) as loop:
+            shift = spread(builder.load(builder.gep(sums.data, [loop.index])))
+            factor = builder.fadd(builder.load(row(table, loop.index), align=8), shift)
+            builder.store(builder.fmul(builder.load(product), factor), product)
+        p = builder.load(product)
+        for k, term in enumerate((p, builder.fmul(p, p))):
+            target = row(totals, sums.nitems.type(k))
+            builder.store(builder.fadd(builder.load(target, align=8), term), target, align=8)
+        return context.get_dummy_value()
+
+    return types.void(table, sums, types.float64, totals), build
+
+
+@kernel
+def _aligned(rows: int) -> Array:
+    """Zeros of shape (rows, LANES) that start on a cache line."""
+    store = np.zeros(rows * LANES + 8)
+    skip = (-np.int64(store.ctypes.data) % 64) // 8
+    return store[skip : skip + rows * LANES].reshape(rows, LANES)
+
+
+@kernel
+def steps(n: int) -> int:
+    """The length of the Gray code."""
+    return 1 << max(n - 1 - TABLE_ROWS, 0)
+
+
+@kernel
+def partial_sum(P: Array, start: int, stop: int) -> tuple[float, float]:
+    """The sum of Glynn's terms, and of their squares, over part of the Gray code."""
+    n = len(P)
+    tabulated = min(TABLE_ROWS, n - 1)
+    table, totals = _aligned(n), _aligned(2)
+    parity = np.ones(LANES)
+    for bit in range(tabulated):
+        half = 1 << bit
+        for lane in range(half):
+            parity[half + lane] = -parity[lane]
+        for k in range(n):
+            entry = P[n - 1 - bit, k]
+            for lane in range(half):
+                table[k, half + lane] = table[k, lane] - entry
+                table[k, lane] += entry
+    sums = np.empty(n)
+    total = squares = 0.0
+    for first in range(start, stop, RUN):
+        code = first ^ (first >> 1)
+        sums[:] = 0.0
+        for i in range(n - tabulated):
+            delta = -1.0 if (code << 1) >> i & 1 else 1.0
+            for k in range(n):
+                sums[k] += delta * P[i, k]
+        totals[:] = 0.0
+        for step in range(first, min(first + RUN, stop)):
+            if step > first:
+                bit = 0
+                while not step >> bit & 1:
+                    bit += 1
+                delta = 2.0 if step >> (bit + 1) & 1 else -2.0
+                for k in range(n):
+                    sums[k] += delta * P[bit + 1, k]
+            _add_products(table, sums, -1.0 if step & 1 else 1.0, totals)
+        for lane in range(1 << tabulated):
+            total += parity[lane] * totals[0, lane]
+            squares += totals[1, lane]
+    return total, squares
+
+
+@kernel
+def small_log_permanent(A: Array) -> float:
+    """ln per A in one call, for a small matrix with a unit diagonal and entries ≥ 0."""
+    n = len(A)
+    if n <= 2:
+        return math.log1p(A[0, 1] ** 2) if n == 2 else 0.0
+    P, _, log_scale = sinkhorn(A, 0.3)
+    total, _ = partial_sum(P, 0, steps(n))
+    return log_scale + math.log(total) - (n - 1) * math.log(2)

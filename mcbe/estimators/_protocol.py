@@ -1,0 +1,65 @@
+"""What an estimator is, and what it hands back."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from mcbe._support.checks import Array
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result for one block. `doubts` make it unreliable; `notes` only inform."""
+
+    log_value: float
+    rel_error: float | None
+    sign: int = 1
+    samples: int = 0
+    dof: float = math.inf
+    ess: float | None = None
+    pareto_k: float | None = None
+    average_sign: float | None = None
+    running: Array | None = None
+    doubts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    method: str | None = None
+
+
+class Plan(Protocol):
+    """An estimator's work on one block, waiting for its budget."""
+
+    def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
+        """Do the work."""
+
+
+@runtime_checkable
+class Estimator(Protocol):
+    """Anything with a `name` and a `prepare` can be the `method` of `mcbe.estimate`."""
+
+    @property
+    def name(self) -> str:
+        """What results, tables and legends call it."""
+
+    def prepare(self, A: Array, rng: np.random.Generator) -> Plan:
+        """Return a `Sampler` or a `Value` for A, a checked, connected block with n ≥ 2.
+
+        Raise `mcbe.MethodError` if the method cannot serve A.
+        """
+
+
+@dataclass(frozen=True)
+class Value:
+    """ln |W| found without sampling: exactly, or with `exact=False` by an approximation.
+
+    Any `doubts` become warnings and make the result unreliable.
+    """
+
+    log_value: float
+    exact: bool = True
+    sign: int = 1
+    doubts: tuple[str, ...] = ()
+
+    def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
+        return Outcome(self.log_value, 0.0 if self.exact else None, self.sign, doubts=self.doubts)

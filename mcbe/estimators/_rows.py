@@ -1,0 +1,170 @@
+"""The order in which a sweep takes the rows, and the look-ahead by which it ranks its states."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcbe._matrix.blocks import matching
+from mcbe._matrix.scaling import sinkhorn
+from mcbe._support.checks import Array, MethodError
+from mcbe._support.jit import kernel
+
+# Entries of P below this are under the rounding of their row's sum.
+NEGLIGIBLE = 1e-17
+
+
+class Rows(NamedTuple):
+    """A scaled matrix in sparse form, ready to sweep.
+
+    A state's score is its weight times r_j for each free column j, where r_j looks ahead: it is
+    about the mass that later rows have in that column. Row t holds the entries `start[t]` to
+    `start[t + 1]`. Those before `middle[t]` are its head, and the rest its tail, which is light
+    and leaves r alone. Both are sorted by falling odds.
+    """
+
+    start: Array
+    middle: Array
+    column: Array
+    odds: Array  # P_tj / r_j after the row
+    decay: Array  # r_j after the row over r_j before it; in the tail, the odds from here on
+    first_word: Array  # the range of 64-column words that can differ between states
+    last_word: Array
+    log_scale: float
+
+
+def scaled(A: Array, method: str) -> tuple[Array, float]:
+    """P, without its negligible entries, and ln (per A / per P)."""
+    if A.min() < 0:
+        raise MethodError(
+            f"{method} needs entries ≥ 0, and this matrix has negative ones; "
+            "use method='auto', or 'tempered' (positive semidefinite), 'exact' or 'naive'"
+        )
+    P, _, log_scale = sinkhorn(A, 0.01)
+    P[P < NEGLIGIBLE] = 0.0
+    return P, log_scale
+
+
+def plan_rows(P: Array, log_scale: float) -> Rows:
+    """Order a scaled matrix, and tabulate its rows."""
+    columns = matching(P)
+    if columns is None:
+        raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
+    order = best_order(P @ P)
+    # Column t is now the partner of row t in a term that is known not to vanish.
+    return Rows(*_tabulate(P, order, columns[order], log_scale))
+
+
+@kernel
+def best_order(overlap: Array) -> Array:
+    """An order that keeps few columns partly used, from P². Each attempt starts at another edge.
+
+    The width after some rows is Σ q(1 − q), where q are their column sums.
+    """
+    n = len(overlap)
+    best, least, first = np.arange(n), np.inf, np.argmax(np.diag(overlap))
+    for attempt in range(2 if n < 64 else 6):
+        order = _greedy(overlap, first)
+        cost = (_refine(overlap, order) ** 4).sum()
+        if cost < least:
+            best, least = order, cost
+        first = order[n - 1] if attempt % 2 == 0 else order[(attempt + 1) * n // 6 - 1]
+    return best
+
+
+@kernel
+def _greedy(overlap: Array, row: int) -> Array:
+    n = len(overlap)
+    order, change = np.empty(n, np.int64), 1 - np.diag(overlap)
+    for t in range(n):
+        order[t] = row
+        change[row] = np.inf
+        for i in range(n):
+            change[i] -= 2 * overlap[row, i]
+        row = int(np.argmin(change))
+    return order
+
+
+@kernel
+def _refine(overlap: Array, order: Array) -> Array:
+    """Move each row to where the squared widths sum least, in place; return the widths."""
+    n = len(order)
+    width = np.zeros(n + 1)  # after each number of rows
+    for t in range(n):
+        width[t + 1] = width[t] + 1 - overlap[order[t], order[t]]
+        for earlier in range(t):
+            width[t + 1] -= 2 * overlap[order[t], order[earlier]]
+    without, within = np.empty(n), np.empty(n)
+    for _ in range(6):
+        moved = False
+        for row in order.copy():
+            place = 0
+            while order[place] != row:
+                place += 1
+            for t in range(place, n - 1):
+                order[t] = order[t + 1]
+            change, cost, least, best = 1 - overlap[row, row], 0.0, np.inf, place
+            for t in range(n):
+                without[t] = width[t] if t <= place else width[t + 1] - change
+                within[t] = without[t] + change
+                change -= 2 * overlap[row, order[t]]
+                cost += without[t] ** 2
+                if cost - (1e-9 if t == place else 0.0) < least:
+                    least, best = cost - (1e-9 if t == place else 0.0), t
+                cost -= within[t] ** 2
+            for t in range(n - 1, best, -1):
+                order[t] = order[t - 1]
+            order[best] = row
+            for t in range(1, n + 1):
+                width[t] = without[t] if t <= best else within[t - 1]
+            moved |= best != place
+        if not moved:
+            break
+    return width
+
+
+@kernel
+def _tabulate(P: Array, order: Array, columns: Array, log_scale: float) -> tuple:
+    n = len(P)
+    size = np.count_nonzero(P)
+    start, middle = np.zeros(n + 1, np.int64), np.zeros(n, np.int64)
+    column, odds, decay = np.empty(size, np.int32), np.empty(size), np.empty(size)
+    first_word, last_word = np.zeros(n, np.int64), np.zeros(n, np.int64)
+    # Backwards from the last row. Any positive r keeps the sweep unbiased, so r changes only
+    # in steps worth their cost; 1e-30 marks a column that no later row can take.
+    mass, ahead = np.zeros(n), np.full(n, 1e-30)
+    where, value, ratio = np.empty(n, np.int32), np.empty(n), np.empty(n)
+    start[n], lowest = size, n
+    for t in range(n - 1, -1, -1):
+        count = 0
+        for j in range(n):
+            entry = P[order[t], columns[j]]
+            if entry > 0:
+                where[count], value[count], ratio[count] = j, entry / ahead[j], 1.0
+                # A row that has few other columns needs this one more than its entry says.
+                mass[j] += entry / math.sqrt(1 - min(entry, 0.9))
+                wanted = max(mass[j], 1e-7)
+                if wanted > 1.01 * ahead[j]:
+                    ratio[count] = ahead[j] / wanted
+                    ahead[j] = wanted
+                count += 1
+        lowest = min(lowest, where[0], t)
+        first_word[t], last_word[t] = lowest >> 6, max(where[count - 1], t) >> 6
+        rising = np.argsort(value[:count])
+        place, light = start[t + 1], 0.0
+        for k in rising:
+            if ratio[k] == 1 and light + value[k] < 0.05:
+                place -= 1
+                light += value[k]
+                column[place], odds[place], decay[place] = where[k], value[k], light
+                where[k] = -1
+        middle[t] = place
+        for k in rising:
+            if where[k] >= 0:
+                place -= 1
+                column[place], odds[place], decay[place] = where[k], value[k], ratio[k]
+        start[t] = place
+    for t in range(n):
+        log_scale += math.log(ahead[t])
+        last_word[t] = max(last_word[t], last_word[max(t - 1, 0)])
+    return start, middle, column, odds, decay, first_word, last_word, log_scale

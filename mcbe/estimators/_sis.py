@@ -1,0 +1,77 @@
+"""Sequential importance sampling with Sinkhorn scaling."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mcbe._support.checks import Array
+from mcbe._support.jit import kernel
+from mcbe.estimators._rows import best_order, scaled
+from mcbe.estimators._sampler import Sampler
+
+_LANES = 64
+
+
+@dataclass(frozen=True)
+class SIS:
+    """The literature's standard: each row takes a free column in proportion to its entry of P.
+
+    It is compiled, vectorised, sparse and threaded. With `look_ahead`, entries are divided by the
+    mass that later rows have in their column. `reorder` lends it the sweep's order of rows, which
+    makes it a sweep of width 1.
+    """
+
+    look_ahead: bool = True
+    reorder: bool = False
+    name: ClassVar[str] = "sis"
+
+    def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
+        P, log_scale = scaled(A, self.name)
+        if self.reorder:
+            P = P[best_order(P @ P)]
+        n = len(P)
+        later = np.ones_like(P)
+        if self.look_ahead:
+            later[:-1] = np.cumsum(P[:0:-1], axis=0)[::-1] + 1e-30
+        row, column = np.nonzero(P)
+        start = np.searchsorted(row, np.arange(n + 1))
+        odds, price = P[row, column] / later[row, column], later[row, column]
+
+        def draw(size: int, rng: np.random.Generator) -> Array:
+            uniform = rng.random((-(-size // _LANES), n, _LANES))
+            return log_scale + _paths(start, column, odds, price, uniform).ravel()[:size]
+
+        cost = 1e-8 * n + 4e-10 * len(row)
+        batch = _LANES * min(max(int(0.01 / (cost * _LANES)), 1), 64)
+        return Sampler(draw, batch=batch, cost=cost)
+
+
+@kernel
+def _paths(start: Array, column: Array, odds: Array, price: Array, uniform: Array) -> Array:
+    """The log-weights of random permutations, a lane of the vector for each."""
+    groups, n, lanes = uniform.shape
+    log_weights = np.zeros((groups, lanes))
+    free = np.empty((n, lanes))
+    total, passed, chosen = np.empty(lanes), np.empty(lanes), np.empty(lanes, np.int64)
+    for group in range(groups):
+        free[:] = 1.0
+        for t in range(n):
+            total[:] = 0.0
+            for k in range(start[t], start[t + 1]):
+                available, chance = free[column[k]], odds[k]
+                for s in range(lanes):
+                    total[s] += available[s] * chance
+            for s in range(lanes):
+                passed[s], chosen[s] = -uniform[group, t, s] * total[s], start[t]
+            for k in range(start[t], start[t + 1]):
+                available, chance = free[column[k]], odds[k]
+                for s in range(lanes):
+                    chosen[s] = k if (passed[s] <= 0) & (available[s] > 0) else chosen[s]
+                    passed[s] += available[s] * chance
+            for s in range(lanes):
+                free[column[chosen[s]], s] = 0.0
+                weight = total[s] * price[chosen[s]]
+                log_weights[group, s] += math.log(weight) if weight > 0 else -np.inf
+    return log_weights

@@ -1,0 +1,124 @@
+"""The sweep over column subsets, and how its width is chosen."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+
+from mcbe._support.checks import Array, count
+from mcbe._support.clock import current_clock
+from mcbe._support.tally import Tally
+from mcbe.estimators._beam import sweeps
+from mcbe.estimators._protocol import Outcome, Value
+from mcbe.estimators._rows import Rows, plan_rows, scaled
+from mcbe.estimators._sampler import MARGIN, Forecast, Sampler
+
+SWEEPS = 16
+PILOT_SWEEPS = 20
+FIRST_WIDTH = 32
+MAX_WIDTH = 1 << 18
+# A sweep's weights are close to log-normal; up to this spread, 16 of them give an honest error.
+TAME_SPREAD = 0.3
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Row by row through weighted sets of used columns, for any matrix with entries ≥ 0.
+
+    One sample is one sweep: positive, unbiased, and exact if no set had to be dropped. `width`
+    is the most sets kept. By default it is 1,024, or tuned by pilots when there is an `rtol`.
+    """
+
+    width: int | None = None
+    name: ClassVar[str] = "sweep"
+
+    def __post_init__(self) -> None:
+        if self.width is not None and count("width", self.width) > MAX_WIDTH:
+            raise ValueError(f"width is limited to {MAX_WIDTH:,}, got {self.width:,}")
+
+    def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
+        rows = plan_rows(*scaled(A, self.name))
+        return sweep_sampler(rows, int(self.width or 1024), tune=self.width is None)
+
+
+def sweep_seconds(n: int, entries: float, width: int) -> float:
+    """Roughly what one sweep takes, with this many entries in the heads of all rows."""
+    return 1e-6 * n + 1.5e-9 * entries * width
+
+
+def sweep_sampler(rows: Rows, width: int, *, tune: bool = True) -> "_SweepSampler":
+    n, exact = len(rows.middle), []
+
+    def draw(size: int, rng: np.random.Generator) -> Array:
+        keys = rng.integers(2**63, size=n)
+        log_values, nothing_dropped = sweeps(rows, width, keys, rng.random((size, n, 3)))
+        exact.append(nothing_dropped)
+        return log_values
+
+    cost = sweep_seconds(n, float((rows.middle - rows.start[:-1]).sum()), width)
+    batch = min(max(int(3e-3 / cost), 1), 256)
+    return _SweepSampler(
+        draw, samples=SWEEPS, batch=batch, pilot=PILOT_SWEEPS, cost=cost,
+        rows=rows, width=width, tune=tune, exact=exact,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SweepSampler(Sampler):
+    rows: Rows
+    width: int
+    tune: bool
+    exact: list[bool] = field(repr=False)
+
+    def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
+        if all(self.exact):
+            return Outcome(tally.log_mean, 0.0)
+        outcome = super().judge(tally, dof, wanted)
+        # Sweeps can agree only because none met a rare set, which would weigh about 1/width.
+        assert outcome.running is not None
+        counts, _, errors = outcome.running.T
+        np.hypot(errors, 1 / (self.width * counts), out=errors)
+        return replace(outcome, rel_error=float(errors[-1]))
+
+    def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
+        if rtol is None or not self.tune:
+            return super().solve(samples, rtol, rng)
+        *_, forecast = self.forecasts(rtol, rng)
+        return forecast.carry_out(samples, rng)
+
+    def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
+        """Widen until 16 sweeps would do: the variance falls at least as fast as 1/width."""
+        if not self.tune:
+            yield from super().forecasts(rtol, rng)
+            return
+        clock, width = current_clock(), FIRST_WIDTH
+        wanted = min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
+        # A sweep cannot be interrupted, so none may take more than a few seconds.
+        widest = min(max(int(3 * self.width / self.cost), 256), MAX_WIDTH)
+        while True:
+            sampler, start = sweep_sampler(self.rows, width), time.perf_counter()
+            pilot = sampler.run(PILOT_SWEEPS, rng)
+            seconds = (time.perf_counter() - start) / max(pilot.samples, 1)
+            if pilot.rel_error == 0:
+                yield Forecast(Value(pilot.log_value), 1, 0.0, False, True, 0.0)
+                return
+            variance = pilot.samples * min(pilot.rel_error or 0.0, 1.0) ** 2
+            need = max(width * variance / wanted, FIRST_WIDTH / 2)
+            affordable = 0.7 * width * clock.remaining / (SWEEPS * seconds)
+            final = int(max(min(need, widest, affordable), 4))
+            size = SWEEPS
+            if final == widest:
+                size = max(math.ceil(MARGIN * variance * width / final / rtol**2), SWEEPS)
+            settled = final <= (2 if pilot.doubts else 24) * width
+            measured = size * seconds * final / width
+            settled |= PILOT_SWEEPS * seconds > 1 and clock.refuses(measured / 4)
+            following = max(2 * width, min(final // 14, 8 * width))
+            next_seconds = PILOT_SWEEPS * sampler.cost * following / width
+            chosen = sweep_sampler(self.rows, final)
+            yield Forecast(chosen, size, measured, False, settled, next_seconds)
+            if settled:
+                return
+            width = following

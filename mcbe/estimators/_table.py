@@ -1,0 +1,44 @@
+"""The built-in methods by name. Studies, plots and commands all read this table."""
+
+from mcbe._support.checks import choice
+from mcbe.estimators._auto import Auto
+from mcbe.estimators._exact import Exact
+from mcbe.estimators._gaussian import GaussianImportance
+from mcbe.estimators._importance import Importance
+from mcbe.estimators._loops import OneLoop, TwoLoop
+from mcbe.estimators._mcmc import MCMC
+from mcbe.estimators._naive import Naive
+from mcbe.estimators._protocol import Estimator
+from mcbe.estimators._sis import SIS
+from mcbe.estimators._sweep import Sweep
+from mcbe.estimators._tempered import Tempered
+
+# The order fixes each method's colour and marker, so new ones go at the end.
+_BUILT_IN: list[Estimator] = [
+    Exact(),
+    OneLoop(),
+    TwoLoop(),
+    Naive(),
+    GaussianImportance(),
+    Importance(),
+    MCMC(),
+    Tempered(),
+    SIS(),
+    Sweep(),
+    Auto(),
+]
+METHODS = {estimator.name: estimator for estimator in _BUILT_IN}
+
+
+def resolve(method: str | Estimator) -> Estimator:
+    """The estimator behind a `method=` argument."""
+    if isinstance(method, str):
+        return METHODS[choice("method", method, METHODS)]
+    if isinstance(method, type):
+        raise TypeError(f"method must be an instance: write {method.__name__}(), not the class")
+    if not isinstance(getattr(method, "name", None), str) or not hasattr(method, "prepare"):
+        raise TypeError(
+            f"method must be one of {', '.join(METHODS)}, or an object with a `name` and a "
+            f"`prepare(A, rng)`; got {method!r}"
+        )
+    return method

@@ -1,0 +1,132 @@
+"""Annealed importance sampling from the Gaussian to the full integrand."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mcbe._chains.hamiltonian import log_target, move
+from mcbe._integral.field import modes, unit_diagonal, vectors
+from mcbe._support.checks import Array, MethodError, duration, positive
+from mcbe._support.clock import current_clock
+from mcbe._support.jit import kernel
+from mcbe.estimators._sampler import Sampler
+
+_PILOT_CHAINS = 64
+_SAMPLES = 4096
+
+
+@dataclass(frozen=True)
+class Tempered:
+    """Anneal through ∏(1 − β + β|φ_μ|²) with Hamiltonian moves, for any semidefinite matrix.
+
+    One sample is one chain from β = 0 to 1. A pilot fixes the schedule and the step sizes
+    beforehand, so W is unbiased. `stages` multiplies the number of temperatures.
+    """
+
+    stages: float = 1.0
+    name: ClassVar[str] = "tempered"
+
+    def __post_init__(self) -> None:
+        positive("stages", self.stages)
+
+    def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
+        R, scale = unit_diagonal(A)
+        E = vectors(R)
+        n, rank = E.shape
+        per_gradient = 2e-8 * rank + 3e-10 * n * (rank + 10)
+        seconds = _SAMPLES * 16 * n * self.stages * per_gradient
+        if current_clock().refuses(seconds / 16):
+            raise MethodError(
+                f"tempering at n = {n} would take about {duration(seconds)}; use method='auto', "
+                "or give max_seconds (math.inf to run regardless)"
+            )
+        diagonal = _spare_diagonal(R)
+        if diagonal.max() > 1e-3:
+            E = _factor(R - np.diag(diagonal))
+        else:
+            diagonal = np.zeros(n)
+        E = E / math.sqrt(2)
+        betas, steps = _schedule(E, diagonal, 0.3 / (self.stages * math.sqrt(n)), rng)
+        log_scale = 2 * np.log(scale).sum()
+
+        def draw(size: int, rng: np.random.Generator) -> Array:
+            return log_scale + _anneal(E, diagonal, betas, steps, size, rng)
+
+        cost = per_gradient * float(sum(_leaps(step) + 1 for step in steps))
+        batch = min(max(int(0.2 / cost), 4), 64)
+        return Sampler(draw, samples=_SAMPLES, batch=batch, pilot=512, cost=cost)
+
+
+def _spare_diagonal(R: Array) -> Array:
+    """c ≥ 0 with R − diag(c) still semidefinite.
+
+    It integrates out exactly, turning |φ_μ|² into |φ_μ|² + c_μ, which lowers the variance and
+    lifts the integrand's zeros. Isolated particles get the most.
+    """
+    values, directions = np.linalg.eigh(R)
+    precision = (directions / np.maximum(values, 1e-14)) @ directions.T
+    correlation, scale = unit_diagonal(precision)
+    return 0.99 / (np.linalg.eigvalsh(correlation)[-1] * scale**2)
+
+
+def _factor(B: Array) -> Array:
+    values, directions = modes(B)
+    keep = values > 0
+    return np.ascontiguousarray(directions[:, keep] * np.sqrt(values[keep]))
+
+
+@kernel
+def _leaps(step: float) -> int:
+    """Enough leaps to turn the Gaussian by about a quarter period."""
+    return min(math.ceil(1.2 / step), 5)
+
+
+def _schedule(
+    E: Array, diagonal: Array, spread: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Temperatures between which ln w spreads by `spread`, from a small resampled population."""
+    clock, chains = current_clock(), _PILOT_CHAINS
+    hurry = clock.remaining * 0.7
+    z = rng.standard_normal((E.shape[1], 2 * chains))
+    beta, step = 0.0, 0.6
+    betas, steps = [], []
+    while beta < 1:
+        phi = E @ z
+        excess = phi[:, :chains] ** 2 + phi[:, chains:] ** 2 + diagonal[:, None] - 1
+        slope = excess / (1 + beta * excess)
+        change = min(spread / max(slope.sum(axis=0).std(), 1e-9), 1 - beta)
+        clock.tick(beta, 1.0)
+        if clock.remaining < hurry:
+            spread *= 2
+        beta = 1.0 if beta + change > 1 - 1e-9 else beta + change
+        log_weights = np.log1p(change * slope).sum(axis=0)
+        weights = np.cumsum(np.exp(log_weights - log_weights.max()))
+        kept = np.searchsorted(weights, (np.arange(chains) + rng.random()) / chains * weights[-1])
+        z = np.ascontiguousarray(z[:, np.concatenate([kept, kept + chains])])
+        phi, floor = E @ z, 1 - beta + beta * diagonal
+        level = log_target(phi, floor, beta)
+        accepted = move(E, floor, beta, z, phi, level, step, _leaps(step), rng)
+        step = min(step * math.exp(accepted - 0.7), 0.7)
+        betas.append(beta)
+        steps.append(step)
+    return np.array(betas), np.array(steps)
+
+
+@kernel
+def _anneal(
+    E: Array, diagonal: Array, betas: Array, steps: Array, size: int, rng: np.random.Generator
+) -> Array:
+    z = rng.standard_normal((E.shape[1], 2 * size))
+    phi = E @ z
+    log_weights, before = np.zeros(size), np.zeros(size)
+    for stage in range(len(betas)):
+        beta = betas[stage]
+        floor = 1 - beta + beta * diagonal
+        level = log_target(phi, floor, beta)
+        log_weights += level - before
+        if beta < 1:
+            move(E, floor, beta, z, phi, level, steps[stage], _leaps(steps[stage]), rng)
+        before = level
+    return log_weights

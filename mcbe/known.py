@@ -1,0 +1,94 @@
+"""Results known in closed form, to test estimators against."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from mcbe._estimate.driver import estimate
+from mcbe._integral.field import vectors
+from mcbe._matrix.blocks import checked_matrix
+from mcbe._support.checks import Seed, count, generator, positive, real_array
+
+__all__ = ["constant", "exponential", "gaussian_source", "naive_variance"]
+
+
+def constant(n: int, c: float) -> float:
+    """ln W for 1 on the diagonal and 0 ≤ c ≤ 1 elsewhere: W = Σ_k n!/(n − k)! cᵏ (1 − c)ⁿ⁻ᵏ."""
+    n = count("n", n, 0)
+    if not 0 <= c <= 1:
+        raise ValueError(f"c must be between 0 and 1, got {c!r}")
+    k = np.arange(n + 1)
+    terms = special.xlogy(k, c) + special.xlogy(n - k, 1 - c) - special.gammaln(n - k + 1)
+    return float(special.logsumexp(terms)) + math.lgamma(n + 1)
+
+
+def exponential(x: ArrayLike) -> float:
+    """ln W for A_ik = exp(−|x_i − x_k|), which is `correlation_matrix(x, 0.5, alpha=1)`.
+
+    A transfer matrix runs along the sorted points. Its state h is the number of particles that a
+    permutation carries each way across a gap g, at the price exp(−2gh).
+    """
+    x = real_array("x", x)
+    if x.ndim != 1:
+        raise ValueError(f"x must have shape (n,), got {x.shape}")
+    h = np.arange(len(x) // 2 + 2)
+    v = np.where(h == 0, 0.0, -np.inf)
+    for gap in np.diff(np.sort(x), append=x.max(initial=0.0)):
+        step = v + np.log(2 * h + 1)
+        step[1:] = np.logaddexp(step[1:], v[:-1])
+        step[:-1] = np.logaddexp(step[:-1], v[1:] + 2 * np.log(h[1:]))
+        v = step - 2 * gap * h
+    return float(v[0])
+
+
+class _Variance(NamedTuple):
+    value: float
+    rel_error: float
+    reliable: bool
+
+
+def naive_variance(A: ArrayLike, *, rtol: float = 0.01, rng: Seed = None) -> _Variance:
+    """The variance of one `naive` sample over W², as (value, rel_error, reliable).
+
+    The second moment ⟨∏|φ_μ|⁴⟩ is the permanent of A with every particle doubled. Both permanents
+    come from `auto` at `rtol`, so the result is exact up to n = 10. A must be semidefinite.
+    """
+    A, source = checked_matrix(A), generator(rng)
+    vectors(A)
+    first = estimate(A, rtol=rtol / 4, rng=source)
+    second = estimate(np.kron(A, np.ones((2, 2))), rtol=rtol, rng=source)
+    log_ratio = second.log_value - 2 * first.log_value
+    error = math.hypot(second.rel_error or 0.0, 2 * (first.rel_error or 0.0))
+    value = math.expm1(log_ratio) if log_ratio < 700 else math.inf
+    return _Variance(value, error, first.reliable and second.reliable)
+
+
+class _Moments(NamedTuple):
+    log_mean_weight: float
+    mean_square: float
+
+
+def gaussian_source(n: int, d: int, s: float, sigma: float) -> _Moments:
+    """(ln ⟨W⟩, symmetrised ⟨p²⟩ of one particle) for n momenta from N(0, s²) in d dimensions.
+
+    This is the ideal Bose gas in a harmonic trap: a cycle of k particles weighs c_k, and
+    Z_n = Σ_k c_k Z_(n−k) / n. The mean of p² follows from the derivative of ln Z_n in a = 1/4s².
+    """
+    n, d = count("n", n), count("d", d)
+    a, b = 1 / (4 * positive("s", s) ** 2), 1 / (2 * positive("sigma", sigma) ** 2)
+    root = math.sqrt(a * a + 2 * a * b)
+    total = a + b + root
+    k = np.arange(1, n + 1)
+    ratio = (b / total) ** k
+    log_cycle = d * (k / 2 * math.log(2 * a / total) - np.log1p(-ratio))
+    # Σp² over a cycle's particles, which is −½ ∂/∂a of its unnormalised weight's logarithm.
+    squares = d * k * (1 + ratio) / (1 - ratio) / (4 * root)
+    log_z, mean = np.zeros(n + 1), np.zeros(n + 1)
+    for m in range(1, n + 1):
+        terms = log_cycle[:m] + log_z[m - 1 :: -1]
+        log_z[m] = special.logsumexp(terms) - math.log(m)
+        mean[m] = special.softmax(terms) @ (squares[:m] + mean[m - 1 :: -1])
+    return _Moments(float(log_z[n]) + math.lgamma(n + 1), float(mean[n]) / n)
