@@ -1,0 +1,1 @@
+"""Events from files or memory, and the choice of bosons within them."""

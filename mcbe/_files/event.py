@@ -1,0 +1,81 @@
+"""One event, and what every event format provides."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from mcbe._support.checks import Array, real_array
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """The final-state particles of one event.
+
+    Attributes
+    ----------
+    pdg, momenta
+        PDG codes of shape (n,), and rows of (px, py, pz, E) in GeV.
+    number, weight
+        The event's label and the generator's nominal weight.
+    primary
+        Which particles do not come from a decay, if ancestry is known.
+    distance
+        How far from the collision each was made, in fm, if vertices are known: the larger of the
+        transverse distance and the proper time.
+    """
+
+    pdg: Array
+    momenta: Array
+    _: KW_ONLY
+    number: int | str | None = None
+    weight: float = 1.0
+    primary: Array | None = None
+    distance: Array | None = None
+
+    def __post_init__(self) -> None:
+        pdg, momenta = np.asarray(self.pdg), real_array("momenta", self.momenta)
+        if pdg.dtype.kind not in "iu":
+            pdg = real_array("pdg", pdg)
+            if (pdg != np.round(pdg)).any():
+                raise ValueError("pdg must hold whole numbers")
+        momenta = momenta if momenta.size else momenta.reshape(0, 4)
+        if pdg.ndim != 1 or momenta.shape != (len(pdg), 4):
+            raise ValueError(
+                f"an event needs pdg of shape (n,) and momenta of shape (n, 4), "
+                f"got {pdg.shape} and {momenta.shape}"
+            )
+        checked = {"pdg": pdg.astype(np.int64), "momenta": momenta}
+        for name, kind in ("primary", bool), ("distance", float):
+            if getattr(self, name) is not None:
+                checked[name] = np.asarray(getattr(self, name), kind)
+                if checked[name].shape != pdg.shape:
+                    raise ValueError(f"{name} must have one entry for each particle")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        object.__setattr__(self, "weight", float(real_array("the event's weight", self.weight)))
+
+
+def distance_from_origin(x: Array, y: Array, z: Array, t: Array) -> Array:
+    """The larger of transverse distance and proper time; a boost along z changes neither."""
+    transverse = x * x + y * y
+    return np.sqrt(np.maximum(transverse, np.abs((t - z) * (t + z) - transverse)))
+
+
+class Record(NamedTuple):
+    """One event's text, cut out but not parsed, so that workers can share the parsing."""
+
+    format: "Format"
+    label: str
+    text: Any
+    size: int
+
+
+class Format(Protocol):
+    def records(self, path: Path) -> Iterator[Record]:
+        """Cut the file into events, cheaply. Raise FileError where it ends too soon."""
+
+    def parse(self, record: Record, origins: bool) -> Event:
+        """Raise ValueError if malformed. Ancestry and vertices are needed only with `origins`."""

@@ -1,0 +1,107 @@
+"""The same small events in every format that mcbe reads."""
+
+import numpy as np
+import pyhepmc
+from support import on_shell
+
+import mcbe
+
+CODES = [211, -211, 111, 2212]
+URQMD = {211: (101, 1), -211: (101, -1), 111: (101, 0), 2212: (1, 1)}
+
+
+def toy_events(count=5, size=12, seed=0, spread=0.25):
+    rng = np.random.default_rng(seed)
+    return [
+        mcbe.Event(
+            rng.choice(CODES, size), on_shell(rng.normal(0, spread, (size, 3))), number=i + 1
+        )
+        for i in range(count)
+    ]
+
+
+def gen_event(event, run, unit=1):
+    """The first particle comes from an ω that decays 50 fm away; the others are direct."""
+    out = pyhepmc.GenEvent(pyhepmc.Units.GEV if unit == 1 else pyhepmc.Units.MEV, pyhepmc.Units.MM)
+    out.run_info, out.event_number, out.weights = run, event.number, [event.weight, 0.123456789]
+    collision, decay = pyhepmc.GenVertex(), pyhepmc.GenVertex((5e-11, 0, 0, 6e-11))
+    omega = pyhepmc.GenParticle((0, 0, 0, 0.78), 223, 2)
+    collision.add_particle_in(pyhepmc.GenParticle((0, 0, 9, 9), 11, 4))
+    collision.add_particle_out(omega)
+    decay.add_particle_in(omega)
+    for i, (pdg, p) in enumerate(zip(event.pdg, event.momenta, strict=True)):
+        (collision if i else decay).add_particle_out(pyhepmc.GenParticle(tuple(unit * p), pdg, 1))
+    out.add_vertex(collision)
+    out.add_vertex(decay)
+    return out
+
+
+def write(path, events, kind):
+    if kind.startswith("hepmc"):
+        run = pyhepmc.GenRunInfo()
+        run.weight_names = ["nominal", "varied"]
+        with pyhepmc.open(path, "w", format=kind[:6]) as file:
+            for event in events:
+                file.write(gen_event(event, run, 1000 if kind.endswith("MeV") else 1))
+        return path
+    lines = list(HEADERS[kind])
+    for event in events:
+        rows = list(zip(event.pdg.tolist(), event.momenta.tolist(), strict=True))
+        lines += BODIES[kind](event, rows)
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+def words(*values):
+    return " ".join(map(str, values))
+
+
+HEADERS = {
+    "table": ["event,pdg,px,py,pz,E,weight"],
+    "oscar2013": [
+        "#!OSCAR2013 particle_lists t x y z mass p0 px py pz pdg ID charge",
+        "# Units: fm fm fm fm GeV GeV GeV GeV GeV none none e",
+    ],
+    "oscar1997": ["OSC1997A", "final_id_p_x", "toy 1.0 (1,1)+(1,1) eqsp 100 1"],
+    "urqmd": [],
+}
+BODIES = {
+    "table": lambda e, rows: [",".join(map(str, (e.number, c, *p, e.weight))) for c, p in rows],
+    "oscar2013": lambda e, rows: [
+        f"# event {e.number} in 1",
+        words(0, 0, 0, 0, 0.14, 1, 0, 0, 0.9, 211, 0, 1),
+        f"# event {e.number} out {len(rows)}",
+        *(words(9, 1, 1, 1, 0.14, p[3], *p[:3], c, 0, 0) for c, p in rows),
+        f"# event {e.number} end 0 impact 0.0",
+    ],
+    "oscar1997": lambda e, rows: [
+        words(e.number, len(rows), 0.0, 0.0),
+        *(words(i, c, *p, 0.14, 1 if i else 50, 0, 0, 5) for i, (c, p) in enumerate(rows)),
+    ],
+    "urqmd": lambda e, rows: [
+        "UQMD   version:       30400   1000  30400  output_file  13",
+        f"event#  {e.number} random seed: 0",
+        "pvec: r0 rx ry rz p0 px py pz m ityp 2i3 chg lcl# ncl or",
+        words(len(rows), 200),
+        words(*[0] * 8),
+        *(
+            words(
+                200.0,
+                1.0,
+                1.0,
+                1.0,
+                p[3],
+                *p[:3],
+                0.14,
+                URQMD[c][0],
+                0,
+                URQMD[c][1],
+                0,
+                1,
+                15 if i else 120,
+            )
+            for i, (c, p) in enumerate(rows)
+        ),
+    ],
+}
+KINDS = ["hepmc3", "hepmc3 MeV", "hepmc2", *BODIES]
