@@ -67,3 +67,21 @@ def assert_calibrated(results, truths):
     assert calibrated(z), f"pulls have mean {z.mean():.2f} and spread {z.std():.2f}"
     assert not calibrated(2 * z)
     assert not calibrated(pulls(results, np.asarray(truths) + 0.03))
+
+
+def subset_permanent(A):
+    """Expansion row by row over column subsets: positive terms only, and no code of mcbe's."""
+    n = len(A)
+    total = np.zeros(2**n)
+    total[0] = 1.0
+    for row in A:
+        step = np.zeros_like(total)
+        for j in range(n):
+            step.reshape(-1, 2, 2**j)[:, 1] += row[j] * total.reshape(-1, 2, 2**j)[:, 0]
+        total = step
+    return total[-1]
+
+
+def invariant_matrix(p, sigma):
+    q = p[:, None] - p
+    return np.exp(-np.maximum((q[..., :3] ** 2).sum(-1) - q[..., 3] ** 2, 0) / (2 * sigma**2))

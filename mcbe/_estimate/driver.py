@@ -1,5 +1,6 @@
 """Split a matrix, share the budget between its blocks, and multiply their results."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcbe._estimate.result import Block, Estimate, Running
 from mcbe._matrix.blocks import checked_matrix, cut_strength, split, submatrix, supported
-from mcbe._support.checks import Array, Seed, count, generator, positive, real_array
+from mcbe._support.checks import Array, MethodError, Seed, count, generator, positive, real_array
 from mcbe._support.clock import Clock
 from mcbe._support.threads import serial_blas
 from mcbe.estimators._protocol import Estimator, Outcome
@@ -127,7 +128,7 @@ def _combine(
     )
 
     warnings = []
-    for indices, outcome in zip(clusters, outcomes, strict=True):
+    for indices, outcome in zip(clusters[::-1], outcomes[::-1], strict=True):
         where = f"block of {len(indices)}: " if len(clusters) > 1 else ""
         warnings += [where + text for text in outcome.doubts + outcome.notes]
     if rtol and rel_error > rtol:
@@ -191,3 +192,9 @@ def _as_reduced(result: Estimate, shift: float, epsilon: float) -> Estimate:
         reliable=result.reliable and shift < (result.rel_error or 0.1),
         warnings=(*result.warnings, note),
     )
+
+
+def warm_up(A: Array, estimator: Estimator) -> None:
+    """Load an estimator's kernels and libraries, so that timing it measures the method."""
+    with contextlib.suppress(MethodError):
+        estimate(A, estimator, samples=32, max_seconds=0.05, rng=0)

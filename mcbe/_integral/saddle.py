@@ -66,10 +66,9 @@ class Saddle:
         """A warning if the phases spread further than a method can bear."""
         if self.phase_variance <= limit:
             return ()
-        return (
-            f"the saddle's gap is small ({self.gap:.2g}): phases spread by "
-            f"{math.sqrt(self.phase_variance):.2g} rad around it; use method='auto'",
-        )
+        spread = math.sqrt(self.phase_variance)
+        phases = f"spread by {spread:.2g} rad" if spread < math.pi else "wrap around"
+        return (f"the saddle's gap is small ({self.gap:.2g}), so phases {phases}",)
 
     def _log_determinant(self) -> float:
         self.require_gap()

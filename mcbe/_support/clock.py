@@ -65,7 +65,7 @@ class Clock:
     def _draw(self, done: float, total: float | None) -> None:
         if self._bar is None:
             live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-            if not live and self.elapsed < 10:  # A log file gets fewer lines than a terminal.
+            if not live and self.elapsed < 30:  # A log file gets fewer lines than a terminal.
                 return
             from tqdm import tqdm
 
@@ -73,12 +73,14 @@ class Clock:
                 desc=self.label,
                 total=total,
                 initial=done,
+                unit="",
                 unit_scale=True,
                 leave=False,
-                mininterval=0.2 if live else 10,
+                mininterval=0.2 if live else 30,
             )
         if self._bar.disable:
             return
+        self._bar.desc = self.label
         if total != self._bar.total or done < self._bar.n:
             self._bar.reset(total)
         self._bar.update(done - self._bar.n)

@@ -54,7 +54,7 @@ class Exact:
         for done, (piece, piece_squares) in enumerate(pieces, 1):
             lost += math.fsum([total, piece, -(total + piece)])
             total, squares = total + piece, squares + piece_squares
-            if not clock.tick(done, len(starts)) and done < len(starts) and clock.elapsed > 0.1:
+            if not clock.tick(done, len(starts)) and done < len(starts) and seconds > 0.1:
                 raise MethodError(
                     f"max_seconds ran out during the exact sum for n = {n}; use method='auto'"
                 )

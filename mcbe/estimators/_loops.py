@@ -15,7 +15,7 @@ def _doubts(saddle: Saddle, log_two_loop: float) -> tuple[str, ...]:
     shift = log_two_loop - saddle.log_one_loop()
     if abs(shift) > 0.2:
         reason = f"the second loop shifts ln W by {shift:+.2g} (the gap is {saddle.gap:.2g})"
-        return saddle.doubts(0.5) or (f"{reason}; use method='auto'",)
+        return saddle.doubts(0.5) or (reason,)
     return saddle.doubts(0.5)
 
 

@@ -42,3 +42,14 @@ def resolve(method: str | Estimator) -> Estimator:
             f"`prepare(A, rng)`; got {method!r}"
         )
     return method
+
+
+def identity(thing: object) -> str:
+    """An estimator or family with its options, in words that are the same in every process."""
+    options = ", ".join(
+        f"{name}={value!r}"
+        for name, value in getattr(thing, "__dict__", {}).items()
+        if isinstance(value, int | float | str | tuple | None) and not name.startswith("_")
+    )
+    name = getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
+    return f"{name}({options})" if options else str(name)
