@@ -1,0 +1,1 @@
+"""Unweighted events that already carry the Bose-Einstein effect."""
