@@ -1,0 +1,47 @@
+"""The `mcbe` command. Its modules import the mathematics only once a command runs."""
+
+import warnings
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+import click
+
+from mcbe._cli.compare import compare, demo
+from mcbe._cli.events import correlate, unweight, weigh
+from mcbe._cli.generate import generate
+from mcbe._cli.research import sample, study
+from mcbe._support.version import __version__
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Show a user's mistake as a message, not a traceback."""
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda text, *_, **__: click.echo(
+                    f"Warning: {text}", err=True
+                )
+                return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (ValueError, OSError, ImportError, BrokenExecutor) as error:
+            raise click.ClickException("\n".join([str(error), *_notes(error)])) from None
+        except KeyboardInterrupt as error:
+            click.echo(" ".join(["\nStopped.", *_notes(error)]), err=True)
+            ctx.exit(130)
+
+
+def _notes(error: BaseException) -> list[str]:
+    return list(getattr(error, "__notes__", []))
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
+@click.version_option(__version__, prog_name="mcbe")
+def main() -> None:
+    """Monte Carlo estimates of Bose-Einstein weights, with error bars."""
+
+
+for _command in demo, compare, sample, weigh, correlate, generate, unweight, study:
+    main.add_command(_command)

@@ -1,0 +1,87 @@
+"""`mcbe compare` and `mcbe demo`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mcbe._cli import options
+
+
+@click.command()
+@options.one_event
+@click.option(
+    "--method", "-m", "methods", multiple=True, help="Repeat, or use commas.  [default: all]"
+)
+@click.option("--samples", type=int, help="Samples for each method.  [default: its own]")
+@click.option("--rtol", type=float, help="Relative error for each method to aim for.")
+@click.option("--max-seconds", default=10.0, help="Time limit for each method; inf for none.")
+@click.option("--epsilon", type=float, help="Cut links up to this size: an approximation.")
+@click.option(
+    "--plot", "-o", type=options.OUTPUT, help="[default: FILE's stem + -compare.png, here]"
+)
+@click.option("--no-plot", is_flag=True)
+@options.as_json
+@options.seed
+@options.overwrite
+def compare(
+    methods: tuple[str, ...],
+    samples: int | None,
+    rtol: float | None,
+    max_seconds: float,
+    epsilon: float | None,
+    plot: Path | None,
+    no_plot: bool,
+    as_json: bool,
+    rng: int | None,
+    overwrite: bool,
+    **source: Any,
+) -> None:
+    """Run the estimators on one event, and compare them.
+
+    FILE is a table of momenta (CSV, TSV, whitespace or .npy), a matrix, or an event file.
+    """
+    from mcbe._cli import comparison, one_event
+
+    names = [name.strip() for entry in methods for name in entry.split(",")]
+    estimators = comparison.estimators(names)
+    file = source["file"]
+    plot = (
+        None
+        if no_plot
+        else comparison.claim_plot(plot, f"{file.stem}-compare.png", overwrite, file)
+    )
+    A, description = one_event.load(**source)
+    budget = {"samples": samples, "rtol": rtol, "max_seconds": max_seconds, "epsilon": epsilon}
+    report = comparison.run(f"{file.name}: {description}", A, estimators, budget, rng)
+    comparison.show([report], plot, as_json)
+    if not report.results:
+        raise click.ClickException("none of these methods can serve this matrix")
+
+
+@click.command()
+@click.option("--plot", "-o", type=options.OUTPUT, help="[default: mcbe-demo.png]")
+@options.as_json
+@click.option("--seed", "rng", type=click.IntRange(0), default=1997)
+@options.overwrite
+def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
+    """Compare the estimators on two ready-made events."""
+    click.echo("The first run after installing compiles the kernels, for about a minute.", err=True)
+    import numpy as np
+
+    from mcbe._cli import comparison
+    from mcbe._files.momenta import read_array
+    from mcbe._matrix.correlation import correlation_matrix
+    from mcbe.families import Uniform
+
+    plot = comparison.claim_plot(plot, "mcbe-demo.png", overwrite, None)
+    pions = read_array(Path(__file__).parents[1] / "_data" / "pythia_pions.csv")
+    events = {
+        "The paper's ensemble, n = 20": Uniform()(20, np.random.default_rng(rng)),
+        f"Pythia 8, pp at 13 TeV: {len(pions)} π⁺, σ = 0.2 GeV": correlation_matrix(
+            pions, 0.2, metric="invariant"
+        ),
+    }
+    methods = comparison.estimators([])
+    reports = [comparison.run(t, A, methods, {"max_seconds": 10}, rng) for t, A in events.items()]
+    comparison.show(reports, plot, as_json, several=True)

@@ -1,0 +1,1 @@
+"""Estimators × families × sizes × budgets × replicates, as a labelled dataset."""

@@ -1,0 +1,101 @@
+"""Running a study."""
+
+import itertools
+import json
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mcbe._files.output import Journal, claim, sidecar
+from mcbe._studies.design import Design
+from mcbe._studies.runs import Runner
+from mcbe._support.checks import Seed, recorded_seed
+from mcbe._support.clock import Clock
+from mcbe._support.workers import check_workers, spread
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def study(
+    estimators: Any,
+    families: Any = "paper",
+    *,
+    n: Any,
+    samples: Any = None,
+    rtol: Any = None,
+    events: int = 1,
+    replicates: int = 20,
+    max_seconds: float | None = None,
+    reference_rtol: float = 1e-3,
+    output: str | os.PathLike[str] | None = None,
+    csv: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    executor: Any = None,
+    rng: Seed = None,
+) -> "xarray.Dataset":
+    """Run every estimator on every family, size and budget, and compare with a reference.
+
+    Parameters
+    ----------
+    estimators, families
+        Lists of names or objects, or mappings from labels to them. See `mcbe.families`.
+    n, samples, rtol
+        The sizes, and the budgets as either sample counts or target errors.
+    events, replicates
+        Events drawn for each family and n, which all estimators share, and runs on each.
+    max_seconds
+        A limit for each run.
+    reference_rtol
+        The reference is a closed form or the exact sum where there is one, and otherwise `auto`
+        at this error. `reference_method` in the result says which.
+    output, csv
+        A netCDF file for the dataset, and a CSV for its summaries.
+    resume, overwrite, jobs, executor, rng
+        As in `weigh`. Runs are timed on one thread each.
+
+    Returns
+    -------
+    A dataset over (estimator, family, n, budget) with `bias`, `variance`, `rmse`, `coverage`,
+    `ess`, `pareto_k`, `variance_time`, `rate` and more, each with a description. The `run_*`
+    variables add (event, replicate). Where a method refuses, values are NaN and `refusal` says why.
+    """
+    from mcbe._studies import dataset
+
+    design = Design.checked(
+        estimators, families, n, samples, rtol, events, replicates, max_seconds, reference_rtol
+    )
+    check_workers(jobs, executor)
+    path, table = (None if name is None else Path(name) for name in (output, csv))
+    if resume and path is None:
+        raise ValueError("resume needs an output")
+    if path is not None and path == table:
+        raise ValueError("output and csv must be different files")
+    earlier = Journal(path).earlier(resume, overwrite) if path else None
+    claim(([path] if path else []) + ([table, sidecar(table)] if table else []), overwrite)
+    seed = earlier["seed"] if earlier and rng is None else recorded_seed(rng)
+    settings = design.settings() | {"seed": seed}
+
+    with ExitStack() as stack:
+        journal, results = None, []
+        if path is not None:
+            journal = stack.enter_context(Journal(path).open(settings, ["result"], earlier))
+            results = [json.loads(text) for (text,) in journal.rows()]
+        total = sum(1 for _ in design.tasks())
+        tasks = itertools.islice(design.tasks(), len(results), None)
+        jobs = jobs or (None if executor else 1)
+        with Clock("study") as clock, spread(Runner(design, seed), tasks, jobs, executor) as work:
+            for result in work:
+                results.append(result)
+                if journal is not None:
+                    journal.append([[json.dumps(result)]])
+                clock.tick(len(results), total)
+        data = dataset.build(design, settings, results)
+        if table is not None:
+            dataset.save_csv(data, table)
+        if path is not None:
+            dataset.save(data, path)
+    return data

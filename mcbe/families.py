@@ -1,0 +1,87 @@
+"""Families of random events for `mcbe.study`.
+
+A family is any callable `family(n, rng)` that returns a matrix, or a pair of the matrix and its
+exact ln W. Its `name`, or failing that its `__name__`, labels it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcbe import known
+from mcbe._matrix.correlation import correlation_matrix
+from mcbe._support.checks import Array, count, positive
+
+__all__ = ["Constant", "Exponential", "Gaussian", "Uniform"]
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """One-dimensional momenta uniform on (0, width), with σ = 1/√2. Width 2 is the paper's."""
+
+    width: float = 2.0
+
+    def __post_init__(self) -> None:
+        positive("width", self.width)
+
+    @property
+    def name(self) -> str:
+        return "paper" if self.width == 2 else f"uniform {self.width:g}"
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Array:
+        return correlation_matrix(rng.uniform(0, self.width, n), 0.5**0.5)
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """Momenta from a unit normal in d dimensions."""
+
+    d: int = 3
+    sigma: float = 0.7
+
+    def __post_init__(self) -> None:
+        count("d", self.d)
+        positive("sigma", self.sigma)
+
+    @property
+    def name(self) -> str:
+        return f"gaussian {self.d}d {self.sigma:g}"
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Array:
+        return correlation_matrix(rng.standard_normal((n, int(self.d))), self.sigma)
+
+
+@dataclass(frozen=True)
+class Exponential:
+    """A_ik = exp(−|x_i − x_k|) with x uniform on (0, spread). W is known at any n."""
+
+    spread: float = 10.0
+
+    def __post_init__(self) -> None:
+        positive("spread", self.spread)
+
+    @property
+    def name(self) -> str:
+        return f"exponential {self.spread:g}"
+
+    def __call__(self, n: int, rng: np.random.Generator) -> tuple[Array, float]:
+        x = rng.uniform(0, self.spread, n)
+        return correlation_matrix(x, 0.5, alpha=1), known.exponential(x)
+
+
+@dataclass(frozen=True)
+class Constant:
+    """Every pair has the same correlation c. W is known at any n."""
+
+    c: float = 0.5
+
+    def __post_init__(self) -> None:
+        if positive("c", self.c) > 1:
+            raise ValueError(f"c must be at most 1, got {self.c!r}")
+
+    @property
+    def name(self) -> str:
+        return f"constant {self.c:g}"
+
+    def __call__(self, n: int, rng: np.random.Generator) -> tuple[Array, float]:
+        return (1 - self.c) * np.eye(n) + self.c, known.constant(n, self.c)

@@ -1,0 +1,10 @@
+"""Plots. Each takes a matplotlib `ax` (or makes one), returns it, and leaves global style alone.
+
+An estimator has the same colour and marker everywhere, and unreliable points are hollow.
+"""
+
+from mcbe.plots._physics import correlation, saddle_profile, trace
+from mcbe.plots._running import running
+from mcbe.plots._studies import calibration, scaling, winners
+
+__all__ = ["calibration", "correlation", "running", "saddle_profile", "scaling", "trace", "winners"]

@@ -1,0 +1,83 @@
+"""Plots of the integrand, its chains, and the correlation function."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from mcbe._chains.chains import Chains
+from mcbe._integral.integrand import Integrand
+from mcbe._support.checks import choice
+from mcbe._weights.correlate import CorrelationFunction
+from mcbe.plots._style import axes, legend, literal, style
+
+_CHAIN_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
+
+
+def saddle_profile(A: ArrayLike, mode: str = "soft", *, ax: Axes | None = None) -> Axes:
+    """The integrand along the Hessian's "soft"est or "stiff"est mode, beside its Gaussian.
+
+    The U(1) zero mode and the radius, which are integrated exactly, are left aside.
+    """
+    choice("mode", mode, ("soft", "stiff"))
+    ax, integrand = axes(ax), Integrand(A)
+    x, y = integrand.saddle()
+    if len(x) < 2:
+        raise ValueError("one particle has no modes beside the radius and U(1)")
+    curvatures, directions = np.linalg.eigh(integrand.hessian(x, y))
+    index = 1 if mode == "soft" else -2
+    steps = np.linspace(-5, 5, 801)
+    shifts = np.outer(steps / np.sqrt(max(curvatures[index], 1e-12)), directions[:, index])
+    along = integrand.action(x + shifts[:, : len(x)], y + shifts[:, len(x) :])
+    ax.plot(steps, np.exp(integrand.action(x, y) - along), color="black", label="integrand")
+    colour = style("one-loop")["color"]
+    ax.plot(steps, np.exp(-(steps**2) / 2), "--", color=colour, label="one-loop Gaussian")
+    ax.set(yscale="log", ylim=(1e-6, 2), xlim=(-5, 5), ylabel="$I\\,/\\,I_\\mathrm{saddle}$")
+    ax.set_xlabel(f"distance along the {mode} mode, $\\Lambda$ = {curvatures[index]:.2g} (widths)")
+    legend(ax, loc="lower center")
+    return ax
+
+
+def trace(
+    chains: Chains, variable: str = "action", *, histogram: bool = False, ax: Axes | None = None
+) -> Axes:
+    """One walker's path in each chain, or with `histogram` each chain's distribution.
+
+    `variable` is a key of `chains.diagnostics`.
+    """
+    ax, draws = axes(ax), chains.monitored[choice("variable", variable, chains.monitored)]
+    edges = np.linspace(np.percentile(draws, 0.1), np.percentile(draws, 99.9), 41)
+    for number, values in enumerate(draws):
+        look: dict[str, Any] = {
+            "color": _CHAIN_COLOURS[number % 4],
+            "linestyle": "-" if number % 8 < 4 else ":",
+        }
+        if histogram:
+            ax.stairs(np.histogram(values, edges, density=True)[0], edges, **look)
+        else:
+            path = values[: len(values) // chains.walkers]
+            ax.plot(chains.thin * np.arange(len(path)), path, lw=0.5, alpha=0.8, **look)
+    name = literal(variable)
+    ax.set(xlabel=name if histogram else "step", ylabel="density" if histogram else name)
+    return ax
+
+
+def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
+    """C(Q) with its errors and the fitted peak."""
+    ax = axes(ax)
+    ax.axhline(1, color="0.6", linewidth=0.8)
+    ax.errorbar(
+        result.q, result.value, result.error, fmt="o", color="#0072B2", markersize=3.5,
+        elinewidth=1, label="like-sign pairs",
+    )  # fmt: skip
+    if (fit := result.fit) is not None:
+        q = np.linspace(0, result.edges[-1], 400)
+        label = (
+            f"fit: $\\lambda$ = {fit.strength:.2f} ± {fit.strength_error:.2f}, "
+            f"$R$ = {fit.radius:.3f} ± {fit.radius_error:.3f} fm"
+        )
+        ax.plot(q, fit(q), color="#D55E00", linewidth=1.3, label=label)
+    ax.set(xlim=(0, result.edges[-1]), xlabel="$Q$ (GeV)", ylabel="$C(Q)$")
+    legend(ax)
+    return ax

@@ -1,0 +1,140 @@
+"""Plots of a study's dataset."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+
+from mcbe._support.checks import choice
+from mcbe.plots._style import axes, legend, literal, series, style
+
+_LABELS = {
+    "n": "particles, $n$",
+    "seconds": "time (s)",
+    "rmse": "relative RMSE",
+    "variance": "relative variance",
+    "median_error": "median relative error",
+    "variance_time": "relative variance × time (s)",
+    "ess": "effective sample size",
+    "pareto_k": "Pareto $k$",
+}
+# A cell counts as reliable if at least this share of its runs is.
+_TRUSTED = 0.8
+
+
+def _only(data: Any, keep: Iterable[str]) -> Any:
+    """The dataset with just these of its cell dimensions; the others must have one value."""
+    for name in "estimator", "family", "n", "budget":
+        if name in keep and name not in data.dims:
+            data = data.expand_dims(name)
+        elif name not in keep and name in data.dims:
+            if data.sizes[name] > 1:
+                example = data[name].values.tolist()[0]
+                raise ValueError(
+                    f"the study has several {name} values: pass .sel({name}={example!r})"
+                )
+            data = data.isel({name: 0})
+    return data
+
+
+def scaling(
+    data: Any,
+    y: str = "rmse",
+    x: str = "samples",
+    *,
+    slopes: Iterable[float] = (),
+    ax: Axes | None = None,
+) -> Axes:
+    """One summary of a study against "samples", "seconds" or "n", a line for each estimator.
+
+    `slopes` adds grey guides y ∝ x^slope. Select one value of the other dimensions with `.sel`.
+    """
+    ax, along = axes(ax), "n" if choice("x", x, ("samples", "seconds", "n")) == "n" else "budget"
+    choice("y", y, [name for name in data.data_vars if not name.startswith("run_")])
+    data = _only(data, ("estimator", along)).sortby(along)
+    logarithmic = y not in ("bias", "coverage", "reliable", "pareto_k", "rate")
+    for name in data.estimator.values.tolist():
+        line = data.sel(estimator=name)
+        across, up = line[x].values, line[y].values
+        shown = np.isfinite(up) & (across > 0) & ((up > 0) | (not logarithmic))
+        if shown.any():
+            series(ax, name, across[shown], up[shown], line["reliable"].values[shown] >= _TRUSTED)
+    ax.set(xscale="log", yscale="log" if logarithmic else "linear")
+    ax.set(xlabel=_LABELS.get(x, x), ylabel=_LABELS.get(y, y.replace("_", " ")))
+    if x == "n":
+        ax.set_xticks(
+            [n for n in (2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000) if n <= data.n.max()]
+        )
+        ax.xaxis.set_major_formatter(ScalarFormatter())
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.set_xlim(float(data.n.min()) / 1.1, float(data.n.max()) * 1.1)
+    (left, right), bottom = ax.get_xlim(), ax.get_ylim()[0]
+    for slope in slopes:
+        ends = np.array([1.3 * left, left * (right / left) ** 0.3])
+        guide = bottom * 1.3 * (ends / ends[1 if slope < 0 else 0]) ** slope
+        ax.plot(ends, guide, color="0.55", linewidth=0.8, scalex=False, scaley=False)
+        text = f" slope {slope:g}".replace("-", "−")
+        ax.annotate(text, (ends[0], guide[0]), color="0.35", fontsize="x-small", va="bottom")
+    legend(ax)
+    return ax
+
+
+def calibration(data: Any, *, reliable_only: bool = False, ax: Axes | None = None) -> Axes:
+    """How often each estimator's intervals hold the reference, against their nominal level.
+
+    All runs in `data` are pooled. The grey band is two binomial errors for the smallest pool.
+    """
+    ax, nominal, fewest = (
+        axes(ax),
+        np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99]),
+        np.inf,
+    )
+    data = data if "estimator" in data.dims else data.expand_dims("estimator")
+    for name in data.estimator.values.tolist():
+        runs = data.sel(estimator=name)
+        levels, reliable = runs.run_level.values, runs.run_reliable.values == 1
+        used = np.isfinite(levels) & (reliable | (not reliable_only))
+        if used.sum() >= 10:
+            observed = (levels[used][:, None] <= nominal).mean(axis=0)
+            trusted = np.full(len(nominal), reliable[used].mean() >= _TRUSTED)
+            series(ax, name, nominal, observed, trusted)
+            fewest = min(fewest, used.sum())
+    p = np.linspace(0, 1, 101)
+    reach = 2 * np.sqrt(p * (1 - p) / fewest)
+    ax.fill_between(p, p - reach, p + reach, color="0.88", linewidth=0, zorder=0)
+    ax.plot(p, p, color="0.5", linewidth=0.8, zorder=1)
+    ax.set(xlim=(0, 1.02), ylim=(0, 1.02), xlabel="nominal level", ylabel="observed coverage")
+    legend(ax)
+    return ax
+
+
+def winners(data: Any, *, ax: Axes | None = None) -> Axes:
+    """Which estimator is quickest, over n and family, in a study with one `rtol` budget.
+
+    Only reliable estimators within 1.5 × rtol compete. Each cell gives the winner's time.
+    """
+    if data.budget.attrs.get("kind") != "rtol":
+        raise ValueError("winners needs a study whose budget is rtol, so that times compare")
+    ax, data = axes(ax), _only(data, ("estimator", "family", "n"))
+    fit = (data["reliable"] >= _TRUSTED) & (data["rel_error"] <= 1.5 * data.budget)
+    seconds = data["seconds"].where(fit).fillna(np.inf).transpose("estimator", "family", "n").values
+    names, winner = data.estimator.values.tolist(), seconds.argmin(axis=0)
+    served = np.isfinite(seconds.min(axis=0))
+    colours = np.array([to_rgba(style(name)["color"], 0.22) for name in names])[winner]
+    ax.imshow(colours * served[..., None], aspect="auto", origin="lower")
+    for index, name in enumerate(names):
+        rows, columns = np.nonzero(served & (winner == index))
+        if len(rows):
+            ax.plot(columns, rows + 0.17, ls="", markersize=6, label=literal(name), **style(name))
+    for (row, column), time in np.ndenumerate(seconds.min(axis=0)):
+        text = f"{time:.1f} s" if time > 0.9995 else f"{float(f'{1e3 * time:.2g}'):g} ms"
+        text = text if served[row, column] else "none"
+        ax.text(column, row - 0.2, text, ha="center", va="center", fontsize="x-small")
+    ax.set_xticks(range(data.sizes["n"]), data.n.values.tolist())
+    ax.set_yticks(range(data.sizes["family"]), [literal(name) for name in data.family.values])
+    ax.set_xlabel(_LABELS["n"])
+    legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5)
+    return ax
