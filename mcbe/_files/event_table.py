@@ -3,6 +3,7 @@
 import array
 import bisect
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -81,6 +82,7 @@ class EventTable:
 
 
 def event_number(label: str) -> int | str:
+    label = re.sub(r"^(-?\d+)[.,]0+$", r"\1", label)
     whole = label.removeprefix("-").isdecimal() and len(label) < 19 and str(int(label)) == label
     return int(label) if whole else label
 

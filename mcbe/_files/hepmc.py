@@ -76,13 +76,16 @@ class HepMC:
     def _declared(self, text: bytes) -> int:
         """The number of particles that the event announces."""
         try:
+            # HepMC2 keeps the weights on the E line.
+            for word in text[: text.index(b"\n")].replace(b"@", b" ").split()[1:]:
+                float(word)
             if self.version == 3:
                 return int(text[: text.index(b"\n")].split()[3])
             vertices = [part[:400].split() for part in text.split(b"\nV ")[1:]]
             expected = int(text[:400].split()[8])
             total = sum(int(fields[6]) + int(fields[7]) for fields in vertices)
         except (IndexError, ValueError):
-            raise ValueError("its E or V line is incomplete") from None
+            raise ValueError("its E or V line is malformed") from None
         if len(vertices) != expected:
             raise ValueError(f"it declares {expected} vertices, but has {len(vertices)}")
         return total

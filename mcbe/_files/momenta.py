@@ -49,6 +49,8 @@ def _momentum_columns(table: Table, names: tuple[str, ...]) -> list[int]:
     energy = table.column(*ENERGY)
     if axes:
         return [*axes, energy] if len(axes) == 3 and energy is not None else axes
+    if (only := table.column("p", "momentum")) is not None:
+        return [only]
     if {"eta", "phi", "theta", "rapidity"} & set(names):
         raise FileError(f"{table.path} has angles or rapidities; give px, py, pz and E")
     return [i for i, name in enumerate(names) if name not in _LABELS or len(names) == 1]

@@ -15,6 +15,9 @@ _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
 )
 _UNIT = re.compile(r"[\s_]*[\[(/]?\s*(?<![a-z])([kmgt]ev)(/c\^?[2²]?)?\s*[\])]?$")
+_SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_DAMAGED = re.compile(r"[-+.\d#?]\S*|n/?a|null|none", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"[\[(]?([kmgt]ev(/c\^?[2²]?)?|fm|none|units?|e|1|-?)[\])]?")
 GEV = {"kev": 1e-6, "mev": 1e-3, "gev": 1.0, "tev": 1e3}
 
 
@@ -37,7 +40,7 @@ def _is_blank(line: str) -> bool:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//")) and not line.lstrip().startswith("#N/A")
+    return line.lstrip().startswith(("#", "%", "//")) and not _SHEET_ERROR.match(line.lstrip())
 
 
 def _numeric_share(cells: list[str]) -> float:
@@ -69,7 +72,7 @@ class Table:
         start = rows[first][0] if first < len(rows) else rows[-1][0] + 1
         data = [cells for _, cells in rows[first:]]
         width = len(data[0]) if data else len(rows[-1][1])
-        header = _header(sample, start, delimiter, width)
+        header = _header(path, sample, start, delimiter, width)
         if not data and header is None:
             raise FileError(f"{path} has no rows of numbers")
         if header is None and decimal is None:
@@ -108,7 +111,8 @@ class Table:
             if math.isfinite(value):
                 return value
         name = repr(self.names[column]) if self.names else column + 1
-        mark = f" with {self.decimal!r} as the decimal mark" if _NUMBER.fullmatch(text) else ""
+        other_mark = _NUMBER.fullmatch(text) and re.search("[.,]", text)
+        mark = f" with {self.decimal!r} as the decimal mark" if other_mark else ""
         raise FileError(f"line {line}, column {name}: {text!r} is not a finite number{mark}")
 
     def column(self, *aliases: str) -> int | None:
@@ -163,21 +167,31 @@ def _first_row(rows: list[tuple[int, list[str]]]) -> int:
         if cells[:1] == [""] and cells[1:] == [str(i) for i in range(width - 1)]:
             continue  # pandas' header for unnamed columns
         # A damaged first row must be an error later, not a header now.
-        if numeric > 0 or (len(cells) == 1 == width and re.fullmatch(r"[-+.\d]\S*", cells[0])):
+        if numeric > 0 or (len(cells) == 1 == width and _DAMAGED.fullmatch(cells[0])):
             return index
     return len(rows)
 
 
 def _header(
-    sample: list[tuple[int, str]], start: int, delimiter: str | None, width: int
+    path: Path, sample: list[tuple[int, str]], start: int, delimiter: str | None, width: int
 ) -> list[str] | None:
-    """The nearest line above the data, comment or not, that names every column."""
-    for _, line in reversed([entry for entry in sample if entry[0] < start]):
+    """The nearest line above the data, comment or not, that names every column, with its units."""
+    units: list[str] = []
+    stray = None
+    for number, line in reversed([entry for entry in sample if entry[0] < start]):
         text = line.lstrip().lstrip("#%/").lstrip(" ") if _is_comment(line) else line
         cells = [cell.lower() for cell in _cells(text, delimiter)]
-        wide = len(cells) > width and delimiter and not _is_comment(line)
-        if len(cells) == width or wide:
-            return cells
+        if not units and cells != ["e"] and all(map(_UNIT_CELL.fullmatch, cells)):
+            units = [cell if _UNIT.search(cell) else "" for cell in cells]
+        elif len(cells) == width or (len(cells) > width and delimiter and not _is_comment(line)):
+            if stray is not None:
+                raise FileError(f"{path}: line {stray}, below the header, is not a row of numbers")
+            return [
+                f"{name} {unit}".strip()
+                for name, unit in zip(cells, units + [""] * len(cells), strict=False)
+            ]
+        elif not _is_comment(line):
+            stray = number
     return None
 
 

@@ -14,6 +14,7 @@ from mcbe._files.text import FileError, lines
 from mcbe._support.checks import Array
 
 Lines = Iterator[tuple[int, str]]
+_BLOCKS = ("in", "out", "end")
 
 # Fortran writes 1.0D+00, and drops the letter from a three-digit exponent.
 _FORTRAN = re.compile(r"(?<=\d)[dD]?(?=[-+]\d{2,3}\b)")
@@ -66,7 +67,7 @@ class Oscar2013:
     gev: float = 1.0
 
     def records(self, path: Path) -> Iterator[Record]:
-        current, label = self, None
+        current, label, block = self, None, None
         rows: list[tuple[int, str]] = []
         for number, line in _filled(path):
             words = line.split()
@@ -81,13 +82,16 @@ class Oscar2013:
                 if unit.lower() not in GEV:
                     raise FileError(f"the momentum unit {unit!r} is unknown")
                 current = Oscar2013(current.names, GEV[unit.lower()])
-            elif words[:2] == ["#", "event"] and len(words) > 3:
+            elif words[:2] == ["#", "event"]:
+                previous, block = block, next((w for w in words[3:6] if w in _BLOCKS), None)
+                if block is None or (block == "end" and previous != "out"):
+                    raise FileError(f"line {number} is incomplete, or ends an event without output")
                 if label not in (None, words[2]):
                     raise FileError(
                         f"line {number} starts event {words[2]} before {label} has ended"
                     )
                 label = words[2]
-                if "end" in words[3:6]:
+                if block == "end":
                     yield _record(current, label, rows)
                     label = None
                 rows = []
@@ -148,6 +152,8 @@ class Urqmd:
         for number, line in source:
             words = line.split()
             if words[0] == "UQMD":
+                if in_header:
+                    raise FileError(f"line {number} starts an event inside the header of another")
                 if label:
                     # Without collisions UrQMD writes a header and no particles.
                     yield _record(self, label, rows or [])
@@ -169,12 +175,18 @@ class Urqmd:
 
     def parse(self, record: Record, origins: bool) -> Event:
         values = _numbers(record.text, 12)
+        rows = [line.split() for _, line in record.text]
+        width = max(map(len, rows), default=0)
+        for (number, _), words in zip(record.text, rows, strict=True):
+            # A parent process of 1000 or more runs into the column before it.
+            joined = len(words) > 13 and words[13].isdecimal() and len(words[13]) > 4
+            if len(words) + joined < max(width, 15):
+                raise ValueError(f"line {number} has too few columns")
         pdg = [_URQMD.get((kind, charge), 0) for kind, charge in values[:, [9, 11]].tolist()]
         primary = None
         if origins:
-            # The last whole number is the parent process, 20 for a decay, plus 100 for each
-            # elastic collision since. It can run into the column before it.
-            last = [[w for w in line.split() if w.isdecimal()][-1] for _, line in record.text]
+            # The last whole number is the parent process (20 is a decay) plus a multiple of 100.
+            last = [[word for word in words if word.isdecimal()][-1] for words in rows]
             primary = np.array([int(word) % 100 != 20 for word in last], bool)
         return Event(
             np.array(pdg, int), values[:, [5, 6, 7, 4]], number=int(record.label), primary=primary

@@ -55,9 +55,12 @@ class Design:
         max_seconds: Any,
         reference_rtol: Any,
     ) -> "Design":
-        if (samples is None) == (rtol is None):
+        if samples is not None and rtol is not None:
             raise ValueError("give the budgets as either samples or rtol")
-        if rtol is None:
+        budgets: tuple[Any, ...]
+        if samples is None and rtol is None:
+            kind, budgets = "default", (0,)
+        elif rtol is None:
             kind, budgets = "samples", _each("samples", samples, lambda k, v: count(k, v, 2))
         else:
             kind, budgets = "rtol", _each("rtol", rtol, positive)

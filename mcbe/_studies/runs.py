@@ -51,7 +51,7 @@ class Runner:
         if identity(estimator) not in _warm:
             warm_up(A, estimator)
             _warm.add(identity(estimator))
-        options: dict[str, Any] = {self.design.budget_kind: task.budget}
+        options: dict[str, Any] = {self.design.budget_kind: task.budget} if task.budget else {}
         rows: list[list[float]] = []
         for replicate in task.replicates:
             rng = self._rng(*event, task.estimator, task.budget, replicate)

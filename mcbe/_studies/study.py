@@ -44,7 +44,8 @@ def study(
     estimators, families
         Lists of names or objects, or mappings from labels to them. See `mcbe.families`.
     n, samples, rtol
-        The sizes, and the budgets as either sample counts or target errors.
+        The sizes, and the budgets as either sample counts or target errors. With neither, each
+        estimator uses its default, and the budget is labelled 0.
     events, replicates
         Events drawn for each family and n, which all estimators share, and runs on each.
     max_seconds

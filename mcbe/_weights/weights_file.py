@@ -101,7 +101,12 @@ def read_csv(path: Path) -> Stored:
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
     values, sizes = np.array([row[:2] for row in rows]).reshape(-1, 2).T
-    return Stored(values, [row[2] for row in rows], sizes, read_sidecar(path, "weights") or {})
+    return Stored(
+        values,
+        [str(event_number(row[2])) for row in rows],
+        sizes,
+        read_sidecar(path, "weights") or {},
+    )
 
 
 def own_settings(source: Source) -> dict[str, Any]:

@@ -1,0 +1,25 @@
+"""How often the intervals hold the exact value, under strong and weak correlation at n = 12."""
+
+from common import figure, legend_below, save, size, study
+
+import mcbe
+
+methods = ["naive", "importance-gaussian", "importance", "tempered", "sis"]
+families = [mcbe.families.Uniform(2), mcbe.families.Uniform(6)]
+shared = {"n": 12, "events": size(400, 12), "replicates": 1}
+data = study(methods, families, samples=size(4096, 512), keep="calibration", **shared)
+sweeps = study(
+    {"sweep": mcbe.estimators.Sweep(64)}, families, samples=16, keep="calibration_sweep", **shared
+)
+
+fig, axes = figure(2, 3.6, sharey=True)
+for ax, family in zip(axes, families, strict=True):
+    both = [
+        d.sel(family=family.name)[["run_level", "run_reliable"]].squeeze("budget", drop=True)
+        for d in (data, sweeps)
+    ]
+    mcbe.plots.calibration(both[0].merge(both[1], join="outer"), ax=ax)
+    ax.set_title(f"momenta on (0, {family.width:g})")
+axes[1].set_ylabel("")
+legend_below(fig, 4)
+save(fig, "calibration")

@@ -1,0 +1,26 @@
+"""RMSE against samples and against time, on the paper's ensemble at n = 12."""
+
+from common import figure, legend_below, save, size, study
+
+import mcbe
+
+methods = ["naive", "importance-gaussian", "importance", "tempered", "sis"]
+samples = size([2**k for k in range(8, 17, 2)], [256, 1024])
+data = study(
+    methods,
+    n=12,
+    samples=samples,
+    events=size(3, 1),
+    replicates=size(20, 2),
+    keep="convergence",
+    timed=True,
+)
+
+fig, axes = figure(2, 3.1, sharey=True)
+for ax, x in zip(axes, ["samples", "seconds"], strict=True):
+    ax.set_ylim(1e-4, 10)
+    mcbe.plots.scaling(data, "rmse", x, slopes=[-0.5, -1], ax=ax)
+axes[1].set_ylabel("")
+legend_below(fig, 6)
+save(fig, "convergence")
+print(data.rate.squeeze().to_series().round(2))
