@@ -10,7 +10,7 @@ import mcbe
 from mcbe import known
 from mcbe.families import Constant, Exponential, Uniform
 
-LIMIT = 20.0  # seconds for one problem
+LIMIT = 15.0  # seconds for one problem
 
 
 def summed(A):
@@ -38,13 +38,13 @@ def log_uniform(rng, low, high):
 
 def exponential(rng):
     for i in range(330):
-        n = 1000 if i < 10 else int(log_uniform(rng, 24, 300))
+        n = 1000 if i < 6 else int(log_uniform(rng, 24, 300))
         yield Exponential(n / log_uniform(rng, 0.1, 100))(n, rng)
 
 
 def constant(rng):
     for i in range(80):
-        n = 1000 if i < 4 else int(log_uniform(rng, 24, 300))
+        n = 1000 if i < 2 else int(log_uniform(rng, 24, 300))
         yield Constant(log_uniform(rng, 0.2 / n, 1))(n, rng)
 
 
@@ -94,6 +94,12 @@ def best_single(A, within, rng):
     return best
 
 
+def slowdown(A, result, rng):
+    return (
+        result.seconds / best_single(A, result.seconds, rng) if result.seconds > 1e-3 else math.nan
+    )
+
+
 rng = np.random.default_rng(1997)
 for A in Uniform(2)(60, rng), Uniform(30)(60, rng), Uniform(2)(22, rng):
     mcbe.estimate(A, rng=rng), best_single(A, 1.0, rng)  # Loads every kernel before any is timed.
@@ -104,7 +110,10 @@ for family in real_events, exponential, constant, gaussian_kernel, repeated, joi
         if index % size(1, 40) == size(0, 20):
             r = mcbe.estimate(A, max_seconds=LIMIT, rng=rng)
             (low, high), off = r.log_interval(), abs(r.log_value - truth) > 5 * r.rel_error + 1e-8
-            ratio = r.seconds / best_single(A, r.seconds, rng) if r.seconds > 1e-3 else math.nan
+            ratio = again = slowdown(A, r, rng)
+            if ratio > 3:  # Pilots are random, so one pair of timings can mislead.
+                repeats = (mcbe.estimate(A, max_seconds=LIMIT, rng=rng) for _ in range(5))
+                again = np.median([slowdown(A, other, rng) for other in repeats])
             rows.append(
                 (
                     r.reliable,
@@ -113,18 +122,31 @@ for family in real_events, exponential, constant, gaussian_kernel, repeated, joi
                     r.reliable and off,
                     r.rel_error <= 0.01,
                     ratio,
+                    again,
                 )
             )
 groups["all"] = [row for rows in groups.values() for row in rows]
 
 lines = []
 for name, rows in groups.items():
-    reliable, sampled, covered, off, met, ratio = np.array(rows, float).T
+    reliable, sampled, covered, off, met, ratio, again = np.array(rows, float).T
     timed = ratio[np.isfinite(ratio)]
     shares = [
         f"{x:.1%}" for x in (reliable.mean(), covered @ sampled / max(sampled.sum(), 1), met.mean())
     ]
-    slow = [f"{(timed > 3).sum()} of {len(timed)}", float(timed.max(initial=1.0))]
+    slow = [f"{(timed > 3).sum()} of {len(timed)}", int((again > 3).sum())]
+    slow.append(float(again[np.isfinite(again)].max(initial=1.0)))
     lines.append([name, len(rows), int(sampled.sum()), *shares, int(off.sum()), *slow])
 header = ["problems", "count", "sampled", "reliable", "covered", "reached 1%"]
-print(table([*header, "reliable, 5 errors off", "over 3× the best time", "worst ratio"], lines))
+print(
+    table(
+        [
+            *header,
+            "reliable, 5 errors off",
+            "over 3× the best time",
+            "still so in the median of 5 more",
+            "worst ratio then",
+        ],
+        lines,
+    )
+)

@@ -19,7 +19,6 @@ from mcbe._support.jit import kernel
 
 CORE, TAIL, WOUND = range(3)
 SHARES = np.array([12, 1, 3]) / 16
-CENTRES = 128
 
 
 class Proposal:
@@ -53,7 +52,8 @@ class Proposal:
         self._newton = (self._real * hessian[:m] ** 2).T.copy()
         # Twice the Gaussian spread of the phases, since the core serves the middle.
         spread = 2 / np.sqrt(2 * n * np.maximum(1 - mu, 1e-6))
-        phases = (self._real * spread) @ rng.standard_normal((m, CENTRES // 2))
+        pairs = 64 if saddle.phase_variance > 0.06 else 8
+        phases = (self._real * spread) @ rng.standard_normal((m, pairs))
         self._centres = self._centres_with(np.hstack([phases, -phases]))
 
     def _centres_with(self, phases: Array) -> Array:
@@ -73,7 +73,7 @@ class Proposal:
         law = np.searchsorted(edges[:-1], choice, side="right")
         half = self.dof[law] / 2
         stretch = np.sqrt(half / special.gammaincinv(half, radial))
-        centre = ((choice - edges[TAIL]) / SHARES[WOUND] * CENTRES).astype(np.int64)
+        centre = ((choice - edges[TAIL]) / SHARES[WOUND] * len(self._centres)).astype(np.int64)
         points = _place(normal, stretch, law, self.widths, self.shift, self._centres, centre)
         bend = self.bend(points[self.m :])
         points[: self.m] += bend * (law != WOUND)

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
+
+from mcbe._support.checks import Array
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -16,3 +19,15 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
         return numba.njit(**options)(function)
+
+
+@kernel
+def aligned_zeros(rows: int, columns: int) -> Array:
+    """Zeros whose rows start on cache lines, so that no vector load straddles two.
+
+    The columns are rounded up to a multiple of eight.
+    """
+    columns = (columns + 7) & ~7
+    store = np.zeros(rows * columns + 8)
+    skip = (-np.int64(store.ctypes.data) % 64) // 8
+    return store[skip : skip + rows * columns].reshape(rows, columns)

@@ -94,7 +94,7 @@ class _Race:
         # A lower bound on the saddle's fluctuations, which spares weak events an eigenproblem.
         fluctuation = np.einsum("ik,ik->i", P, P) - 1 / n
         if fluctuation.max() < 0.5 and fluctuation @ fluctuation < 1.5:
-            runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 4e-3))
+            runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 1.5e-3))
         return runners
 
 
@@ -136,7 +136,7 @@ def _saddle_pilots(A: Array, rtol: float, rng: np.random.Generator) -> Iterator[
     if not isinstance(plan, Sampler):
         yield Forecast(plan, 1, 0.0, False, True, 0.0)
     elif not plan.doubts:
-        yield from _while_hopeful(plan.forecasts(rtol, rng))
+        yield from _while_hopeful(replace(plan, pilot=400).forecasts(rtol, rng))
 
 
 def _while_hopeful(pilots: Iterator[Forecast]) -> Iterator[Forecast]:

@@ -15,12 +15,12 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mcbe._support.checks import Array
-from mcbe._support.jit import kernel
+from mcbe._support.jit import aligned_zeros, kernel
 from mcbe.estimators._rows import Rows
 
 # Extensions are thinned before they are merged, to this many for each state of the width.
 BRANCHING = 2
-_TILE = 512
+_TILE = 256
 _index = np.uint64
 
 
@@ -72,14 +72,15 @@ def _extend_head(
     picks: Array,
 ) -> int:
     """Systematically sample the extensions by head columns, each with chance min(1, score/τ)."""
-    filled = _index(1)
+    filled, start = _index(1), rows.start[t]
+    rates = rows.odds[start : rows.middle[t]] / threshold
     for low in range(0, count, _TILE):
         size = min(_TILE, count - low)
         score = states.score[low:]
         phase[:size] = 0.0
         for k in range(rows.start[t], rows.middle[t]):
             word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
-            rate = rows.odds[k] / threshold
+            rate = rates[k - start]
             for s in range(size):
                 chance = score[s] * rate
                 phase[s] += chance if (word[s] & mask == 0) & (chance < 1) else 0.0
@@ -90,20 +91,29 @@ def _extend_head(
             picks[:size] = 0
             for k in range(first, min(first + 64, rows.middle[t])):
                 word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
-                rate, flag = rows.odds[k] / threshold, 1 << (k - first)
+                rate, flag = rates[k - start], 1 << (k - first)
                 for s in range(size):
-                    chance = score[s] * rate if word[s] & mask == 0 else 0.0
-                    moved = phase[s] + (chance if chance < 1 else 1.0)
-                    picks[s] |= flag if moved >= 1 else 0
-                    phase[s] = moved - 1 if moved >= 1 else moved
+                    # Every load comes before any condition, or the compiler scatters the stores.
+                    chance, moved, picked = min(score[s] * rate, 1.0), phase[s], picks[s]
+                    moved += chance if word[s] & mask == 0 else 0.0
+                    hit = moved >= 1
+                    picks[s], phase[s] = picked | (flag if hit else 0), moved - np.float64(hit)
+            # Three picks a state without a branch, since their number cannot be predicted.
+            begin = filled
             for s in range(size):
                 pick = picks[s]
-                while pick:
-                    entry = _index(first + trailing_zeros(pick))
-                    pick &= pick - 1
-                    out.parent[filled], out.column[filled] = low + s, rows.column[entry]
-                    out.score[filled] = max(score[s] * rows.odds[entry], threshold)
-                    filled += _index(1)
+                while True:
+                    for _ in range(3):
+                        out.parent[filled], out.column[filled] = s, trailing_zeros(pick)
+                        filled += _index(pick != 0)
+                        pick &= pick - 1
+                    if not pick:
+                        break
+            columns, odds = rows.column[first:], rows.odds[first:]
+            for c in range(begin, filled):
+                out.score[c] = max(score[out.parent[c]] * odds[out.column[c]], threshold)
+                out.parent[c] += low
+                out.column[c] = columns[out.column[c]]
     return int(np.int64(filled))
 
 
@@ -185,8 +195,9 @@ def _sort_by_lead(
 
 @kernel
 def _new_states(words: int, room: int) -> _States:
-    bits = np.zeros((words, room), np.int64)
-    return _States(bits, np.ones(room), np.zeros(room, np.int64), np.zeros(room, np.uint32))
+    bits, score = aligned_zeros(words, room).view(np.int64), aligned_zeros(1, room)[0]
+    score[0] = 1.0
+    return _States(bits, score, np.zeros(room, np.int64), np.zeros(room, np.uint32))
 
 
 @kernel
@@ -198,7 +209,7 @@ def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[
     out = _Extensions(parent, column, np.empty(most), np.empty(most, np.int64))
     leads, order = np.empty(most, np.uint32), np.empty(most, np.uint32)
     table, bins = np.empty(8 * most, np.uint32), np.empty(n + 2, np.uint32)
-    phase, picks = np.empty(_TILE), np.empty(_TILE, np.int64)
+    phase, picks = aligned_zeros(1, _TILE)[0], aligned_zeros(1, _TILE)[0].view(np.int64)
     log_values = np.full(len(uniform), rows.log_scale)
     exact = True
     for sweep in range(len(uniform)):

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._support.checks import Array
-from mcbe._support.jit import kernel
+from mcbe._support.jit import aligned_zeros, kernel
 
 TABLE_ROWS = 6
 LANES = 1 << TABLE_ROWS
@@ -60,14 +60,6 @@ def _add_products(context: Any, table: Any, sums: Any, sign: Any, totals: Any) -
 
 
 @kernel
-def _aligned(rows: int) -> Array:
-    """Zeros of shape (rows, LANES) that start on a cache line."""
-    store = np.zeros(rows * LANES + 8)
-    skip = (-np.int64(store.ctypes.data) % 64) // 8
-    return store[skip : skip + rows * LANES].reshape(rows, LANES)
-
-
-@kernel
 def steps(n: int) -> int:
     """The length of the Gray code."""
     return 1 << max(n - 1 - TABLE_ROWS, 0)
@@ -78,7 +70,7 @@ def partial_sum(P: Array, start: int, stop: int) -> tuple[float, float]:
     """The sum of Glynn's terms, and of their squares, over part of the Gray code."""
     n = len(P)
     tabulated = min(TABLE_ROWS, n - 1)
-    table, totals = _aligned(n), _aligned(2)
+    table, totals = aligned_zeros(n, LANES), aligned_zeros(2, LANES)
     parity = np.ones(LANES)
     for bit in range(tabulated):
         half = 1 << bit

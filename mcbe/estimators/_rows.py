@@ -153,7 +153,7 @@ def _tabulate(P: Array, order: Array, columns: Array, log_scale: float) -> tuple
         rising = np.argsort(value[:count])
         place, light = start[t + 1], 0.0
         for k in rising:
-            if ratio[k] == 1 and light + value[k] < 0.05:
+            if ratio[k] == 1 and light + value[k] < 0.03:
                 place -= 1
                 light += value[k]
                 column[place], odds[place], decay[place] = where[k], value[k], light

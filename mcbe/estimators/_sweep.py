@@ -46,7 +46,7 @@ class Sweep:
 
 def sweep_seconds(n: int, entries: float, width: int) -> float:
     """Roughly what one sweep takes, with this many entries in the heads of all rows."""
-    return 1e-6 * n + 1.5e-9 * entries * width
+    return 1e-6 * n + 1.2e-9 * entries * width
 
 
 def sweep_sampler(rows: Rows, width: int, *, tune: bool = True) -> "_SweepSampler":
