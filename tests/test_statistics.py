@@ -68,6 +68,11 @@ def test_a_sweep_across_many_words_of_columns():
     assert abs(result.log_value - known.exponential(x)) < 4 * result.rel_error
 
 
+def test_a_sweep_at_the_condensation_point_is_flagged():
+    result = mcbe.estimate(constant(200, 1 / 200), "sweep", samples=16, rng=0)
+    assert not result.reliable and any("look-ahead" in text for text in result.warnings)
+
+
 def test_importance_at_a_size_that_overflows():
     result = mcbe.estimate(constant(300, 0.5), "importance", rtol=1e-3, rng=0)
     assert result.reliable and result.rel_error < 1e-3

@@ -22,6 +22,7 @@ FIRST_WIDTH = 32
 MAX_WIDTH = 1 << 18
 # A sweep's weights are close to log-normal; up to this spread, 16 of them give an honest error.
 TAME_SPREAD = 0.3
+POOR_LOOK_AHEAD = "the sweep's look-ahead fits this matrix badly, so W may be too low"
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,13 @@ class _SweepSampler(Sampler):
         assert outcome.running is not None
         counts, _, errors = outcome.running.T
         np.hypot(errors, 1 / (self.width * counts), out=errors)
-        return replace(outcome, rel_error=float(errors[-1]))
+        doubts = outcome.doubts
+        # Where the look-ahead holds, variance × width stays well below n. Far above, the weight
+        # lies in sets that even a much wider sweep seldom meets.
+        strain = tally.count * tally.rel_error**2 * self.width / len(self.rows.middle)
+        if self.width >= 128 and strain > 0.6 and POOR_LOOK_AHEAD not in doubts:
+            doubts += (POOR_LOOK_AHEAD,)
+        return replace(outcome, rel_error=float(errors[-1]), doubts=doubts)
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         if rtol is None or not self.tune:
@@ -95,6 +102,7 @@ class _SweepSampler(Sampler):
             yield from super().forecasts(rtol, rng)
             return
         clock, width = current_clock(), FIRST_WIDTH
+        doubts: tuple[str, ...] = ()
         wanted = min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
         # A sweep cannot be interrupted, so none may take more than a few seconds.
         widest = min(max(int(3 * self.width / self.cost), 256), MAX_WIDTH)
@@ -117,7 +125,8 @@ class _SweepSampler(Sampler):
             settled |= PILOT_SWEEPS * seconds > 1 and clock.refuses(measured / 4)
             following = max(2 * width, min(final // 14, 8 * width))
             next_seconds = PILOT_SWEEPS * sampler.cost * following / width
-            chosen = sweep_sampler(self.rows, final)
+            doubts = doubts or tuple(text for text in pilot.doubts if text == POOR_LOOK_AHEAD)
+            chosen = replace(sweep_sampler(self.rows, final), doubts=doubts)
             yield Forecast(chosen, size, measured, False, settled, next_seconds)
             if settled:
                 return
