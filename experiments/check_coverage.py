@@ -78,4 +78,4 @@ report(
     )
 )
 report(study("mcmc", n=[5, 9, 20], events=size(100, 1), **once))
-report(study("mcmc", weak, n=20, events=size(10, 1), **once))
+report(study("mcmc", weak, n=20, events=size(10, 1), max_seconds=6, **once))

@@ -47,7 +47,12 @@ class HepMC:
             )
 
     def parse(self, record: Record, origins: bool) -> Event:
-        return from_gen_event(self._read(record.text), origins)
+        text = record.text
+        # Attributes, such as colour flow, are not needed and are half of the parser's work.
+        first, last = text.find(b"\nA "), text.find(b"\nP ")
+        if 0 < first < last and text.count(b"\n", first, last) == text.count(b"\nA ", first, last):
+            text = text[:first] + text[last:]
+        return from_gen_event(self._read(text), origins)
 
     def _read(self, text: bytes) -> Any:
         import pyhepmc

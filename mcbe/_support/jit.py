@@ -9,16 +9,21 @@ import numpy as np
 from mcbe._support.checks import Array
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, keep the result on disk, and release the GIL while running.
 
     Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
         return numba.njit(**options)(function)
+
+
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so can skip the atomic reference counts of its arrays."""
+    return kernel(function, _nrt=False)
 
 
 @kernel

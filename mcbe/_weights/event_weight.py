@@ -81,12 +81,17 @@ class Weigher:
         variance, reliable = 0.0, True
         # Seeded by the event's place in the input, however the work is spread.
         rng = np.random.default_rng([self.seed, index]) if hard else None
-        for A in hard:
+        hard.sort(key=len)
+        for done, A in enumerate(hard):
             share = len(A) / sum(map(len, hard))
+            # The largest species, which costs most, also gets the variance that the others left.
+            allowed = share * self.rtol**2
+            if done == len(hard) - 1 and variance < self.rtol**2 - allowed:
+                allowed = self.rtol**2 - variance
             result = estimate(
                 A,
                 self.estimator,
-                rtol=self.rtol * math.sqrt(share),
+                rtol=math.sqrt(allowed),
                 max_seconds=self.max_seconds and self.max_seconds * share,
                 rng=rng,
             )

@@ -15,7 +15,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mcbe._support.checks import Array
-from mcbe._support.jit import aligned_zeros, kernel
+from mcbe._support.jit import aligned_zeros, inner_kernel, kernel
 from mcbe.estimators._rows import Rows
 
 # Extensions are thinned before they are merged, to this many for each state of the width.
@@ -38,13 +38,14 @@ class _Extensions(NamedTuple):
     key: Array
 
 
-@kernel
+@inner_kernel
 def _look_ahead(rows: Rows, t: int, states: _States, count: int, free_odds: Array) -> float:
     """Move the scores' look-ahead past row t, and return about the total of all extensions."""
     tail = rows.decay[rows.middle[t]] if rows.middle[t] < rows.start[t + 1] else 0.0
     total = 0.0
+    states.score[count : count + 7] = 0.0  # Empty states fill the last vector.
     for low in range(0, count, _TILE):
-        size = min(_TILE, count - low)
+        size = min(_TILE, (count - low + 7) & ~7)
         score = states.score[low:]
         free_odds[:size] = tail
         for k in range(rows.start[t], rows.middle[t]):
@@ -59,7 +60,7 @@ def _look_ahead(rows: Rows, t: int, states: _States, count: int, free_odds: Arra
     return total
 
 
-@kernel
+@inner_kernel
 def _extend_head(
     rows: Rows,
     t: int,
@@ -72,15 +73,14 @@ def _extend_head(
     picks: Array,
 ) -> int:
     """Systematically sample the extensions by head columns, each with chance min(1, score/τ)."""
-    filled, start = _index(1), rows.start[t]
-    rates = rows.odds[start : rows.middle[t]] / threshold
+    filled, inverse = _index(1), 1 / threshold
     for low in range(0, count, _TILE):
-        size = min(_TILE, count - low)
+        size = min(_TILE, (count - low + 7) & ~7)
         score = states.score[low:]
         phase[:size] = 0.0
         for k in range(rows.start[t], rows.middle[t]):
             word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
-            rate = rates[k - start]
+            rate = rows.odds[k] * inverse
             for s in range(size):
                 chance = score[s] * rate
                 phase[s] += chance if (word[s] & mask == 0) & (chance < 1) else 0.0
@@ -91,7 +91,7 @@ def _extend_head(
             picks[:size] = 0
             for k in range(first, min(first + 64, rows.middle[t])):
                 word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
-                rate, flag = rates[k - start], 1 << (k - first)
+                rate, flag = rows.odds[k] * inverse, 1 << (k - first)
                 for s in range(size):
                     # Every load comes before any condition, or the compiler scatters the stores.
                     chance, moved, picked = min(score[s] * rate, 1.0), phase[s], picks[s]
@@ -117,7 +117,7 @@ def _extend_head(
     return int(np.int64(filled))
 
 
-@kernel
+@inner_kernel
 def _extend_tail(
     rows: Rows,
     t: int,
@@ -148,7 +148,7 @@ def _extend_tail(
     return filled
 
 
-@kernel
+@inner_kernel
 def _merge(
     out: _Extensions, count: int, parent_keys: Array, column_keys: Array, table: Array
 ) -> int:
@@ -173,7 +173,7 @@ def _merge(
     return int(np.int64(merged))
 
 
-@kernel
+@inner_kernel
 def _sort_by_lead(
     t: int, states: _States, out: _Extensions, count: int, leads: Array, order: Array, bins: Array
 ) -> None:
@@ -191,6 +191,48 @@ def _sort_by_lead(
     for c in range(count):
         order[bins[leads[c]]] = c
         bins[leads[c]] += 1
+
+
+@inner_kernel
+def _thin(
+    out: _Extensions, size: int, order: Array, floor: float, u: float, shares: Array
+) -> tuple[int, float]:
+    """Resample the shares below `floor`. Survivors move to the front of `order`, with `shares`."""
+    total = 0.0
+    for c in range(size):
+        total += out.score[c]
+    kept, due, inverse = _index(0), u * floor, 1 / total
+    for place in range(size):
+        c = order[place]
+        share = out.score[c] * inverse
+        light = (place > 0) & (share < floor)
+        due -= share if light else 0.0
+        keep = (not light) | (due < 0)
+        due += floor if due < 0 else 0.0
+        order[kept], shares[kept] = c, floor if light else share
+        kept += _index(keep)
+    return int(np.int64(kept)), total
+
+
+@inner_kernel
+def _inherit(
+    rows: Rows,
+    t: int,
+    states: _States,
+    out: _Extensions,
+    order: Array,
+    leads: Array,
+    count: int,
+    following: _States,
+) -> None:
+    """Give the survivors their sets: the parent's, and one column more."""
+    for s in range(count):
+        following.key[s], following.lead[s] = out.key[order[s]], leads[order[s]]
+    for word in range(rows.first_word[t], rows.last_word[t] + 1):
+        before, after = states.bits[word], following.bits[word]
+        for s in range(count):
+            taken = np.int64(out.column[order[s]])
+            after[s] = before[out.parent[order[s]]] | np.int64(taken >> 6 == word) << (taken & 63)
 
 
 @kernel
@@ -213,7 +255,10 @@ def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[
     log_values = np.full(len(uniform), rows.log_scale)
     exact = True
     for sweep in range(len(uniform)):
-        states, following = _new_states(n // 64 + 1, width + 3), _new_states(n // 64 + 1, width + 3)
+        states, following = (
+            _new_states(n // 64 + 1, width + 10),
+            _new_states(n // 64 + 1, width + 10),
+        )
         count = 1
         for t in range(n):
             total = _look_ahead(rows, t, states, count, phase)
@@ -228,29 +273,10 @@ def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[
             size = _extend_tail(rows, t, states, count, threshold, u[1], out, size)
             size = _merge(out, size, states.key, column_keys, table)
             _sort_by_lead(t, states, out, size, leads, order, bins)
-            total = out.score[:size].sum()
-            log_values[sweep] += math.log(total)
             exact &= not crowded and size <= width
             floor = 1 / width if size > width else 0.0
-            kept, due, inverse = _index(0), u[2] * floor, 1 / total
-            for place in range(size):
-                c = order[place]
-                share = out.score[c] * inverse
-                light = (place > 0) & (share < floor)
-                due -= share if light else 0.0
-                keep = (not light) | (due < 0)
-                due += floor if due < 0 else 0.0
-                order[kept], following.score[kept] = c, floor if light else share
-                kept += _index(keep)
-            count = int(np.int64(kept))
-            for s in range(count):
-                following.key[s], following.lead[s] = out.key[order[s]], leads[order[s]]
-            for word in range(rows.first_word[t], rows.last_word[t] + 1):
-                before, after = states.bits[word], following.bits[word]
-                for s in range(count):
-                    taken = np.int64(column[order[s]])
-                    after[s] = before[parent[order[s]]] | np.int64(taken >> 6 == word) << (
-                        taken & 63
-                    )
+            count, total = _thin(out, size, order, floor, u[2], following.score)
+            log_values[sweep] += math.log(total)
+            _inherit(rows, t, states, out, order, leads, count, following)
             states, following = following, states
     return log_values, exact

@@ -103,6 +103,8 @@ class _SweepSampler(Sampler):
             return
         clock, width = current_clock(), FIRST_WIDTH
         doubts: tuple[str, ...] = ()
+        # Measured: the sparser the rows, the more merging helps, and the steeper that fall.
+        steepness = 1 + min(4 / (self.rows.middle - self.rows.start[:-1]).mean(), 0.4)
         wanted = min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
         # A sweep cannot be interrupted, so none may take more than a few seconds.
         widest = min(max(int(3 * self.width / self.cost), 256), MAX_WIDTH)
@@ -114,7 +116,7 @@ class _SweepSampler(Sampler):
                 yield Forecast(Value(pilot.log_value), 1, 0.0, False, True, 0.0)
                 return
             variance = pilot.samples * min(pilot.rel_error or 0.0, 1.0) ** 2
-            need = max(width * variance / wanted, FIRST_WIDTH / 2)
+            need = max(width * (variance / wanted) ** (1 / steepness), FIRST_WIDTH / 2)
             affordable = 0.7 * width * clock.remaining / (SWEEPS * seconds)
             final = int(max(min(need, widest, affordable), 4))
             size = SWEEPS
