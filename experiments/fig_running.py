@@ -11,7 +11,7 @@ budgets |= {"importance-gaussian": 2**17, "importance": 2**17}
 results = [mcbe.estimate(A, m, samples=size(n, n and 2**12), rng=1) for m, n in budgets.items()]
 
 fig, (wide, close) = figure(2, 3.1)
-mcbe.plots.running(results[:5], span=60, ax=wide).set_title("(a) from the centred Gaussian")
+mcbe.plots.running(results[:5], span=40, ax=wide).set_title("(a) from the centred Gaussian")
 mcbe.plots.running(results[:3] + results[5:], span=3.5, ax=close).set_title("(b) around the saddle")
 legend_below(fig, 4)
 save(fig, "running")

@@ -67,7 +67,8 @@ class Oscar2013:
     gev: float = 1.0
 
     def records(self, path: Path) -> Iterator[Record]:
-        current, label, block = self, None, None
+        current, label = self, None
+        block: str | None = None
         rows: list[tuple[int, str]] = []
         for number, line in _filled(path):
             words = line.split()

@@ -22,7 +22,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that allocates nothing, and so can skip the atomic reference counts of its arrays."""
+    """A kernel that allocates nothing, and so can skip its arrays' atomic reference counts."""
     return kernel(function, _nrt=False)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class QuasiSampler(Sampler):
     """A sampler whose `draw(u, rng)` weighs points u, of shape (dimension, size), in the cube."""
 
     dimension: int
+    _rate: ClassVar[float] = 1.2  # Below the 1.3 measured on the paper's ensemble.
 
     def run(self, samples: int, rng: np.random.Generator) -> Outcome:
         clock, tally, seed = current_clock(), Tally(), draw_seed(rng)

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -86,6 +86,7 @@ class Sampler:
     pilot: int = 1024
     cost: float = 1e-6
     doubts: tuple[str, ...] = ()
+    _rate: ClassVar[float] = 1.0  # The variance falls as samples to this power.
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         if rtol is None:
@@ -106,7 +107,7 @@ class Sampler:
             seconds = time.perf_counter() - start
             doubtful = len(pilot.doubts) > len(self.doubts)
             error = min(pilot.rel_error or 0.0, 2.0)
-            need = math.ceil(MARGIN * pilot.samples * (error / rtol) ** 2)
+            need = math.ceil(pilot.samples * (MARGIN * (error / rtol) ** 2) ** (1 / self._rate))
             need = max(need, 4 * size if doubtful else size)
             measured = seconds * need / pilot.samples
             settled = need <= (8 if doubtful else 128) * size or 16 * seconds > clock.remaining

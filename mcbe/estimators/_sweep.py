@@ -104,7 +104,8 @@ class _SweepSampler(Sampler):
         clock, width = current_clock(), FIRST_WIDTH
         doubts: tuple[str, ...] = ()
         # Measured: the sparser the rows, the more merging helps, and the steeper that fall.
-        steepness = 1 + min(4 / (self.rows.middle - self.rows.start[:-1]).mean(), 0.4)
+        entries = float((self.rows.middle - self.rows.start[:-1]).mean())
+        steepness = 1 + min(max(30 - entries, 0) / 45, 0.4)
         wanted = min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
         # A sweep cannot be interrupted, so none may take more than a few seconds.
         widest = min(max(int(3 * self.width / self.cost), 256), MAX_WIDTH)

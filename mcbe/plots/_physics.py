@@ -34,7 +34,8 @@ def saddle_profile(A: ArrayLike, mode: str = "soft", *, ax: Axes | None = None) 
     colour = style("one-loop")["color"]
     ax.plot(steps, np.exp(-(steps**2) / 2), "--", color=colour, label="one-loop Gaussian")
     ax.set(yscale="log", ylim=(1e-6, 2), xlim=(-5, 5), ylabel="$I\\,/\\,I_\\mathrm{saddle}$")
-    ax.set_xlabel(f"distance along the {mode} mode, $\\Lambda$ = {curvatures[index]:.2g} (widths)")
+    ax.set_xlabel("distance from the saddle (Gaussian widths)")
+    ax.set_title(f"{mode} mode, $\\Lambda$ = {curvatures[index]:.2g}")
     legend(ax, loc="lower center")
     return ax
 

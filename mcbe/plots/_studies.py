@@ -72,12 +72,12 @@ def scaling(
         ax.xaxis.set_minor_formatter(NullFormatter())
         ax.set_xlim(float(data.n.min()) / 1.1, float(data.n.max()) * 1.1)
     (left, right), bottom = ax.get_xlim(), ax.get_ylim()[0]
-    for slope in slopes:
-        ends = np.array([1.3 * left, left * (right / left) ** 0.3])
-        guide = bottom * 1.3 * (ends / ends[1 if slope < 0 else 0]) ** slope
+    slopes, ends = list(slopes), np.array([1.3 * left, left * (right / left) ** 0.25])
+    for slope in slopes:  # A fan from one point, above the lower left corner.
+        guide = 1.6 * bottom * (ends / ends[0]) ** slope * (ends[0] / ends[1]) ** min(*slopes, 0)
         ax.plot(ends, guide, color="0.55", linewidth=0.8, scalex=False, scaley=False)
         text = f" slope {slope:g}".replace("-", "−")
-        ax.annotate(text, (ends[0], guide[0]), color="0.35", fontsize="x-small", va="bottom")
+        ax.annotate(text, (ends[1], guide[1]), color="0.35", fontsize="small", va="center")
     legend(ax)
     return ax
 
