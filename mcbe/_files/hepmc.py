@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mcbe._files.event import Event, Record, distance_from_origin
+from mcbe._files.hepmc_pruning import final_state
 from mcbe._files.text import FileError, blocks
 from mcbe._support.checks import Array
 
@@ -47,7 +48,7 @@ class HepMC:
             )
 
     def parse(self, record: Record, origins: bool) -> Event:
-        text = record.text
+        text = final_state(record.text) if self.version == 3 and not origins else record.text
         # Attributes, such as colour flow, are not needed and are half of the parser's work.
         first, last = text.find(b"\nA "), text.find(b"\nP ")
         if 0 < first < last and text.count(b"\n", first, last) == text.count(b"\nA ", first, last):

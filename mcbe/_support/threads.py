@@ -118,7 +118,8 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._saved = [(library, library.num_threads) for library in _blas_libraries()]
+                counts = [(library, library.num_threads) for library in _blas_libraries()]
+                self._saved = [(library, threads) for library, threads in counts if threads != 1]
                 for library, _ in self._saved:
                     library.set_num_threads(1)
             self._users += 1

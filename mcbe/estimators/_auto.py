@@ -23,6 +23,8 @@ from mcbe.estimators._tempered import Tempered
 ALWAYS_EXACT = 21
 # A rival gets another pilot if that costs less than this share of the leader's run.
 CHALLENGE = 0.2
+# The share of the exact sum that the very first pilot may cost. It usually wins.
+FIRST_CHALLENGE = 0.4
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ def _race(runners: list[_Runner], exact: float) -> _Runner | None:
         rival = min(runners, key=lambda runner: runner.next_seconds)
         if cost < 1e9 and current_clock().remaining < 0:
             break
-        if rival.next_seconds < CHALLENGE * cost:
+        if rival.next_seconds < (CHALLENGE if leader.forecast else FIRST_CHALLENGE) * cost:
             rival.advance()
         elif leader.seconds < exact and leader.next_seconds < math.inf:
             leader.advance()

@@ -31,6 +31,7 @@ class Rows(NamedTuple):
     first_word: Array  # the range of 64-column words that can differ between states
     last_word: Array
     log_scale: float
+    head_entries: int
 
 
 def scaled(A: Array, method: str) -> tuple[Array, float]:
@@ -167,4 +168,5 @@ def _tabulate(P: Array, order: Array, columns: Array, log_scale: float) -> tuple
     for t in range(n):
         log_scale += math.log(ahead[t])
         last_word[t] = max(last_word[t], last_word[max(t - 1, 0)])
-    return start, middle, column, odds, decay, first_word, last_word, log_scale
+    heads = (middle - start[:-1]).sum()
+    return start, middle, column, odds, decay, first_word, last_word, log_scale, heads

@@ -50,19 +50,21 @@ def sweep_seconds(n: int, entries: float, width: int) -> float:
     return 1e-6 * n + 1.2e-9 * entries * width
 
 
-def sweep_sampler(rows: Rows, width: int, *, tune: bool = True) -> "_SweepSampler":
+def sweep_sampler(
+    rows: Rows, width: int, *, tune: bool = True, doubts: tuple[str, ...] = ()
+) -> "_SweepSampler":
     n, exact = len(rows.middle), []
 
     def draw(size: int, rng: np.random.Generator) -> Array:
-        keys = rng.integers(2**63, size=n)
+        keys = rng.bit_generator.random_raw(n).view(np.int64)  # Batches draw from PCG64.
         log_values, nothing_dropped = sweeps(rows, width, keys, rng.random((size, n, 3)))
         exact.append(nothing_dropped)
         return log_values
 
-    cost = sweep_seconds(n, float((rows.middle - rows.start[:-1]).sum()), width)
+    cost = sweep_seconds(n, rows.head_entries, width)
     batch = min(max(int(3e-3 / cost), 1), 256)
     return _SweepSampler(
-        draw, samples=SWEEPS, batch=batch, pilot=PILOT_SWEEPS, cost=cost,
+        draw, samples=SWEEPS, batch=batch, pilot=PILOT_SWEEPS, cost=cost, doubts=doubts,
         rows=rows, width=width, tune=tune, exact=exact,
     )  # fmt: skip
 
@@ -104,13 +106,14 @@ class _SweepSampler(Sampler):
         clock, width = current_clock(), FIRST_WIDTH
         doubts: tuple[str, ...] = ()
         # Measured: the sparser the rows, the more merging helps, and the steeper that fall.
-        entries = float((self.rows.middle - self.rows.start[:-1]).mean())
+        entries = self.rows.head_entries / len(self.rows.middle)
         steepness = 1 + min(max(30 - entries, 0) / 45, 0.4)
         wanted = min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
         # A sweep cannot be interrupted, so none may take more than a few seconds.
         widest = min(max(int(3 * self.width / self.cost), 256), MAX_WIDTH)
         while True:
-            sampler, start = sweep_sampler(self.rows, width), time.perf_counter()
+            sampler = self if width == self.width else sweep_sampler(self.rows, width)
+            start = time.perf_counter()
             pilot = sampler.run(PILOT_SWEEPS, rng)
             seconds = (time.perf_counter() - start) / max(pilot.samples, 1)
             if pilot.rel_error == 0:
@@ -129,7 +132,7 @@ class _SweepSampler(Sampler):
             following = max(2 * width, min(final // 14, 8 * width))
             next_seconds = PILOT_SWEEPS * sampler.cost * following / width
             doubts = doubts or tuple(text for text in pilot.doubts if text == POOR_LOOK_AHEAD)
-            chosen = replace(sweep_sampler(self.rows, final), doubts=doubts)
+            chosen = sweep_sampler(self.rows, final, doubts=doubts)
             yield Forecast(chosen, size, measured, False, settled, next_seconds)
             if settled:
                 return
