@@ -1,6 +1,7 @@
 """`auto` on problems with known answers: reliability, coverage, and time against each method."""
 
 import math
+import sys
 
 import numpy as np
 from common import event_file, size, table
@@ -114,6 +115,8 @@ for family in real_events, exponential, constant, gaussian_kernel, repeated, joi
             if ratio > 3:  # Pilots are random, so one pair of timings can mislead.
                 repeats = (mcbe.estimate(A, max_seconds=LIMIT, rng=rng) for _ in range(5))
                 again = np.median([slowdown(A, other, rng) for other in repeats])
+            if again > 3:
+                print(f"{family.__name__}, n = {len(A)}: {again:.1f}× the best", file=sys.stderr)
             rows.append(
                 (
                     r.reliable,

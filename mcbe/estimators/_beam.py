@@ -20,6 +20,9 @@ from mcbe.estimators._rows import Rows
 
 # Extensions are thinned before they are merged, to this many for each state of the width.
 BRANCHING = 2
+# Once a sweep cannot be exact, rows with room to spare are thinned too, this much more finely.
+# Otherwise negligible states would fill the width, and force coarse thinning in the next row.
+FINE = 32
 _TILE = 256
 _index = np.uint64
 
@@ -264,7 +267,9 @@ def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[
             total = _look_ahead(rows, t, states, count, phase)
             branches = min(rows.start[t + 1] - rows.start[t], n - t)
             crowded = count * branches > BRANCHING * width
-            threshold = max(total * (1 / (BRANCHING * width) if crowded else 1e-22), 1e-100)
+            fine = 0.0 if exact else 1 / (FINE * width)
+            share = max(1 / width if crowded else fine, 1e-22) / BRANCHING
+            threshold = max(total * share, 1e-100)
             # The first state is the leading rows' own columns. It always goes on, with next to
             # no score if need be, so that the estimate is positive.
             parent[0], column[0], out.score[0] = 0, t, 1e-150 * threshold
@@ -274,7 +279,7 @@ def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[
             size = _merge(out, size, states.key, column_keys, table)
             _sort_by_lead(t, states, out, size, leads, order, bins)
             exact &= not crowded and size <= width
-            floor = 1 / width if size > width else 0.0
+            floor = 1 / width if size > width else fine
             count, total = _thin(out, size, order, floor, u[2], following.score)
             log_values[sweep] += math.log(total)
             _inherit(rows, t, states, out, order, leads, count, following)
