@@ -68,9 +68,17 @@ def test_a_sweep_across_many_words_of_columns():
     assert abs(result.log_value - known.exponential(x)) < 4 * result.rel_error
 
 
-def test_a_sweep_at_the_condensation_point_is_flagged():
-    result = mcbe.estimate(constant(200, 1 / 200), "sweep", samples=16, rng=0)
-    assert not result.reliable and any("look-ahead" in text for text in result.warnings)
+@pytest.mark.parametrize(("nc", "flagged"), [(0.3, False), (1, True), (2.5, True), (8, False)])
+def test_a_sweep_near_the_condensation_point_is_flagged(nc, flagged):
+    result = mcbe.estimate(constant(200, nc / 200), "sweep", samples=16, rng=0)
+    assert any("look-ahead" in text for text in result.warnings) == flagged
+    assert result.reliable != flagged
+
+
+def test_auto_takes_single_paths_where_no_sets_merge():
+    result = mcbe.estimate(constant(80, 0.06), rng=0)
+    assert result.reliable and result.blocks[0].method == "sis"
+    assert abs(result.log_value - known.constant(80, 0.06)) < 4 * result.rel_error
 
 
 def test_importance_at_a_size_that_overflows():

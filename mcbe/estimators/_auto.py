@@ -16,6 +16,7 @@ from mcbe.estimators._naive import Naive
 from mcbe.estimators._protocol import Estimator, Outcome
 from mcbe.estimators._rows import plan_rows, scaled
 from mcbe.estimators._sampler import Forecast, Sampler
+from mcbe.estimators._sis import SIS, sis_seconds
 from mcbe.estimators._sweep import FIRST_WIDTH, PILOT_SWEEPS, sweep_sampler, sweep_seconds
 from mcbe.estimators._tempered import Tempered
 
@@ -29,7 +30,7 @@ FIRST_CHALLENGE = 0.4
 
 @dataclass(frozen=True)
 class Auto:
-    """The cheapest of `exact`, `sweep`, `importance` and `tempered` that reaches `rtol`.
+    """The cheapest of `exact`, `sweep`, `importance`, `sis` and `tempered` that reaches `rtol`.
 
     Pilots choose and fresh samples estimate, so W is unbiased. `Estimate.blocks` says what ran.
     """
@@ -97,6 +98,10 @@ class _Race:
         fluctuation = np.einsum("ik,ik->i", P, P) - 1 / n
         if fluctuation.max() < 0.5 and fluctuation @ fluctuation < 1.5:
             runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 1.5e-3))
+        # Far inside the condensed phase no sets merge, and single paths have a light tail.
+        if fluctuation @ fluctuation < 0.15:
+            pilot = Sampler.pilot * sis_seconds(n, np.count_nonzero(P))
+            runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng), pilot))
         return runners
 
 

@@ -32,6 +32,7 @@ class Rows(NamedTuple):
     last_word: Array
     log_scale: float
     head_entries: int
+    critical: bool
 
 
 def scaled(A: Array, method: str) -> tuple[Array, float]:
@@ -53,7 +54,24 @@ def plan_rows(P: Array, log_scale: float) -> Rows:
         raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
     order = best_order(P @ P)
     # Column t is now the partner of row t in a term that is known not to vanish.
-    return Rows(*_tabulate(P, order, columns[order], log_scale))
+    return Rows(*_tabulate(P, order, columns[order], log_scale), _near_condensation(P))
+
+
+@kernel
+def _near_condensation(P: Array) -> bool:
+    """Whether many rows are torn between their own column and over a hundred faint ones.
+
+    W then comes from short cycles and from long ones, and the look-ahead sees only the latter.
+    Sweeps agree with each other and are all too low, so their scatter cannot show it.
+    """
+    torn = 0.0
+    for i in range(len(P)):
+        own, squares = P[i, i], 0.0
+        for k in range(len(P)):
+            squares += P[i, k] ** 2 if k != i else 0.0
+        if own < 2 / 3 and (1 - own) ** 2 > 100 * squares:
+            torn += own**4
+    return torn > 0.5
 
 
 @kernel

@@ -14,6 +14,11 @@ from mcbe.estimators._sampler import Sampler
 _LANES = 64
 
 
+def sis_seconds(n: int, entries: int) -> float:
+    """Roughly what one permutation takes."""
+    return 1e-8 * n + 4e-10 * entries
+
+
 @dataclass(frozen=True)
 class SIS:
     """The literature's standard: each row takes a free column in proportion to its entry of P.
@@ -43,7 +48,7 @@ class SIS:
             uniform = rng.random((-(-size // _LANES), n, _LANES))
             return log_scale + _paths(start, column, odds, price, uniform).ravel()[:size]
 
-        cost = 1e-8 * n + 4e-10 * len(row)
+        cost = sis_seconds(n, len(row))
         batch = _LANES * min(max(int(0.01 / (cost * _LANES)), 1), 64)
         return Sampler(draw, batch=batch, cost=cost)
 

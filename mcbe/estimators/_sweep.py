@@ -88,7 +88,8 @@ class _SweepSampler(Sampler):
         # Where the look-ahead holds, variance × width stays well below n. Far above, the weight
         # lies in sets that even a much wider sweep seldom meets.
         strain = tally.count * tally.rel_error**2 * self.width / len(self.rows.middle)
-        if self.width >= 128 and strain > 0.6 and POOR_LOOK_AHEAD not in doubts:
+        strained = self.width >= 128 and strain > 0.6
+        if (strained or self.rows.critical) and POOR_LOOK_AHEAD not in doubts:
             doubts += (POOR_LOOK_AHEAD,)
         return replace(outcome, rel_error=float(errors[-1]), doubts=doubts)
 
