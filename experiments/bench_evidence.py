@@ -1,6 +1,7 @@
 """Variance × time of `tempered` beside `naive`, `importance` and dynesty (`bench` extra)."""
 
 import time
+import warnings
 
 import dynesty
 import numpy as np
@@ -8,6 +9,8 @@ from common import size, study, table
 from scipy.special import ndtri
 
 import mcbe
+
+warnings.filterwarnings("ignore", module="dynesty")
 
 
 def family(n, rng):

@@ -57,7 +57,7 @@ def test_auto_is_calibrated_and_reaches_its_target():
     assert_calibrated(results, truths)
     assert sum(result.reliable and result.rel_error <= 0.01 for result in results) >= 85
     used = {block.method for result in results for block in result.blocks}
-    assert used == {"exact", "sweep", "importance"}
+    assert used == {"exact", "sweep", "importance", "sis"}
 
 
 def test_a_sweep_across_many_words_of_columns():

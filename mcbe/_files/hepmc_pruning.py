@@ -50,7 +50,7 @@ def _prune(text: Array, declared: int) -> tuple[Array, int, int]:
         while line[length] != _NEWLINE:
             blanks += _TALLY[line[length]]
             length += np.uint64(1)
-        end = np.int64(length)
+        end = int(np.int64(length))
         kind, copied = line[0], end + 1  # The line is kept from `copied` on.
         if kind == _P and blanks == 9 and line[1] == _BLANK:
             particles += 1

@@ -100,7 +100,7 @@ class _Race:
             runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 1.5e-3))
         # Far inside the condensed phase no sets merge, and single paths have a light tail.
         if fluctuation @ fluctuation < 0.15:
-            pilot = Sampler.pilot * sis_seconds(n, np.count_nonzero(P))
+            pilot = Sampler.pilot * sis_seconds(n, int(np.count_nonzero(P)))
             runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng), pilot))
         return runners
 

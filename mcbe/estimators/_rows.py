@@ -23,6 +23,7 @@ class Rows(NamedTuple):
     and leaves r alone. Both are sorted by falling odds.
     """
 
+    critical: bool  # near condensation, where the look-ahead fails
     start: Array
     middle: Array
     column: Array
@@ -32,7 +33,6 @@ class Rows(NamedTuple):
     last_word: Array
     log_scale: float
     head_entries: int
-    critical: bool
 
 
 def scaled(A: Array, method: str) -> tuple[Array, float]:
@@ -54,7 +54,7 @@ def plan_rows(P: Array, log_scale: float) -> Rows:
         raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
     order = best_order(P @ P)
     # Column t is now the partner of row t in a term that is known not to vanish.
-    return Rows(*_tabulate(P, order, columns[order], log_scale), _near_condensation(P))
+    return Rows(_near_condensation(P), *_tabulate(P, order, columns[order], log_scale))
 
 
 @kernel
