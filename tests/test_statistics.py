@@ -81,6 +81,12 @@ def test_auto_takes_single_paths_where_no_sets_merge():
     assert abs(result.log_value - known.constant(80, 0.06)) < 4 * result.rel_error
 
 
+@pytest.mark.parametrize("method", ["auto", "importance-gaussian", "sis"])
+def test_a_rank_at_which_densities_underflow(method):
+    result = mcbe.estimate(constant(600, 0.1), method, rtol=0.01, rng=0)
+    assert abs(result.log_value - known.constant(600, 0.1)) < 4 * result.rel_error < 0.06
+
+
 def test_importance_at_a_size_that_overflows():
     result = mcbe.estimate(constant(300, 0.5), "importance", rtol=1e-3, rng=0)
     assert result.reliable and result.rel_error < 1e-3

@@ -89,10 +89,9 @@ class Proposal:
         c = self._centres[:, 1:]
         real, imaginary = np.hstack([c.real, c.imag]), np.hstack([-c.imag, c.real])
         length = 1 + np.einsum("ks,ks->s", points, points)
-        peaks = _peaks(self._centres[:, 0].real, real @ points, imaginary @ points, length, self.n)
+        peaks = _log_peaks(self._centres[:, 0].real, real @ points, imaginary @ points, self.n)
+        wound = peaks - (self.n + m + 1) * np.log(length)
         dof = self.dof[:WOUND, None]
-        with np.errstate(divide="ignore"):
-            wound = np.log(peaks) - (m + 1) * np.log(length)
         terms = np.vstack([-(dof / 2 + m) * np.log1p(distances / dof), wound]) + norms[:, None]
         top = terms.max(axis=0)
         return top + np.log(np.exp(terms - top).sum(axis=0))
@@ -147,10 +146,17 @@ def _place(
 
 
 @kernel
-def _peaks(first: Array, real: Array, imaginary: Array, length: Array, n: int) -> Array:
-    """The mean over centres of (|c̄·z|² / |z|²)ⁿ, by repeated squaring, which vectorises."""
-    size = len(length)
-    inverse = 1 / length
+def _log_peaks(first: Array, real: Array, imaginary: Array, n: int) -> Array:
+    """ln of the mean over centres of |c̄·z|²ⁿ, by repeated squaring, which vectorises.
+
+    Overlaps are taken relative to each point's largest, since at high rank all would underflow.
+    """
+    size = real.shape[1]
+    largest = np.full(size, 1e-300)
+    for c in range(len(first)):
+        for s in range(size):
+            largest[s] = max(largest[s], (first[c] + real[c, s]) ** 2 + imaginary[c, s] ** 2)
+    inverse = 1 / largest
     total, base, power = np.zeros(size), np.empty(size), np.empty(size)
     least = 1e-140 ** (1 / n)  # Smaller overlaps add nothing, and would become subnormal.
     for c in range(len(first)):
@@ -167,4 +173,4 @@ def _peaks(first: Array, real: Array, imaginary: Array, length: Array, n: int) -
             exponent >>= 1
         for s in range(size):
             total[s] += power[s]
-    return total / len(first)
+    return np.log(total / len(first)) + n * np.log(largest)
