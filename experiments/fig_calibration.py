@@ -18,7 +18,7 @@ for ax, family in zip(axes, families, strict=True):
         d.sel(family=family.name)[["run_level", "run_reliable"]].squeeze("budget", drop=True)
         for d in (data, sweeps)
     ]
-    mcbe.plots.calibration(both[0].merge(both[1], join="outer"), ax=ax)
+    mcbe.plots.calibration(both[0].merge(both[1], join="outer", compat="no_conflicts"), ax=ax)
     ax.set_title(f"momenta on (0, {family.width:g})")
 axes[1].set_ylabel("")
 legend_below(fig, 4)
