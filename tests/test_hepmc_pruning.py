@@ -1,4 +1,4 @@
-"""Pruning an event changes neither its final state nor whether damage is noticed."""
+"""Pruning an event keeps its final state, and hides no damage that the full parser finds in it."""
 
 import numpy as np
 import pytest

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from mcbe._files.event import Event, Record, distance_from_origin
-from mcbe._files.hepmc_pruning import final_state
+from mcbe._files.hepmc_pruning import NUMBER_CHARACTERS, final_state
 from mcbe._files.text import FileError, blocks
 from mcbe._support.checks import Array
 
 KINDS = {3: b"HepMC::Asciiv3", 2: b"HepMC::IO_GenEvent"}
 FOOTER = b"HepMC::Asciiv3-END_EVENT_LISTING\n"
-_NUMERIC = b"0123456789.eE+- \nPV[],@"
+_NUMERIC = NUMBER_CHARACTERS + b" \nPV"
 
 
 @dataclass(frozen=True)

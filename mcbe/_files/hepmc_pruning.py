@@ -6,10 +6,11 @@ from mcbe._support.checks import Array
 from mcbe._support.jit import inner_kernel, kernel
 
 _A, _P, _U, _V, _W, _BLANK, _NEWLINE, _MINUS, _ZERO = b"APUVW \n-0"
+NUMBER_CHARACTERS = b"0123456789.eE+-[],@"
 # Summed along a line, this counts its blanks, or marks a character that is in no number.
 _FOREIGN = 1 << 20
 _TALLY = np.full(256, _FOREIGN)
-_TALLY[list(b"0123456789.eE+-[],@")], _TALLY[_BLANK] = 0, 1
+_TALLY[list(NUMBER_CHARACTERS)], _TALLY[_BLANK] = 0, 1
 
 
 def final_state(text: bytes) -> bytes:
