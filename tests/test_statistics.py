@@ -75,8 +75,16 @@ def test_a_sweep_near_the_condensation_point_is_flagged(nc, flagged):
     assert result.reliable != flagged
 
 
+def test_a_sweep_that_scatters_too_much_for_its_width_is_flagged():
+    # Too few columns for the rule about condensation, so only the scatter can raise this.
+    result = mcbe.estimate(constant(100, 1 / 100), Sweep(512), samples=400, rng=0)
+    assert not result.reliable and any("look-ahead" in text for text in result.warnings)
+
+
 def test_auto_takes_single_paths_where_no_sets_merge():
-    result = mcbe.estimate(constant(80, 0.06), rng=0)
+    results = [mcbe.estimate(constant(80, 0.06), rng=seed) for seed in range(100)]
+    assert_calibrated(results, [known.constant(80, 0.06)] * 100)
+    result = results[0]
     assert result.reliable and result.blocks[0].method == "sis"
     assert abs(result.log_value - known.constant(80, 0.06)) < 4 * result.rel_error
 
@@ -85,6 +93,12 @@ def test_auto_takes_single_paths_where_no_sets_merge():
 def test_a_rank_at_which_densities_underflow(method):
     result = mcbe.estimate(constant(600, 0.1), method, rtol=0.01, rng=0)
     assert abs(result.log_value - known.constant(600, 0.1)) < 4 * result.rel_error < 0.06
+
+
+def test_importance_is_calibrated_at_that_rank():
+    plan = Importance(quasi=False).prepare(constant(600, 0.1), np.random.default_rng(0))
+    runs = [plan.solve(512, None, np.random.default_rng(seed)) for seed in range(100)]
+    assert_calibrated(runs, [known.constant(600, 0.1)] * 100)
 
 
 def test_importance_at_a_size_that_overflows():
