@@ -41,21 +41,17 @@ def compare(
 
     FILE is a table of momenta (CSV, TSV, whitespace or .npy), a matrix, or an event file.
     """
-    from mcbe._cli import comparison, one_event
+    from mcbe._cli import one_event, report
 
     names = [name.strip() for entry in methods for name in entry.split(",")]
-    estimators = comparison.estimators(names)
+    estimators = report.estimators(names)
     file = source["file"]
-    plot = (
-        None
-        if no_plot
-        else comparison.claim_plot(plot, f"{file.stem}-compare.png", overwrite, file)
-    )
+    plot = None if no_plot else report.claim_plot(plot, f"{file.stem}-compare.png", overwrite, file)
     A, description = one_event.load(**source)
     budget = {"samples": samples, "rtol": rtol, "max_seconds": max_seconds, "epsilon": epsilon}
-    report = comparison.run(f"{file.name}: {description}", A, estimators, budget, rng)
-    comparison.show([report], plot, as_json)
-    if not report.results:
+    found = report.run(f"{file.name}: {description}", A, estimators, budget, rng)
+    report.show([found], plot, as_json)
+    if not found.results:
         raise click.ClickException("none of these methods can serve this matrix")
 
 
@@ -69,12 +65,12 @@ def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
     click.echo("The first run after installing compiles the kernels, for about a minute.", err=True)
     import numpy as np
 
-    from mcbe._cli import comparison
-    from mcbe._files.momenta import read_array
+    from mcbe._cli import report
+    from mcbe._formats.momenta import read_array
     from mcbe._matrix.correlation import correlation_matrix
     from mcbe.families import Uniform
 
-    plot = comparison.claim_plot(plot, "mcbe-demo.png", overwrite, None)
+    plot = report.claim_plot(plot, "mcbe-demo.png", overwrite, None)
     pions = read_array(Path(__file__).parents[1] / "_data" / "pythia_pions.csv")
     events = {
         "The paper's ensemble, n = 20": Uniform()(20, np.random.default_rng(rng)),
@@ -82,6 +78,6 @@ def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
             pions, 0.2, metric="invariant"
         ),
     }
-    methods = comparison.estimators([])
-    reports = [comparison.run(t, A, methods, {"max_seconds": 10}, rng) for t, A in events.items()]
-    comparison.show(reports, plot, as_json, several=True)
+    methods = report.estimators([])
+    reports = [report.run(t, A, methods, {"max_seconds": 10}, rng) for t, A in events.items()]
+    report.show(reports, plot, as_json, several=True)

@@ -67,8 +67,9 @@ def correlate(
     """
     from dataclasses import asdict
 
-    from mcbe._cli.comparison import claim_plot
-    from mcbe._files.output import claim, sidecar, stamp, write_csv
+    from mcbe._cli.report import claim_plot
+    from mcbe._storage.outputs import claim, sidecar, write_csv
+    from mcbe._storage.versions import stamp
 
     events = arguments["events"]
     plot = claim_plot(plot, f"{events.name.partition('.')[0]}-correlation.png", overwrite, events)

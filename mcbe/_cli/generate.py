@@ -41,11 +41,11 @@ def generate(
     from scipy import stats
 
     from mcbe._events.source import Source
-    from mcbe._files.output import claim, stamp
-    from mcbe._generation.event_file import as_pions, write_events
+    from mcbe._events.writing import as_pions, files_of, write_events
     from mcbe._matrix.correlation import Correlation
+    from mcbe._storage.outputs import claim
+    from mcbe._storage.versions import stamp
     from mcbe._support.checks import positive, recorded_seed
-    from mcbe._weights.weights_file import files_of
 
     if (n is None) == (poisson is None):
         raise click.UsageError("give either --n or --poisson")

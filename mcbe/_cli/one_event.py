@@ -7,9 +7,9 @@ import numpy as np
 
 from mcbe._events.selection import Selection
 from mcbe._events.source import Chunk, Source
-from mcbe._files import formats
-from mcbe._files.event import Record
-from mcbe._files.momenta import read_array
+from mcbe._formats import recognise
+from mcbe._formats.event import Record
+from mcbe._formats.momenta import read_array
 from mcbe._matrix.blocks import checked_matrix
 from mcbe._matrix.correlation import correlation_matrix, first_unphysical
 from mcbe._support.checks import Array, real_array
@@ -38,7 +38,7 @@ def load(
         return A, f"a matrix, n = {len(A)}"
     if sigma is None:
         raise ValueError("give --sigma, or --matrix if the file holds a matrix")
-    if formats.recognise(file, decimal) is not None:
+    if recognise.recognise(file, decimal) is not None:
         p, what = _from_events(file, event, species, direct, max_distance)
         four = True
     elif event or direct:

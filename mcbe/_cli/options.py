@@ -127,7 +127,7 @@ def check_picture(path: Path) -> None:
 
 
 def save_figure(figure: Any, path: Path) -> None:
-    from mcbe._files.output import atomically
+    from mcbe._storage.outputs import atomically
 
     with atomically(path) as temporary:
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)

@@ -31,9 +31,9 @@ def sample(
     **source: Any,
 ) -> None:
     """Run Markov chains on one event's integrand."""
-    from mcbe._chains import arviz_adapter
     from mcbe._cli import one_event
-    from mcbe._files.output import atomically, claim
+    from mcbe._sampling import arviz_adapter
+    from mcbe._storage.outputs import atomically, claim
     from mcbe._support.checks import recorded_seed
     from mcbe.plots._style import literal
 

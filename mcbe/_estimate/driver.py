@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from mcbe._estimate.result import Block, Estimate, Running
 from mcbe._matrix.blocks import checked_matrix, cut_strength, split, submatrix, supported
+from mcbe._sampling.protocol import Estimator, Outcome
 from mcbe._support.checks import Array, MethodError, Seed, count, generator, positive, real_array
 from mcbe._support.clock import Clock
 from mcbe._support.threads import serial_blas
-from mcbe.estimators._protocol import Estimator, Outcome
 from mcbe.estimators._table import resolve
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mcbe._files.event import Event, distance_from_origin
-from mcbe._files.event_table import MASS, PDG
-from mcbe._files.hepmc import from_gen_event
-from mcbe._files.momenta import ENERGY
+from mcbe._formats.event import Event, distance_from_origin
+from mcbe._formats.event_table import MASS, PDG
+from mcbe._formats.hepmc import from_gen_event
+from mcbe._formats.momenta import ENERGY
 from mcbe._support.checks import Array
 
 

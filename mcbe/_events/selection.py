@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from mcbe._events.source import Source
-from mcbe._files.event import Event
+from mcbe._formats.event import Event
 from mcbe._support.checks import Array, choice, positive
 
 Species: TypeAlias = str | int | Iterable[str | int]

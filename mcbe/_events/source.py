@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcbe._events.adapters import as_events, is_awkward
-from mcbe._files import formats
-from mcbe._files.event import Event, Record
+from mcbe._formats import recognise
+from mcbe._formats.event import Event, Record
 
 CHUNK_BYTES = 1 << 20
 CHUNK_EVENTS = 128
@@ -26,7 +26,7 @@ class Chunk(NamedTuple):
         for index, item in enumerate(self.items, self.first):
             if isinstance(item, Record):
                 assert self.path is not None
-                item = formats.parse(self.path, item, index, origins)
+                item = recognise.parse(self.path, item, index, origins)
             yield index, replace(item, number=index) if item.number is None else item
 
 
@@ -37,7 +37,7 @@ class Source:
         self.origins = origins
         self.path = Path(events) if isinstance(events, str | os.PathLike) else None
         if self.path is not None:
-            self._format = formats.require_format(self.path)
+            self._format = recognise.require_format(self.path)
         elif is_awkward(events) or isinstance(events, Event | Mapping):
             self._events: Iterable[Any] = [events]
         elif isinstance(events, Iterable):
@@ -50,7 +50,7 @@ class Source:
 
     def items(self) -> Iterator[Record | Event]:
         if self.path is not None:
-            return formats.records(self.path, self._format)
+            return recognise.records(self.path, self._format)
         return (event for thing in self._events for event in as_events(thing, self.origins))
 
     def peek(self, count: int) -> list[Event]:

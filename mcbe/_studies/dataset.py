@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from mcbe._files.output import atomically, stamp, write_csv
+from mcbe._storage.outputs import atomically, write_csv
+from mcbe._storage.versions import stamp
 from mcbe._studies.design import Design
 from mcbe._studies.runs import FIELDS
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from mcbe import families as built_in
 from mcbe._matrix.blocks import check_size
+from mcbe._sampling.protocol import Estimator
 from mcbe._support.checks import choice, count, positive
-from mcbe.estimators._protocol import Estimator
 from mcbe.estimators._table import METHODS, identity, resolve
 
 FAMILIES = {"paper": built_in.Uniform} | {n.lower(): getattr(built_in, n) for n in built_in.__all__}

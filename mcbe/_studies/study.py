@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mcbe._files.output import Journal, claim, sidecar
+from mcbe._storage.journal import Journal
+from mcbe._storage.outputs import claim, sidecar
 from mcbe._studies.design import Design
 from mcbe._studies.runs import Runner
 from mcbe._support.checks import Seed, recorded_seed

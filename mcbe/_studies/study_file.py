@@ -5,10 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from mcbe._files.text import FileError, lines
-from mcbe._support.checks import choice, count
+from mcbe._formats.text import lines
+from mcbe._storage.versions import VERSIONS
+from mcbe._support.checks import FileError, choice, count
 
-VERSION = 1
 KEYS = (
     "version", "estimators", "families", "n", "samples", "rtol", "events", "replicates",
     "max_seconds", "reference_rtol", "seed",
@@ -21,7 +21,7 @@ def read_study(path: Path) -> dict[str, Any]:
         options = tomllib.loads("".join(line for _, line in lines(path)))
         for key in options:
             choice("key", key, KEYS)
-        if count("version", options.pop("version", 1)) > VERSION:
+        if count("version", options.pop("version", 1)) > VERSIONS["study file"]:
             raise ValueError("its version is newer than this mcbe's; upgrade mcbe")
         for key in "estimators", "n":
             if key not in options:

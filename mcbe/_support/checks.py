@@ -17,6 +17,10 @@ class MethodError(ValueError):
     """The method cannot serve this matrix or budget. The message names one that can."""
 
 
+class FileError(ValueError):
+    """A file that cannot be read as it stands."""
+
+
 def positive(name: str, value: Any, *, infinite: bool = False) -> float:
     """Return `value` as a float, if it is a number above zero."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)

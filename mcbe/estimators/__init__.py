@@ -1,5 +1,7 @@
 """The estimators, with their options, and the pieces for writing your own."""
 
+from mcbe._sampling.protocol import Estimator, Value
+from mcbe._sampling.sampler import Sampler
 from mcbe.estimators._auto import Auto
 from mcbe.estimators._exact import Exact
 from mcbe.estimators._gaussian import GaussianImportance
@@ -7,8 +9,6 @@ from mcbe.estimators._importance import Importance
 from mcbe.estimators._loops import OneLoop, TwoLoop
 from mcbe.estimators._mcmc import MCMC
 from mcbe.estimators._naive import Naive
-from mcbe.estimators._protocol import Estimator, Value
-from mcbe.estimators._sampler import Sampler
 from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import Sweep
 from mcbe.estimators._tempered import Tempered

@@ -8,14 +8,14 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._integral.saddle import Saddle
+from mcbe._permutations.rows import plan_rows, scaled
+from mcbe._sampling.protocol import Estimator, Outcome
+from mcbe._sampling.sampler import Forecast, Sampler
 from mcbe._support.checks import Array, MethodError
 from mcbe._support.clock import current_clock
 from mcbe.estimators._exact import Exact, exact_seconds
 from mcbe.estimators._importance import Importance
 from mcbe.estimators._naive import Naive
-from mcbe.estimators._protocol import Estimator, Outcome
-from mcbe.estimators._rows import plan_rows, scaled
-from mcbe.estimators._sampler import Forecast, Sampler
 from mcbe.estimators._sis import SIS, sis_seconds
 from mcbe.estimators._sweep import FIRST_WIDTH, PILOT_SWEEPS, sweep_sampler, sweep_seconds
 from mcbe.estimators._tempered import Tempered

@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._matrix.scaling import sinkhorn
+from mcbe._permutations.glynn import partial_sum, steps
+from mcbe._sampling.protocol import Value
 from mcbe._support.checks import Array, MethodError, duration
 from mcbe._support.clock import current_clock
 from mcbe._support.threads import thread_map
-from mcbe.estimators._glynn import partial_sum, steps
-from mcbe.estimators._protocol import Value
 
 LARGEST = 60
 _PIECE = 1 << 13

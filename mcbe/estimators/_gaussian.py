@@ -8,8 +8,8 @@ import numpy as np
 
 from mcbe._integral.field import log_intensities, require_positive
 from mcbe._integral.saddle import Saddle
+from mcbe._sampling.sampler import Sampler, batch_size
 from mcbe._support.checks import Array
-from mcbe.estimators._sampler import Sampler, batch_size
 
 
 @dataclass(frozen=True)

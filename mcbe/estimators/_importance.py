@@ -8,10 +8,10 @@ from scipy import special
 
 from mcbe._integral.proposal import Proposal
 from mcbe._integral.saddle import Saddle
+from mcbe._sampling.protocol import Value
+from mcbe._sampling.quasi import QuasiSampler
+from mcbe._sampling.sampler import Sampler, batch_size
 from mcbe._support.checks import Array
-from mcbe.estimators._protocol import Value
-from mcbe.estimators._quasi import QuasiSampler
-from mcbe.estimators._sampler import Sampler, batch_size
 
 # Stiffer modes than these gain nothing from Sobol points.
 QUASI_MODES = 12

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._integral.saddle import Saddle
+from mcbe._sampling.protocol import Value
 from mcbe._support.checks import Array
-from mcbe.estimators._protocol import Value
 
 
 def _doubts(saddle: Saddle, log_two_loop: float) -> tuple[str, ...]:

@@ -7,15 +7,15 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from mcbe._chains import arviz_adapter
-from mcbe._chains.chains import SAMPLERS, default_shape, run_chains
+from mcbe._integral.chains import SAMPLERS, default_shape, run_chains
 from mcbe._integral.field import require_positive
 from mcbe._integral.proposal import CORE, Proposal
 from mcbe._integral.saddle import Saddle
+from mcbe._sampling import arviz_adapter
+from mcbe._sampling.protocol import Outcome, Value
+from mcbe._sampling.sampler import ROUNDING, Sampler, batch_size
 from mcbe._support.checks import Array, choice
 from mcbe.estimators._importance import PHASE_LIMIT
-from mcbe.estimators._protocol import Outcome, Value
-from mcbe.estimators._sampler import ROUNDING, Sampler, batch_size
 
 
 @dataclass(frozen=True)

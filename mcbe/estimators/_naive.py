@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._integral.field import log_products, modes, unit_diagonal
+from mcbe._sampling.protocol import Outcome
+from mcbe._sampling.sampler import Sampler, batch_size
+from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array
-from mcbe._support.tally import Tally
-from mcbe.estimators._protocol import Outcome
-from mcbe.estimators._sampler import Sampler, batch_size
 
 
 @dataclass(frozen=True)

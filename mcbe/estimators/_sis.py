@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from mcbe._permutations.rows import best_order, scaled
+from mcbe._sampling.sampler import Sampler
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
-from mcbe.estimators._rows import best_order, scaled
-from mcbe.estimators._sampler import Sampler
 
 _LANES = 64
 

@@ -8,13 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from mcbe._permutations.rows import Rows, plan_rows, scaled
+from mcbe._permutations.sweep import sweeps
+from mcbe._sampling.protocol import Outcome, Value
+from mcbe._sampling.sampler import MARGIN, Forecast, Sampler
+from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, count
 from mcbe._support.clock import current_clock
-from mcbe._support.tally import Tally
-from mcbe.estimators._beam import sweeps
-from mcbe.estimators._protocol import Outcome, Value
-from mcbe.estimators._rows import Rows, plan_rows, scaled
-from mcbe.estimators._sampler import MARGIN, Forecast, Sampler
 
 SWEEPS = 16
 PILOT_SWEEPS = 20

@@ -1,5 +1,6 @@
 """The built-in methods by name. Studies, plots and commands all read this table."""
 
+from mcbe._sampling.protocol import Estimator
 from mcbe._support.checks import choice
 from mcbe.estimators._auto import Auto
 from mcbe.estimators._exact import Exact
@@ -8,7 +9,6 @@ from mcbe.estimators._importance import Importance
 from mcbe.estimators._loops import OneLoop, TwoLoop
 from mcbe.estimators._mcmc import MCMC
 from mcbe.estimators._naive import Naive
-from mcbe.estimators._protocol import Estimator
 from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import Sweep
 from mcbe.estimators._tempered import Tempered

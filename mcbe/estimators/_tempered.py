@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._chains.hamiltonian import log_target, move
 from mcbe._integral.field import modes, unit_diagonal, vectors
+from mcbe._integral.hamiltonian import log_target, move
+from mcbe._sampling.sampler import Sampler
 from mcbe._support.checks import Array, MethodError, duration, positive
 from mcbe._support.clock import current_clock
 from mcbe._support.jit import kernel
-from mcbe.estimators._sampler import Sampler
 
 _PILOT_CHAINS = 64
 _SAMPLES = 4096

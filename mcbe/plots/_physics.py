@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from mcbe._chains.chains import Chains
+from mcbe._analysis.correlate import CorrelationFunction
+from mcbe._integral.chains import Chains
 from mcbe._integral.integrand import Integrand
 from mcbe._support.checks import choice
-from mcbe._weights.correlate import CorrelationFunction
 from mcbe.plots._style import axes, legend, literal, style
 
 _CHAIN_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]

@@ -1,0 +1,1 @@
+"""Pair counts, fits, and tuning to a measurement."""

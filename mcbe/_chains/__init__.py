@@ -1,1 +1,0 @@
-"""Markov chains on the positive integrand."""

@@ -1,1 +1,0 @@
-"""Unweighted events that already carry the Bose-Einstein effect."""

@@ -1,0 +1,1 @@
+"""Bringing the weights into events."""

@@ -1,0 +1,1 @@
+"""Symmetrised events from a one-particle source."""

@@ -1,0 +1,1 @@
+"""Moving a generator's bosons so that every event keeps its weight."""

@@ -1,0 +1,1 @@
+"""Weights for whole events, and choosing events by them."""

@@ -1,0 +1,206 @@
+"""Turning any generator's weighted events into unweighted ones."""
+
+import inspect
+import itertools
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbe._events.selection import PIONS, Species
+from mcbe._events.source import Source
+from mcbe._events.writing import files_of, write_events
+from mcbe._formats.event import Event
+from mcbe._inclusion.weighing.weigh import Weights, weigh
+from mcbe._sampling.protocol import Estimator
+from mcbe._storage.outputs import claim
+from mcbe._storage.versions import stamp
+from mcbe._support.checks import Array, Seed, choice, count, positive, recorded_seed
+from mcbe._support.spool import Spool
+
+ALGORITHMS = ("accept-reject", "metropolis")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Unweighted:
+    """An unweighted sample. Iterating gives its events in input order, repeats included.
+
+    Attributes
+    ----------
+    counts
+        How many times each input event appears.
+    weights
+        The `Weights` behind them, with the warnings about the sample.
+    """
+
+    counts: Array
+    weights: Weights
+    _source: Source = field(repr=False)
+
+    @property
+    def efficiency(self) -> float:
+        """The share of input events that appear at all."""
+        return float(np.count_nonzero(self.counts) / len(self.counts))
+
+    @property
+    def repeats(self) -> int:
+        """How many output events are copies of the one before."""
+        return len(self) - int(np.count_nonzero(self.counts))
+
+    @property
+    def ess(self) -> float:
+        """The effective number of events, with the repeats counted."""
+        return float(len(self) ** 2 / max((self.counts**2).sum(), 1))
+
+    def __len__(self) -> int:
+        return int(self.counts.sum())
+
+    def __iter__(self) -> Iterator[Event]:
+        for event, copies in zip(self._source.events(), self.counts.tolist(), strict=True):
+            if copies:
+                yield from itertools.repeat(replace(event, weight=1.0), copies)
+
+    def __repr__(self) -> str:
+        head = (
+            f"{len(self):,} events from {len(self.counts):,}: efficiency {self.efficiency:.1%}, "
+            f"{self.repeats:,} repeats, effective size {self.ess:,.0f}"
+        )
+        return "\n  - ".join([head, *self.weights.warnings])
+
+
+def unweight(
+    events: Any,
+    sigma: ArrayLike,
+    *,
+    draws: int | None = None,
+    algorithm: str = "accept-reject",
+    bound: float | None = None,
+    species: Species = PIONS,
+    metric: str = "invariant",
+    alpha: float = 2.0,
+    strength: float = 1.0,
+    direct: bool | str = False,
+    max_distance: float = 20.0,
+    method: str | Estimator = "auto",
+    rtol: float = 0.3,
+    normalise: str | None = None,
+    output: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    executor: Any = None,
+    rng: Seed = None,
+) -> Unweighted:
+    """Keep, drop or repeat whole events in proportion to their weight, the generator's included.
+
+    Any unbiased, positive estimate of W gives the same distribution as W itself, so a loose
+    `rtol` is enough. The other arguments are those of `weigh`.
+
+    Parameters
+    ----------
+    events, draws
+        As in `weigh`, cut off after `draws` events; or a callable that returns one event, called
+        `draws` times, with `rng=` if it takes that.
+    algorithm
+        "accept-reject" keeps an event with chance W/bound, and repeats one above the bound W/bound
+        times on average. "metropolis" is the pseudo-marginal chain: it needs no bound and returns
+        as many events as it read, but repeats more.
+    bound
+        In units of the mean weight. By default 5% of the total weight lies above it.
+    """
+    choice("algorithm", algorithm, ALGORITHMS)
+    if bound is not None and (positive("bound", bound) < 0.01 or algorithm == "metropolis"):
+        raise ValueError("bound is for accept-reject, and must be at least 0.01 of the mean weight")
+    seed = recorded_seed(rng)
+    weigh_rng, own_rng = np.random.default_rng(seed).spawn(2)
+    path = None if output is None else Path(output)
+    is_file = isinstance(events, str | os.PathLike)
+    if path is not None:
+        claim(files_of(path), overwrite, [Path(events) if is_file else None])
+    stream = events
+    if not is_file or draws is not None:
+        events = Spool[Event]()
+        stream = _recorded(stream, draws, events, own_rng)
+    weights = weigh(
+        stream, sigma, species=species, metric=metric, alpha=alpha, strength=strength,
+        direct=direct, max_distance=max_distance, method=method, rtol=rtol, normalise=normalise,
+        jobs=jobs, executor=executor, rng=weigh_rng,
+    )  # fmt: skip
+    relative = _relative(weights)
+    if algorithm == "metropolis":
+        counts = metropolis(relative, own_rng)
+    else:
+        bound = bound or _default_bound(relative)
+        counts = accept_reject(relative, bound, own_rng)
+    result = Unweighted(counts, weights, Source(events, origins=bool(direct)))
+    if path is not None:
+        settings = weights.settings | stamp("unweighted") | {"algorithm": algorithm, "bound": bound}
+        settings |= {"seed": seed, "efficiency": result.efficiency, "repeats": result.repeats}
+        write_events(path, result._source, counts.tolist(), settings)
+    return result
+
+
+def _recorded(
+    events: Any, draws: int | None, spool: Spool[Event], rng: np.random.Generator
+) -> Iterator[Event]:
+    """Pass events on while keeping them, since the choice is made after all are weighed."""
+    if callable(events):
+        if draws is None:
+            raise ValueError("a callable needs draws=, the number of events to ask it for")
+        try:
+            options = {"rng": rng} if "rng" in inspect.signature(events).parameters else {}
+        except ValueError:  # Compiled callables can lack a signature.
+            options = {}
+        produce = events
+        events = (produce(**options) for _ in range(count("draws", draws)))
+    remaining = itertools.islice(
+        Source(events, origins=True).events(), None if draws is None else count("draws", draws)
+    )
+    while batch := list(itertools.islice(remaining, 128)):
+        spool.extend(batch)
+        yield from batch
+
+
+def _relative(weights: Weights) -> Array:
+    """Each event's whole weight over the mean."""
+    if np.isnan(weights.rel_error).any():
+        raise ValueError("unweighting needs unbiased estimates, not an analytic approximation")
+    if (weights.generator_weight < 0).any():
+        raise ValueError("events with negative generator weights cannot be unweighted; use weigh")
+    if not weights.generator_weight.any():
+        raise ValueError("there are no events with any weight to unweight")
+    with np.errstate(divide="ignore"):
+        logs = weights.log_weight + np.log(weights.generator_weight)
+    relative = np.exp(logs - logs.max())
+    return np.asarray(relative / relative.mean())
+
+
+def _default_bound(weights: Array) -> float:
+    ordered = np.sort(weights)[::-1]
+    above = np.cumsum(ordered) - ordered * np.arange(1, len(ordered) + 1)
+    return float(max(ordered[np.searchsorted(above, 0.05 * len(ordered), "right") - 1], 1.0))
+
+
+def accept_reject(weights: Array, bound: float, rng: np.random.Generator) -> Array:
+    """Copies with mean weight/bound, whether the weight is below the bound or above it."""
+    return np.floor(weights / bound + rng.random(len(weights))).astype(int)
+
+
+def metropolis(weights: Array, rng: np.random.Generator) -> Array:
+    """Each event is proposed in turn. The current one keeps the estimate that it came in with.
+
+    The chain starts at an event drawn by weight, and runs round the sample, so needs no burn-in.
+    """
+    size = len(weights)
+    counts = np.zeros(size, int)
+    current = start = int(rng.choice(size, p=weights / math.fsum(weights)))
+    for step, u in enumerate(rng.random(size).tolist(), 1):
+        proposed = (start + step) % size
+        if u * weights[current] < weights[proposed]:
+            current = proposed
+        counts[current] += 1
+    return counts

@@ -1,0 +1,1 @@
+"""What every Monte Carlo method shares: budgets, tallies, points, resampling and warnings."""

@@ -1,0 +1,180 @@
+"""Budgets, batches, error bars and warnings, written once for every Monte Carlo estimator."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mcbe._sampling.protocol import Outcome, Value
+from mcbe._sampling.tally import MIN_FOR_TAIL, Tally
+from mcbe._support.checks import Array, MethodError, draw_seed, duration
+from mcbe._support.clock import current_clock
+from mcbe._support.threads import thread_map
+
+# A pilot's variance is itself noisy, so the run it sizes aims this factor lower.
+MARGIN = 2.0
+# No error bar is smaller than the rounding and the dropped modes behind the weights.
+ROUNDING = 1e-9
+
+
+def batch_size(numbers_per_sample: int) -> int:
+    """A power of two that keeps a batch's arrays near the size of the cache."""
+    return 1 << min(max(17 - numbers_per_sample.bit_length(), 8), 12)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a pilot says it would take to reach a target.
+
+    Until it is `settled`, another pilot, costing about `next_seconds`, could change it.
+    `seconds` comes from a cost model and `measured` from the clock: choices use the first, so
+    that a seed gives the same result on a busy machine.
+    """
+
+    plan: "Sampler | Value"
+    samples: int
+    measured: float
+    doubtful: bool
+    settled: bool
+    next_seconds: float
+
+    @property
+    def seconds(self) -> float:
+        return self.samples * self.plan.cost if isinstance(self.plan, Sampler) else 0.0
+
+    def carry_out(self, most: int | None, rng: np.random.Generator) -> Outcome:
+        """Run on fresh samples: to stop when the running error looks small would bias W."""
+        samples = min(self.samples, most or self.samples)
+        seconds = self.measured * samples / self.samples
+        if current_clock().refuses(seconds):
+            raise MethodError(
+                f"reaching this rtol would take about {duration(seconds)}; loosen rtol, or give "
+                "max_seconds (math.inf to run regardless). method='auto' picks the cheapest method"
+            )
+        return self.plan.solve(samples, None, rng)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Independent random weights whose mean is W.
+
+    Parameters
+    ----------
+    draw
+        `draw(size, rng)` returns the logarithms of `size` weights, or a pair of their
+        log-magnitudes and their signs. It may be called from several threads at once.
+    samples
+        How many to draw when the user sets no budget.
+    batch
+        The most to draw in one call. Keep a call well under a second.
+    pilot
+        The size of the first pilot run when the user asks for an `rtol`.
+    cost
+        Rough seconds per sample. It decides whether threads are worth starting.
+    doubts
+        Reasons, known before sampling, to distrust the result.
+    """
+
+    draw: Callable[..., Any]
+    _: KW_ONLY
+    samples: int = 16384
+    batch: int = 4096
+    pilot: int = 1024
+    cost: float = 1e-6
+    doubts: tuple[str, ...] = ()
+    _rate: ClassVar[float] = 1.0  # The variance falls as samples to this power.
+
+    def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
+        if rtol is None:
+            return self.run(samples or self.samples, rng)
+        if samples is not None and samples <= self.pilot:
+            return self.run(samples, rng)
+        for forecast in self.forecasts(rtol, rng):
+            if samples is not None and forecast.samples > 4 * samples:
+                break
+        return forecast.carry_out(samples, rng)
+
+    def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
+        """Ever larger pilots, until one can be trusted to size the run."""
+        clock, size = current_clock(), self.pilot
+        while True:
+            start = time.perf_counter()
+            pilot = self.run(size, rng)
+            seconds = time.perf_counter() - start
+            doubtful = len(pilot.doubts) > len(self.doubts)
+            error = min(pilot.rel_error or 0.0, 2.0)
+            need = math.ceil(pilot.samples * (MARGIN * (error / rtol) ** 2) ** (1 / self._rate))
+            need = max(need, 4 * size if doubtful else size)
+            measured = seconds * need / pilot.samples
+            settled = need <= (8 if doubtful else 128) * size or 16 * seconds > clock.remaining
+            settled |= seconds > 1 and clock.refuses(measured)
+            yield Forecast(self, need, measured, bool(pilot.doubts), settled, 4 * size * self.cost)
+            if settled:
+                return
+            size *= 4
+
+    def run(self, samples: int, rng: np.random.Generator) -> Outcome:
+        """Draw this many samples, or as many as the time allows."""
+        clock, tally, seed = current_clock(), Tally(), draw_seed(rng)
+
+        def work(task: tuple[int, int]) -> tuple[Array, Array | None]:
+            return checked_weights(
+                self.draw(task[1], np.random.default_rng([seed, task[0]])), task[1]
+            )
+
+        starts = range(0, samples, self.batch)
+        sizes = (min(self.batch, samples - start) for start in starts)
+        threaded = len(starts) > 1 and samples * self.cost > 2e-3
+        for weights in thread_map(work, zip(itertools.count(), sizes), worthwhile=threaded):
+            tally.add(*weights)
+            if not clock.tick(tally.count, samples) and tally.count >= 2:
+                break
+        return self.judge(tally, tally.count - 1, samples)
+
+    def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
+        """The outcome of independent weights, with every reason to doubt it."""
+        k = tally.pareto_k()
+        outcome = Outcome(
+            tally.log_mean,
+            max(tally.rel_error, ROUNDING),
+            tally.sign,
+            tally.count,
+            dof,
+            tally.ess,
+            k,
+            tally.average_sign,
+            tally.running(),
+            self.doubts + weight_doubts(tally, k),
+        )
+        if tally.count < wanted:
+            note = f"max_seconds ran out after {tally.count:,} of {wanted:,} samples"
+            return replace(outcome, notes=(note,))
+        return outcome
+
+
+def checked_weights(drawn: Any, size: int) -> tuple[Array, Array | None]:
+    log_weights, signs = drawn if isinstance(drawn, tuple) else (drawn, None)
+    log_weights = np.ascontiguousarray(log_weights, dtype=float)
+    signs = None if signs is None else np.ascontiguousarray(signs, dtype=float)
+    for array in (log_weights, signs):
+        if array is not None and array.shape != (size,):
+            raise ValueError(f"draw was asked for {size} weights, but returned shape {array.shape}")
+    return log_weights, signs
+
+
+def weight_doubts(tally: Tally, k: float | None) -> tuple[str, ...]:
+    """Why the sample variance of these weights may understate the true one."""
+    count, ess = tally.count, tally.ess
+    if count < 8:
+        return (f"{count} samples are too few to judge the error",)
+    if ess < min(0.7 * count, MIN_FOR_TAIL):
+        cause = "signs cancel" if 0 < abs(tally.average_sign) < 0.5 else "a few weights dominate"
+        return (f"{cause}: the effective sample size is {ess:.3g} of {count:,}",)
+    # A steep tail among nearly equal weights harms nothing until it reaches the variance.
+    if k is not None and k > 0.5 and tally.largest_share() > (0.02 if k > 0.7 else 0.1):
+        return (f"the weights' tail is heavy (Pareto k = {k:.2f}), so the error may be too small",)
+    return ()

@@ -1,0 +1,1 @@
+"""What mcbe stores: whole outputs, journals, and the versions of their formats."""

@@ -1,1 +1,0 @@
-"""Weights for whole samples of events, and the correlation function that they give."""

@@ -1,0 +1,140 @@
+"""Every Monte Carlo method against exact values, in units of its own error."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from support import assert_calibrated, constant, event, exact, rapidity_ladder
+
+import mcbe
+from mcbe import known
+from mcbe._sampling.tally import Tally
+from mcbe.estimators import MCMC, SIS, Importance, Sweep
+
+
+def alternating(A):
+    """Still semidefinite, but with negative entries that no change of signs removes."""
+    x = np.arange(len(A))
+    return A * np.cos(0.9 * (x[:, None] - x))
+
+
+CASES = {
+    "naive": ("naive", lambda s: event(3, s), 32768),
+    "naive, rotated": ("naive", lambda s: constant(3, 3.0), 32768),
+    "gaussian": ("importance-gaussian", lambda s: event(9, s, 1.0), 4096),
+    "importance": ("importance", lambda s: event(9, s), 4096),
+    "importance, wound phases": ("importance", lambda s: event(16, s, 3.5), 8192),
+    "importance, plain": (Importance(quasi=False), lambda s: event(5, s), 2048),
+    "importance, rotated": ("importance", lambda s: rapidity_ladder(6, 0.6), 3000),
+    "importance, blocks": ("importance", lambda s: block_diag(event(5, s), event(7, s), 2.0), 2048),
+    "mcmc": (MCMC("hmc"), lambda s: event(9, s), 4000),
+    "tempered, weak": ("tempered", lambda s: event(12, s, 12.0), 2048),
+    "tempered, negative entries": ("tempered", lambda s: alternating(event(8, s)), 2048),
+    "sis": ("sis", lambda s: event(12, s, 4.0), 2048),
+    "sis, plain": (SIS(look_ahead=False), lambda s: event(9, s), 2048),
+    "sweep": (Sweep(64), lambda s: event(18, s, 4.0), 16),
+    "sweep, width 1": (Sweep(1), lambda s: event(9, s), 4096),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_error_bars_are_calibrated(case):
+    method, matrix, samples = CASES[case]
+    matrices = [matrix(seed) for seed in range(100)]
+    results = [mcbe.estimate(A, method, samples=samples, rng=s) for s, A in enumerate(matrices)]
+    assert_calibrated(results, [exact(A) for A in matrices])
+
+
+def test_auto_is_calibrated_and_reaches_its_target():
+    results, truths = [], []
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(0, [1, 10, 30][seed % 3], 70)
+        A, c = mcbe.correlation_matrix(x, 0.5, alpha=1), rng.uniform(0.1, 0.9)
+        results.append(mcbe.estimate(block_diag(A, constant(30, c), constant(4, c)), rng=rng))
+        truths.append(known.exponential(x) + known.constant(30, c) + known.constant(4, c))
+    assert_calibrated(results, truths)
+    assert sum(result.reliable and result.rel_error <= 0.01 for result in results) >= 85
+    used = {block.method for result in results for block in result.blocks}
+    assert used == {"exact", "sweep", "importance", "sis"}
+
+
+def test_a_sweep_across_many_words_of_columns():
+    x = np.random.default_rng(0).uniform(0, 150, 300)
+    A = mcbe.correlation_matrix(x, 0.5, alpha=1)
+    result = mcbe.estimate(A, "sweep", samples=32, rng=0)
+    assert result.rel_error < 0.007
+    assert abs(result.log_value - known.exponential(x)) < 4 * result.rel_error
+
+
+@pytest.mark.parametrize(("nc", "flagged"), [(0.3, False), (1, True), (2.5, True), (8, False)])
+def test_a_sweep_near_the_condensation_point_is_flagged(nc, flagged):
+    result = mcbe.estimate(constant(200, nc / 200), "sweep", samples=16, rng=0)
+    assert any("look-ahead" in text for text in result.warnings) == flagged
+    assert result.reliable != flagged
+
+
+def test_a_sweep_that_scatters_too_much_for_its_width_is_flagged():
+    # Too few columns for the rule about condensation, so only the scatter can raise this.
+    result = mcbe.estimate(constant(100, 1 / 100), Sweep(512), samples=400, rng=0)
+    assert not result.reliable and any("look-ahead" in text for text in result.warnings)
+
+
+def test_auto_takes_single_paths_where_no_sets_merge():
+    results = [mcbe.estimate(constant(80, 0.06), rng=seed) for seed in range(100)]
+    assert_calibrated(results, [known.constant(80, 0.06)] * 100)
+    result = results[0]
+    assert result.reliable and result.blocks[0].method == "sis"
+    assert abs(result.log_value - known.constant(80, 0.06)) < 4 * result.rel_error
+
+
+@pytest.mark.parametrize("method", ["auto", "importance-gaussian", "sis"])
+def test_a_rank_at_which_densities_underflow(method):
+    result = mcbe.estimate(constant(600, 0.1), method, rtol=0.01, rng=0)
+    assert abs(result.log_value - known.constant(600, 0.1)) < 4 * result.rel_error < 0.06
+
+
+def test_importance_is_calibrated_at_that_rank():
+    plan = Importance(quasi=False).prepare(constant(600, 0.1), np.random.default_rng(0))
+    runs = [plan.solve(512, None, np.random.default_rng(seed)) for seed in range(100)]
+    assert_calibrated(runs, [known.constant(600, 0.1)] * 100)
+
+
+def test_importance_at_a_size_that_overflows():
+    result = mcbe.estimate(constant(300, 0.5), "importance", rtol=1e-3, rng=0)
+    assert result.reliable and result.rel_error < 1e-3
+    assert abs(result.log_value - known.constant(300, 0.5)) < 4 * result.rel_error
+    assert result.value == math.inf and "e+524" in str(result)
+
+
+@pytest.mark.parametrize("method", ["naive", "importance-gaussian", "importance", "sis", "sweep"])
+def test_weak_correlation_never_passes_a_wrong_number(method):
+    wrong = []
+    for seed in range(30):
+        A = event(20, seed, [6.0, 20.0][seed % 2])
+        result = mcbe.estimate(A, method, samples=16 if method == "sweep" else 4096, rng=seed)
+        if abs(result.log_value - exact(A)) > 5 * result.rel_error + 1e-9:
+            wrong.append(result)
+    assert not any(result.reliable for result in wrong)
+    if method in ("naive", "importance-gaussian"):
+        assert wrong, "these events no longer test the diagnostics"
+
+
+@pytest.mark.parametrize("k", [0.2, 0.5, 0.8])
+def test_pareto_k_of_a_known_tail(k):
+    tally = Tally()
+    for chunk in np.split(k * np.random.default_rng(0).exponential(size=200_000), 50):
+        tally.add(chunk + 5000)
+    assert tally.pareto_k() == pytest.approx(k, abs=0.15)
+
+
+def test_tally_against_plain_numpy():
+    weights = np.random.default_rng(0).normal(1, 2, 5000)
+    tally = Tally()
+    for chunk in np.split(weights, 10):
+        tally.add(np.log(abs(chunk)), np.sign(chunk))
+    assert math.exp(tally.log_mean) == pytest.approx(weights.mean())
+    assert tally.rel_error == pytest.approx(weights.std(ddof=1) / 5000**0.5 / weights.mean())
+    assert tally.ess == pytest.approx(weights.sum() ** 2 / (weights**2).sum())
+    assert tally.average_sign == pytest.approx(weights.sum() / abs(weights).sum())

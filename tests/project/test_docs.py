@@ -1,0 +1,59 @@
+"""The manual's examples run, in order, as a reader would run them."""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from mcbe._cli import main
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(python|sh|toml)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    (tmp_path / "docs").mkdir()
+    shutil.copy(ROOT / "docs" / "z_pions.csv.xz", tmp_path / "docs")
+    names, printed = {}, ""
+    for language, title, code in blocks(page):
+        if title:
+            (tmp_path / title).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, names)
+        for line in re.findall(r"^mcbe (.*)", code, re.MULTILINE) if language == "sh" else ():
+            result = CliRunner().invoke(
+                main, shlex.split(line, comments=True), catch_exceptions=False
+            )
+            assert result.exit_code == 0, result.output
+            printed += result.output
+    printed += capsys.readouterr().out
+    assert printed and "UNRELIABLE" not in printed
+    if page.name == "studies.md":
+        assert "godsil-gutman" in names["ax"].get_legend_handles_labels()[1]
+        own = names["data"].sel(estimator="godsil-gutman")
+        assert (abs(own.bias) < 5 * own.bias_error).all()
+    if page.name == "tutorial.md":
+        quoted = re.findall(r"^(?:events:|λ =).*", page.read_text(encoding="utf-8"), re.MULTILINE)
+        assert len(quoted) == 3 and all(line in printed for line in quoted)
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *ROOT.glob("[fp]*/README.md")], ids=lambda page: str(page.relative_to(ROOT))
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
