@@ -1,71 +1,32 @@
-"""The like-sign correlation function in Q. The only module that touches hist."""
+"""Measuring the correlation of a sample as an experiment would."""
 
+import itertools
 import math
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mcbe._analysis.peak_fit import Fit, fit_peak, jackknife_error
-from mcbe._events.selection import PIONS, Selection, Species
+from mcbe._analysis import references
+from mcbe._analysis.acceptance import Acceptance
+from mcbe._analysis.counts import Binning
+from mcbe._analysis.function import CorrelationFunction
+from mcbe._analysis.observables import FINE, Analysis
+from mcbe._events.batch import Batch
+from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species, supported_routes
 from mcbe._events.source import Source
-from mcbe._formats.event import Event
 from mcbe._inclusion.weighing import weights_file
-from mcbe._inclusion.weighing.sample_statistics import add_weights, sample_warnings
+from mcbe._inclusion.weighing.sample_statistics import sample_warnings
 from mcbe._inclusion.weighing.weigh import Weights
 from mcbe._inclusion.weighing.weights_file import Stored
-from mcbe._matrix.correlation import METRICS, separation
-from mcbe._sampling.tally import Tally
-from mcbe._support.checks import Array, choice, count, positive
-from mcbe._support.clock import Clock
-from mcbe._support.jit import kernel
+from mcbe._matrix.correlation import METRICS
+from mcbe._support.checks import Array, choice, count, positive, real_array
 
-# Whole events are dealt into groups, and errors come from leaving out one group at a time.
-GROUPS = 64
-# Pairs are binned this much finer, so that the fit can average its curve over each bin.
-FINE = 8
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CorrelationFunction:
-    """C(Q), the density of like-sign pairs over that of a reference.
-
-    Attributes
-    ----------
-    edges, q, value, error
-        Bin edges and centres in GeV, and C with its error; NaN where a bin is empty.
-    covariance
-        Between bins. Like the errors, it treats all pairs of one event as correlated.
-    fit
-        `strength` (λ) and `radius` (fm) with their errors, or None if there is no peak to fit.
-        Calling it gives the fitted curve.
-    pairs, reference_pairs
-        The two `hist.Hist` histograms, per event.
-    reference, ess, warnings
-        What C is divided by, the effective number of events, and reasons for doubt.
-    """
-
-    edges: Array
-    value: Array
-    error: Array
-    covariance: Array
-    fit: Fit | None
-    pairs: Any
-    reference_pairs: Any
-    reference: str
-    ess: float
-    warnings: tuple[str, ...]
-
-    @property
-    def q(self) -> Array:
-        return (self.edges[1:] + self.edges[:-1]) / 2
-
-    def __repr__(self) -> str:
-        head = f"like-sign pairs over {self.reference}; {self.ess:,.0f} effective events"
-        return "\n  - ".join([f"{head}\n{self.fit or 'no fit'}", *self.warnings])
+OBSERVABLES = ("correlation", "delta", "three-pion")
+UNLIKE = "unlike-sign"
+MAX_BINS, MAX_BINS_3D, MAX_BINS_TRIPLETS = 5000, 40, 200
 
 
 def correlate(
@@ -73,65 +34,209 @@ def correlate(
     weights: Weights | str | os.PathLike[str] | None = None,
     *,
     reference: Any = None,
+    double_ratio: bool = False,
+    observable: str = "correlation",
     species: Species | None = None,
     direct: bool | str | None = None,
+    min_width: float | None = None,
+    charged: bool = False,
+    pt_min: float | None = None,
+    pt_max: float | None = None,
+    eta_max: float | None = None,
+    min_particles: int = 0,
     metric: str | None = None,
     q_max: float | None = None,
-    bins: int = 40,
+    bins: int | None = None,
+    kt_bins: Sequence[float] | None = None,
+    multiplicity_bins: Sequence[float] | None = None,
+    alpha: float | str | None = None,
+    fit_range: Sequence[float] | None = None,
 ) -> CorrelationFunction:
     """Histogram like-sign pairs in Q, divide by a reference, and fit the peak.
 
     Parameters
     ----------
     events
-        As in `weigh`.
+        As in `weigh`, or the result of `symmetrise` or `unweight`.
     weights
-        Their `Weights`, or the CSV of them. A .hepmc3 file from `weigh` brings its own. The
+        Their `Weights`, or the CSV of them. Events that `weigh` wrote bring their own. The
         reference is then the same events unweighted.
     reference
-        For events that are already symmetrised: unsymmetrised events to divide by. Without it,
-        pairs are mixed between events, which suits only a source without jets.
-    species, direct, metric
-        By default, those recorded with the weights or the file.
+        For events that are already symmetrised: unsymmetrised events to divide by. Or
+        "unlike-sign". Without any, pairs are mixed between events, which suits only a source
+        without jets.
+    double_ratio
+        Divide both the sample and its reference by their own unlike-sign pairs first.
+    observable
+        "correlation"; "three-pion", for triplets in Q₃² = Q₁₂² + Q₂₃² + Q₁₃²; or "delta", for
+        (unlike-sign − like-sign pairs) / particles in each bin, which needs no reference.
+    species, direct, min_width, metric
+        By default, those recorded with the weights or the events. The metric "out-side-long"
+        gives the function in three dimensions, and must be asked for.
+    charged
+        Take all charged particles as pions instead, as a detector does.
+    pt_min, pt_max, eta_max, min_particles
+        Cuts in GeV and in |η|, and the fewest accepted particles for an event to count.
     q_max, bins
-        The histogram: by default to five times the recorded sigma, or 1 GeV.
+        By default 40 bins to five times the recorded sigma, or 1 GeV; in three dimensions 15
+        to three times. The limits are 5,000 bins, 200 for triplets and 40 in three dimensions.
+    kt_bins, multiplicity_bins
+        Edges in the pair's mean p_T, and in the number of accepted particles.
+    alpha, fit_range
+        The fit's Lévy index, or "free"; by default as recorded. The (low, high) of Q to fit.
+
+    Returns
+    -------
+    CorrelationFunction
+        Its warnings include those of the weights or the sample.
+
+    Raises
+    ------
+    ValueError
+        For a bad option, weights of other events, or a sample without pairs.
+
+    References
+    ----------
+    Errors are from the grouped jackknife (Quenouille, 1956; Tukey, 1958). Δ(Q) is that of ATLAS,
+    arXiv:1709.07384.
+
+    Examples
+    --------
+    >>> p = np.random.default_rng(1).normal(0, 0.2, (3, 4000))
+    >>> table = dict(zip(["px", "py", "pz"], p), pdg=[211] * 4000, event=np.arange(4000) // 2)
+    >>> round(mcbe.correlate(table, mcbe.weigh(table, 0.2)).fit.radius, 2)
+    0.99
     """
-    import hist
-
+    choice("observable", observable, OBSERVABLES)
     source = Source(events, origins=True)
-    recorded = weights_file.own_settings(source)
-    stored = _stored(weights, source, recorded)
-    if stored is not None and reference is not None:
+    stored = _stored(weights, source)
+    unlike_only = isinstance(reference, str) and reference == UNLIKE
+    other = None if reference is None or unlike_only else Source(reference, origins=True)
+    if stored is not None and other is not None:
         raise ValueError("weighted events are their own reference; give weights or a reference")
-    settings = recorded if stored is None else stored.settings or recorded
-    if metric is None:
-        metric = "euclidean" if settings.get("metric") == "euclidean" else "invariant"
-    choice("metric", metric, METRICS[:2])
-    q_max = positive("q_max", 5 * max(settings.get("sigma", [0.2])) if q_max is None else q_max)
-    weighed = (settings.get("species", PIONS), settings.get("direct"))
-    chosen = (weighed[0] if species is None else species, weighed[1] if direct is None else direct)
-    source.origins = bool(chosen[1])
-    selection = Selection.checked(*chosen, settings.get("max_distance", 20.0), source)
-    axis = hist.axis.Regular(FINE * count("bins", bins, 2), 0, q_max, name="Q", label="Q (GeV)")
-    top, bottom = (_Pairs(hist, axis, METRICS.index(metric)) for _ in range(2))
+    if double_ratio and (unlike_only or (stored is None and other is None)):
+        raise ValueError("a double ratio needs weights, or a sample as its reference")
+    settings = source.settings if stored is None else stored.settings
+    warnings = [*source.settings.get("warnings", ()), *settings.get("warnings", ())]
+    if stored is not None and not settings:
+        settings = _guessed(stored, source)
+        warnings.append(
+            "the settings of the weights are missing (keep NAME.csv.json beside them), so "
+            + (
+                "the particles were guessed from their number"
+                if settings
+                else "other particles may be paired than were weighed; give --species and --direct"
+            )
+        )
+    limits = settings.get("max_distance", 20.0), settings.get("min_width", MIN_WIDTH)
+    recorded = settings.get("species", PIONS), settings.get("direct")
+    selection = Selection.checked(
+        recorded[0] if species is None else species,
+        None if charged else recorded[1] if direct is None else direct,
+        limits[0], limits[1] if min_width is None else min_width, source,
+    )  # fmt: skip
+    weighed = (
+        Selection.checked(*recorded, *limits, source) if stored and "species" in settings else None
+    )
+    source.origins = bool(selection.direct or (weighed and weighed.direct))
+    acceptance = Acceptance(selection, charged, pt_min, pt_max, eta_max, min_particles)
 
+    metric = metric or ("euclidean" if settings.get("metric") == "euclidean" else "invariant")
+    unlike = unlike_only or double_ratio
+    binning = _binning(
+        acceptance, observable, unlike, metric, max(settings.get("sigma", [0.2])), q_max, bins,
+        kt_bins, multiplicity_bins,
+    )  # fmt: skip
+    alpha = settings.get("alpha", 2.0) if alpha is None else alpha
+    exponent = None if alpha == "free" else positive("alpha, unless it is 'free',", alpha)
+    span = checked_range(fit_range)
+
+    alone = unlike_only or observable == "delta"
     if stored is not None:
         name = "the same pairs unweighted"
-        check_n = bool(stored.settings) and chosen == weighed
-        _fill_weighted(top, bottom, source, selection, stored, check_n)
-    elif reference is not None:
-        name, other = "the reference sample's", Source(reference, origins=source.origins)
-        Selection.checked(selection.species, selection.direct, selection.max_distance, other)
-        for pairs, sample in (top, source), (bottom, other):
-            for group, weight, momenta in _distinct(sample, selection):
-                pairs.add(group, weight, momenta)
+        sides = references.count_weighted(source, acceptance, binning, stored, weighed)
+    elif other is not None and not alone:
+        name, other.origins = "the reference sample's", source.origins
+        Selection.checked(selection.species, selection.direct, *limits, other)
+        warnings += [f"the reference: {text}" for text in other.settings.get("warnings", ())]
+        if other.settings.get("mcbe_format") in (
+            "generated",
+            "unweighted",
+            "symmetrised",
+        ) and other.settings.get("strength"):
+            warnings.append("the reference is itself symmetrised")
+        by_label = settings.get("mcbe_format") == "unweighted"
+        sides = references.count_samples([source, other], acceptance, binning, by_label)
+    elif alone:
+        name, sides = "", references.count_samples([source], acceptance, binning, False)
     else:
-        name = "pairs from mixed events"
-        _fill_mixed(top, bottom, source, selection)
-    return _ratio(top, bottom, name, settings.get("alpha", 2.0))
+        name, sides = "pairs from mixed events", references.count_mixed(source, acceptance, binning)
+    if alone:
+        name, sides = "unlike-sign pairs", sides[:1]
+    elif unlike:
+        name += ", each over their unlike-sign pairs"
+    if not all(side.sums["like"][0, ..., :-1].any() for side in sides):
+        raise ValueError(
+            "there are no like-sign pairs below q_max; check species, direct and the cuts"
+        )
+
+    warnings += [*source.warnings, *(other.warnings if other else ())]
+    if not any("dominate" in text for text in warnings):
+        warnings += sample_warnings(sides[0].tally)
+    if other is not None and not alone:
+        warnings += [
+            f"the reference: {text}" for text in sample_warnings(sides[1].tally, advise=False)
+        ]
+    if (fewest := min(len(sides[0].sums["events"]) - 1, *(s.tally.count for s in sides))) < 20:
+        warnings.append(f"{fewest} events are too few to judge the errors")
+    per_pair = stored is None and other is None
+    analysis = Analysis(observable, binning, sides, name, per_pair, unlike, exponent, span)
+    return analysis.function(list(dict.fromkeys(warnings)))
 
 
-def _stored(weights: Any, source: Source, recorded: dict[str, Any]) -> Stored | None:
+def checked_range(fit_range: Sequence[float] | None) -> tuple[float, float]:
+    if fit_range is None:
+        return 0.0, math.inf
+    if np.shape(fit_range) != (2,) or not 0 <= fit_range[0] < fit_range[1]:
+        raise ValueError(f"fit_range must be (low, high) in GeV, got {fit_range!r}")
+    return float(fit_range[0]), float(fit_range[1])
+
+
+def _edges(name: str, values: Sequence[float] | None) -> Array:
+    edges = real_array(name, [] if values is None else values)
+    if values is not None and (edges.ndim != 1 or len(edges) < 2 or (np.diff(edges) <= 0).any()):
+        raise ValueError(f"{name} must be at least two rising edges, got {values!r}")
+    count(f"the number of {name}", len(edges), 0, 100)
+    return edges
+
+
+def _binning(
+    acceptance: Acceptance, observable: str, unlike: bool, metric: str, sigma: float,
+    q_max: float | None, bins: int | None, kt_bins: Any, multiplicity_bins: Any,
+) -> Binning:  # fmt: skip
+    cubic, triplets = choice("metric", metric, METRICS) == METRICS[2], observable == "three-pion"
+    if (cubic and observable != "correlation") or (triplets and (unlike or kt_bins is not None)):
+        raise ValueError(
+            "only the observable 'correlation' has three dimensions, and triplets have neither "
+            "unlike-sign references nor bins in k_T"
+        )
+    most = MAX_BINS_3D if cubic else MAX_BINS_TRIPLETS if triplets else MAX_BINS
+    bins = count("bins", (15 if cubic else 40) if bins is None else bins, 2, most)
+    q_max = positive("q_max", (3 if cubic else 5) * sigma if q_max is None else q_max)
+    opposites, signed = acceptance.opposites(), unlike or observable == "delta"
+    if signed and (opposites < 0).all():
+        raise ValueError("unlike-sign pairs need both charges of a species, such as pi+,pi-")
+    edges = np.linspace(0, q_max, bins * (1 if cubic else FINE) + 1)
+    binning = Binning(
+        METRICS.index(metric), edges, len(opposites), opposites if signed else None,
+        _edges("kt_bins", kt_bins), _edges("multiplicity_bins", multiplicity_bins),
+        edges[::FINE].copy() if triplets else None,
+    )  # fmt: skip
+    binning.shapes()
+    return binning
+
+
+def _stored(weights: Any, source: Source) -> Stored | None:
     if isinstance(weights, Weights):
         labels = [str(label) for label in weights.event]
         return Stored(weights.log_weight, labels, weights.n, weights.settings)
@@ -139,138 +244,17 @@ def _stored(weights: Any, source: Source, recorded: dict[str, Any]) -> Stored | 
         return weights_file.read_csv(Path(weights))
     if weights is not None:
         raise TypeError(f"weights must come from mcbe.weigh, or be a path; got {type(weights)}")
-    has_own = recorded.get("mcbe_format") == "weights"
-    return weights_file.read_hepmc(source, recorded) if has_own else None
-
-
-@kernel
-def _pair_q(p: Array, split: int, metric: int) -> Array:
-    """Q of all pairs of rows, or with `split` ≥ 0 of those that straddle that row."""
-    n, unit = len(p), np.ones(3)
-    q = np.empty(n * (n - 1) // 2 if split < 0 else split * (n - split))
-    filled = 0
-    for i in range(max(split, 0), n):
-        for k in range(i if split < 0 else split):
-            q[filled] = math.sqrt(separation(p, i, k, unit, metric))
-            filled += 1
-    return q
-
-
-class _Pairs:
-    """A histogram of pairs in each group of events, and each group's total weight."""
-
-    def __init__(self, hist: Any, axis: Any, metric: int) -> None:
-        self.histogram = hist.Hist(hist.axis.Integer(0, GROUPS, name="group", flow=False), axis)
-        self.total = np.zeros(GROUPS)
-        self.weights: list[float] = []
-        self._metric = metric
-
-    def add(
-        self, group: int, weight: float, momenta: list[Array], partners: list[Array] | None = None
-    ) -> int:
-        """Add one event's pairs, or its pairs with `partners`; return how many there were."""
-        if partners is None:
-            q = np.concatenate([_pair_q(p, -1, self._metric) for p in momenta])
-        else:
-            joined = [(np.vstack([p, r]), len(p)) for p, r in zip(momenta, partners, strict=True)]
-            q = np.concatenate([_pair_q(p, split, self._metric) for p, split in joined])
-        if len(q):
-            self.histogram.fill(group, q, weight=weight)
-        self.total[group] += weight
-        self.weights.append(weight)
-        return len(q)
-
-
-def _events(source: Source) -> Iterator[tuple[int, Event]]:
-    with Clock("events") as clock:
-        for index, event in enumerate(source.events()):
-            clock.tick(index, None)
-            yield index, event
-
-
-def _fill_weighted(
-    top: _Pairs, bottom: _Pairs, source: Source, selection: Selection, stored: Stored, check_n: bool
-) -> None:
-    factors = np.exp(stored.log_weight - stored.log_weight.max(initial=-np.inf))
-    mismatch, index = "the weights do not belong to these events", -1
-    for index, event in _events(source):
-        momenta = list(selection.momenta(event))
-        if index == len(factors):
-            raise ValueError(f"{mismatch}: there are only {len(factors):,} of them")
-        if stored.event is not None and stored.event[index].lstrip("'") != str(event.number):
-            raise ValueError(f"{mismatch}: event {event.number} meets row {stored.event[index]}")
-        if check_n and stored.n is not None and stored.n[index] != sum(map(len, momenta)):
-            raise ValueError(f"{mismatch}: event {event.number} has another number of bosons")
-        top.add(index % GROUPS, event.weight * factors[index], momenta)
-        bottom.add(index % GROUPS, event.weight, momenta)
-    if index + 1 != len(factors):
-        raise ValueError(f"{mismatch}: there are {len(factors):,} for {index + 1:,} events")
-
-
-def _distinct(source: Source, selection: Selection) -> Iterator[tuple[int, float, list[Array]]]:
-    """Each event's group, weight and momenta, with the repeats of an unweighting merged."""
-    last, weight, number = None, 0.0, 0
-    for _, event in _events(source):
-        if last is not None and not (len(last.pdg) and np.array_equal(last.momenta, event.momenta)):
-            yield number % GROUPS, weight, list(selection.momenta(last))
-            weight, number = 0.0, number + 1
-        last, weight = event, weight + event.weight
-    if last is not None:
-        yield number % GROUPS, weight, list(selection.momenta(last))
-
-
-def _fill_mixed(top: _Pairs, bottom: _Pairs, source: Source, selection: Selection) -> None:
-    """Mix within each group, so that groups stay independent; both sides count per pair."""
-    previous: dict[int, tuple[float, list[Array]]] = {}
-    same, mixed = np.zeros((2, GROUPS))
-    for group, weight, momenta in _distinct(source, selection):
-        same[group] += weight * top.add(group, weight, momenta)
-        if group in previous:
-            both = weight * previous[group][0]
-            mixed[group] += both * bottom.add(group, both, momenta, previous[group][1])
-        previous[group] = weight, momenta
-    if not mixed.any():
-        raise ValueError(f"mixing needs more than {GROUPS} events with pairs; give a reference")
-    top.total, bottom.total = same, mixed
-
-
-def _ratio(top: _Pairs, bottom: _Pairs, reference: str, alpha: float) -> CorrelationFunction:
-    if not (top.histogram.values().any() and bottom.histogram.values().any()):
-        raise ValueError("there are no like-sign pairs below q_max; check species and direct")
-    used = (top.total != 0) | (bottom.total != 0)
-
-    def density(pairs: _Pairs) -> Array:
-        """Pairs per unit weight in fine bins: for all events, then without each group."""
-        counts, total = pairs.histogram.values(), pairs.total[:, None]
-        counts = np.vstack([counts.sum(axis=0), (counts.sum(axis=0) - counts)[used]])
-        total = np.vstack([total.sum(axis=0), (total.sum(axis=0) - total)[used]])
-        return (counts / total).reshape(len(counts), -1, FINE)
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        above, below = density(top), density(bottom)
-        ratios = above.sum(axis=-1) / below.sum(axis=-1)
-    ratios[~np.isfinite(ratios) | (ratios[0] == 0)] = np.nan
-    scatter = ratios[1:] - ratios[1:].mean(axis=0)
-    error = jackknife_error(ratios[1:])
-    axis = top.histogram.axes["Q"]
-    fit = fit_peak(axis.centers.reshape(-1, FINE), below[0], ratios, error, alpha)
-    tally = Tally()
-    add_weights(tally, 0.0, np.array(top.weights))
-    warnings = sample_warnings(tally)
-    if used.sum() < 20:
-        warnings.append(f"{used.sum()} events are too few to judge the errors")
-    if fit is None:
-        warnings.append("there is no significant peak to fit")
-    histograms = [p.histogram.project("Q")[:: FINE * 1j] / p.total.sum() for p in (top, bottom)]
-    return CorrelationFunction(
-        edges=axis.edges[::FINE],
-        value=ratios[0],
-        error=error,
-        covariance=scatter.T @ scatter * (1 - 1 / len(scatter)),
-        fit=fit,
-        pairs=histograms[0],
-        reference_pairs=histograms[1],
-        reference=reference,
-        ess=tally.ess,
-        warnings=tuple(warnings),
+    return (
+        weights_file.read_own(source) if source.settings.get("mcbe_format") == "weights" else None
     )
+
+
+def _guessed(stored: Stored, source: Source) -> dict[str, Any]:
+    """The usual choice of particles that gives the first events their recorded multiplicity."""
+    events = source.probe()[: len(stored.log_weight)]
+    batch, usual = Batch.of(events), [(211, -211, 111), (211, -211), (211,), (-211,), (111,)]
+    for species, route in itertools.product(usual, [None, *supported_routes(events)]):
+        n = batch.total(Selection(species, route, 20.0).slots(batch) >= 0)
+        if stored.n is not None and np.array_equal(n, stored.n[: len(n)]):
+            return {"species": species, "direct": route}
+    return {}

@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
+from mcbe._cli.analysis import correlate, tune
 from mcbe._cli.compare import compare, demo
-from mcbe._cli.events import correlate, unweight, weigh
+from mcbe._cli.events import inspect, symmetrise, unweight, weigh
 from mcbe._cli.generate import generate
 from mcbe._cli.research import sample, study
 from mcbe._support.version import __version__
@@ -26,6 +27,10 @@ class _Commands(click.Group):
             raise
         except (ValueError, OSError, ImportError, BrokenExecutor) as error:
             raise click.ClickException("\n".join([str(error), *_notes(error)])) from None
+        except MemoryError as error:
+            raise click.ClickException(
+                "\n".join([f"out of memory: {error}", *_notes(error)])
+            ) from None
         except KeyboardInterrupt as error:
             click.echo(" ".join(["\nStopped.", *_notes(error)]), err=True)
             ctx.exit(130)
@@ -43,5 +48,17 @@ def main() -> None:
     """Monte Carlo estimates of Bose-Einstein weights, with error bars."""
 
 
-for _command in demo, compare, sample, weigh, correlate, generate, unweight, study:
+for _command in (
+    demo,
+    compare,
+    sample,
+    inspect,
+    weigh,
+    symmetrise,
+    correlate,
+    tune,
+    generate,
+    unweight,
+    study,
+):
     main.add_command(_command)

@@ -46,7 +46,13 @@ def compare(
     names = [name.strip() for entry in methods for name in entry.split(",")]
     estimators = report.estimators(names)
     file = source["file"]
-    plot = None if no_plot else report.claim_plot(plot, f"{file.stem}-compare.png", overwrite, file)
+    plot = (
+        None
+        if no_plot
+        else options.claim_plot(
+            plot, f"{file.stem.strip('-') or 'event'}-compare.png", overwrite, file
+        )
+    )
     A, description = one_event.load(**source)
     budget = {"samples": samples, "rtol": rtol, "max_seconds": max_seconds, "epsilon": epsilon}
     found = report.run(f"{file.name}: {description}", A, estimators, budget, rng)
@@ -70,7 +76,7 @@ def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
     from mcbe._matrix.correlation import correlation_matrix
     from mcbe.families import Uniform
 
-    plot = report.claim_plot(plot, "mcbe-demo.png", overwrite, None)
+    plot = options.claim_plot(plot, "mcbe-demo.png", overwrite)
     pions = read_array(Path(__file__).parents[1] / "_data" / "pythia_pions.csv")
     events = {
         "The paper's ensemble, n = 20": Uniform()(20, np.random.default_rng(rng)),

@@ -1,5 +1,6 @@
 """`mcbe generate`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,9 @@ from mcbe._cli import options
 @click.option("--source", default="norm", help="SciPy distribution of each momentum component.")
 @click.option("--scale", default=0.3, help="Its scale in GeV.")
 @click.option("--dimensions", "-d", type=click.IntRange(1, 3), default=3)
-@click.option("--output", "-o", type=options.OUTPUT, required=True, help="A .csv or .hepmc3 file.")
+@click.option("--metric", type=options.METRIC, default="euclidean")
+@click.option("--sampler", type=click.Choice(["permutation", "field"]), default="permutation")
+@options.output
 @options.seed
 @options.overwrite
 def generate(
@@ -27,6 +30,7 @@ def generate(
     source: str,
     scale: float,
     dimensions: int,
+    sampler: str,
     output: Path,
     rng: int | None,
     overwrite: bool,
@@ -34,14 +38,13 @@ def generate(
 ) -> None:
     """Generate events that are already symmetrised.
 
-    The particles are written as pi+, and correlated with the Euclidean metric.
+    The particles are written as pi+.
     """
     from dataclasses import asdict
 
     from scipy import stats
 
-    from mcbe._events.source import Source
-    from mcbe._events.writing import as_pions, files_of, write_events
+    from mcbe._events.writing import files_of, write_events
     from mcbe._matrix.correlation import Correlation
     from mcbe._storage.outputs import claim
     from mcbe._storage.versions import stamp
@@ -58,9 +61,26 @@ def generate(
     claim(files_of(output), overwrite)
     seed, spectrum = recorded_seed(rng), law(scale=[positive("--scale", scale)] * dimensions)
     multiplicity = n if poisson is None else stats.poisson(positive("--poisson", poisson))
-    result = mcbe.generate(spectrum, multiplicity, events, rng=seed, **correlation)
-    settings = stamp("generated") | asdict(Correlation.checked(metric="euclidean", **correlation))
+    result = mcbe.generate(spectrum, multiplicity, events, sampler=sampler, rng=seed, **correlation)
+    settings = stamp("generated") | asdict(Correlation.checked(**correlation))
     settings |= {"n": n, "poisson": poisson, "source": source, "scale": scale, "seed": seed}
     settings |= {"dimensions": dimensions, "reliable": result.reliable, "warnings": result.warnings}
-    write_events(output, Source(list(as_pions(result.momenta))), [1] * events, settings)
+    write_events(
+        output, _as_pions(result.momenta), settings | {"sampler": sampler}, labels=["source_event"]
+    )
     click.echo(f"{result}\nWrote {output}")
+
+
+def _as_pions(momenta: Any) -> Iterator[Any]:
+    """Generated momenta, of up to three axes and padded with NaN, as batches of π⁺."""
+    import numpy as np
+
+    from mcbe._events.batch import Batch
+    from mcbe._formats.particles import on_shell
+
+    step = 1 + 50_000 // max(momenta.shape[1], 1)
+    for part in np.split(momenta, range(step, len(momenta), step)):
+        filled = ~np.isnan(part[..., 0])
+        pdg, p = np.full(filled.sum(), 211), np.pad(part[filled], ((0, 0), (0, 3 - part.shape[2])))
+        starts = np.append(0, np.cumsum(filled.sum(axis=1)))
+        yield Batch(starts, pdg, on_shell(pdg, p)[0], [None] * len(part), np.ones(len(part)), {})

@@ -1,6 +1,5 @@
 """Options and helpers that several commands share."""
 
-import json
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +8,17 @@ from typing import Any
 import click
 
 INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+class _Events(click.Path):
+    """A file, a pipe, - for standard input, or a pattern that the shell left alone."""
+
+    def convert(self, value: Any, parameter: Any, context: Any) -> Any:
+        pattern = any(mark in str(value) for mark in "*?[")
+        return Path(value) if pattern else super().convert(value, parameter, context)
+
+
+EVENTS = _Events(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 METRIC = click.Choice(["invariant", "euclidean", "out-side-long"])
 
@@ -55,13 +65,19 @@ def correlation(required: bool = True) -> Decorator:
 
 direct = click.option(
     "--direct",
-    type=click.Choice(["any", "ancestry", "vertex", "no"]),
+    type=click.Choice(["any", "ancestry", "vertex", "resonances", "no"]),
     is_flag=False,
     flag_value="any",
     callback=_direct,
     help="Direct particles only. Alone, it uses whichever the file has.",
 )
-max_distance = click.option("--max-distance", default=20.0, help="Cut for --direct vertex, in fm.")
+cuts_on_origin = _group(
+    click.option("--max-distance", default=20.0, help="Cut for --direct vertex, in fm."),
+    click.option("--min-width", default=0.02, help="Cut for --direct resonances, in GeV."),
+)
+output = click.option(
+    "--output", "-o", type=OUTPUT, required=True, help="A .csv, .hepmc3, .root or .parquet file."
+)
 seed = click.option("--seed", "rng", type=click.IntRange(0), help="Makes the run repeatable.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace existing output.")
 resume = click.option("--resume", is_flag=True, help="Continue a run that was stopped.")
@@ -70,49 +86,110 @@ workers = _group(
     click.option("--jobs", "-j", type=click.IntRange(1), help="Local processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster."),
 )
+layout = _group(
+    click.option("--tree", help="In a ROOT file with several."),
+    click.option(
+        "--collection", help="The prefix of the particles' columns, if there are several."
+    ),
+    click.option("--column", "columns", multiple=True, metavar="ROLE=NAME", help="As in pdg=type."),
+)
+events = _group(click.argument("events", type=EVENTS, nargs=-1, required=True), layout)
 one_event = _group(
-    click.argument("file", type=INPUT),
+    layout,
+    click.argument("file", type=EVENTS),
     correlation(required=False),
     click.option(
         "--metric", type=METRIC, help="[default: invariant for four-momenta, else euclidean]"
     ),
     click.option("--matrix", is_flag=True, help="FILE holds the matrix itself."),
     click.option("--event", help="In an event file, the event's number.  [default: the first]"),
-    click.option("--species", default="pi+", help="In an event file, a name or PDG code."),
+    click.option("--species", help="A name or PDG code.  [default: pi+]"),
     direct,
-    max_distance,
+    cuts_on_origin,
     click.option(
         "--decimal", type=click.Choice([".", ","]), help="Decimal mark, if it is ambiguous."
     ),
 )
 
 
+def numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} must be numbers with commas between") from None
+
+
+def number_or_free(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    try:
+        return text if text in (None, "free") else float(text or "")
+    except ValueError:
+        raise click.BadParameter(f"{text!r} must be a number, or free") from None
+
+
+bosons = _group(
+    click.option("--species", default="pi+,pi-,pi0", help="Names or PDG codes."),
+    click.option("--metric", type=METRIC, default="invariant"),
+    direct,
+    cuts_on_origin,
+)
+inclusion = _group(
+    events,
+    correlation(),
+    click.option(
+        "--sigma-power",
+        default=0.0,
+        help="Multiply sigma by (n/pivot) to this power, for n selected bosons.",
+    ),
+    click.option("--sigma-pivot", default=20.0, help="That pivot."),
+    output,
+    bosons,
+    workers,
+    seed,
+    overwrite,
+)
+chain = _group(
+    click.option(
+        "--axis", type=click.Choice(["beam", "thrust"]), default="beam", help="thrust is for e+e-."
+    ),
+    click.option("--steps", default=48, help="Of each event's Markov chain."),
+)
+acceptance = _group(
+    click.option("--charged", is_flag=True, help="Pair all charged particles, as pions."),
+    click.option("--pt-min", type=float, help="In GeV."),
+    click.option("--pt-max", type=float, help="In GeV."),
+    click.option("--eta-max", type=float, help="The largest |eta|."),
+    click.option("--min-particles", default=0, help="Accepted ones, for an event to count."),
+    click.option("--fit-range", callback=numbers, metavar="LOW,HIGH", help="Of Q, in GeV."),
+)
+
+
 def weighing(rtol: float) -> Decorator:
     return _group(
-        click.argument("events", type=INPUT),
-        correlation(),
-        click.option("--output", "-o", type=OUTPUT, required=True, help="A .csv or .hepmc3 file."),
-        click.option("--species", default="pi+,pi-,pi0", help="Names or PDG codes."),
-        click.option("--metric", type=METRIC, default="invariant"),
-        direct,
-        max_distance,
+        inclusion,
         click.option("--method", default="auto"),
         click.option("--rtol", default=rtol, help="Relative error of each event's weight."),
         click.option(
             "--normalise",
             "--normalize",
-            type=click.Choice(["multiplicity", "fit"]),
-            help="Keep the multiplicity distribution: for each n, or by a fitted c V^n.",
+            type=click.Choice(["multiplicity", "fit", "smooth"]),
+            help="Keep the multiplicity distribution: for each n, by c V^n, or by a cubic.",
         ),
-        workers,
-        seed,
-        overwrite,
     )
 
 
+def take_layout(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options that say how to read the events, and return them."""
+    pairs = [entry.partition("=") for entry in arguments.pop("columns")]
+    if not all(name for _, _, name in pairs):
+        raise click.UsageError("--column takes ROLE=NAME, such as pdg=type")
+    layout = {name: arguments.pop(name) for name in ("tree", "collection")}
+    return layout | {"columns": {role: name for role, _, name in pairs} or None}
+
+
 def echo_json(value: Any) -> None:
-    """Strict JSON, in which what is not finite becomes null."""
-    click.echo(json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None), indent=2))
+    from mcbe._storage.outputs import strict_json
+
+    click.echo(strict_json(value))
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -140,3 +217,12 @@ def free_name(name: str) -> Path:
         number += 1
         path = Path(name).with_stem(f"{Path(name).stem}-{number}")
     return path
+
+
+def claim_plot(plot: Path | None, default: str, overwrite: bool, *inputs: Path) -> Path:
+    from mcbe._storage.outputs import claim
+
+    plot = plot or (Path(default) if overwrite else free_name(default))
+    check_picture(plot)
+    claim([plot], overwrite, inputs)
+    return plot

@@ -13,7 +13,6 @@ from mcbe._cli import options
 from mcbe._estimate.driver import estimate, warm_up
 from mcbe._estimate.result import Estimate, written
 from mcbe._sampling.protocol import Estimator
-from mcbe._storage.outputs import claim
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array, MethodError, duration, recorded_seed
 from mcbe.estimators._table import METHODS, resolve
@@ -43,13 +42,6 @@ class Report(NamedTuple):
 
 def estimators(names: list[str]) -> list[Estimator]:
     return [resolve(name) for name in dict.fromkeys(names or METHODS)]
-
-
-def claim_plot(plot: Path | None, default: str, overwrite: bool, file: Path | None) -> Path:
-    plot = plot or (Path(default) if overwrite else options.free_name(default))
-    options.check_picture(plot)
-    claim([plot], overwrite, [file])
-    return plot
 
 
 def run(

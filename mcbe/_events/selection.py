@@ -5,16 +5,21 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
+from mcbe._events.batch import Batch
 from mcbe._events.source import Source
 from mcbe._formats.event import Event
+from mcbe._formats.particles import code_of
 from mcbe._support.checks import Array, choice, positive
 
 Species: TypeAlias = str | int | Iterable[str | int]
 
 PIONS = ("pi+", "pi-", "pi0")
-NAMES = {"pi+": 211, "pi-": -211, "pi0": 111, "K+": 321, "K-": -321, "K0S": 310, "K0L": 130}
-NAMES |= {"eta": 221, "gamma": 22}
-_PROBED_EVENTS = 50
+# Each way to select direct particles, and the attribute of an `Event` that it needs.
+ROUTES = {"ancestry": "primary", "vertex": "distance", "resonances": "ancestor_width"}
+# In GeV: Pythia's BoseEinstein:widthSep.
+MIN_WIDTH = 0.02
 
 
 def boson_codes(species: Species) -> tuple[int, ...]:
@@ -25,7 +30,7 @@ def boson_codes(species: Species) -> tuple[int, ...]:
     for entry in species if isinstance(species, Iterable) else [species]:
         text = str(entry).strip()
         whole = isinstance(entry, numbers.Integral) or text.lstrip("+-").isdecimal()
-        code = int(text) if whole else NAMES[choice("species", text, NAMES)]
+        code = int(text) if whole else code_of(text)
         size = abs(code)
         if size >= 10**9:  # a nucleus, by its mass number
             boson = size // 10 % 2 == 0
@@ -44,44 +49,61 @@ class Selection:
     species: tuple[int, ...]
     direct: str | None
     max_distance: float
+    min_width: float = MIN_WIDTH
 
     @classmethod
     def checked(
-        cls, species: Species, direct: bool | str | None, max_distance: float, source: Source
+        cls,
+        species: Species,
+        direct: bool | str | None,
+        max_distance: float,
+        min_width: float,
+        source: Source,
     ) -> "Selection":
         """`direct=True` becomes "ancestry" or "vertex", whichever the events support."""
-        codes, max_distance = boson_codes(species), positive("max_distance", max_distance)
+        limits = positive("max_distance", max_distance), positive("min_width", min_width)
+        codes, events = boson_codes(species), source.probe()
         if not direct:
-            return cls(codes, None, max_distance)
-        wanted = ["ancestry", "vertex"]
-        if direct is not True:
-            wanted = [choice("direct", direct, wanted)]
-        events = source.peek(_PROBED_EVENTS)
-        known = {
-            "ancestry": any(event.primary is not None for event in events),
-            "vertex": any(event.distance is not None for event in events),
-        }
+            return cls(codes, None, *limits)
+        wanted = ["ancestry", "vertex"] if direct is True else [choice("direct", direct, ROUTES)]
+        known = supported_routes(events)
         for route in wanted:
-            if known[route] or not events:
-                return cls(codes, route, max_distance)
-        other = [route for route in known if known[route]]
-        lack = f"no {wanted[0]} information; use {other[0]}" if other else ""
+            if route in known or not any(len(event.pdg) for event in events):
+                return cls(codes, route, *limits)
+        lack = f"no {wanted[0]} information; use --direct {known[0]}" if known else ""
         raise ValueError(
-            f"direct particles cannot be selected: {source.path or 'the input'} has "
+            f"direct particles cannot be selected: {source.name or 'the input'} has "
             + (lack or "neither production vertices nor ancestry")
         )
 
+    def passes(self, values: Array | None) -> Array | bool:
+        """Which particles are direct, from the attribute that the route needs.
+
+        An event without the information, in a file that has it, had no decays.
+        """
+        if self.direct is None or values is None:
+            return True
+        if self.direct == "vertex":
+            return values <= self.max_distance
+        return values if self.direct == "ancestry" else values > self.min_width
+
+    def is_direct(self, event: Event) -> Array | bool:
+        return self.passes(getattr(event, ROUTES[self.direct]) if self.direct else None)
+
     def momenta(self, event: Event) -> Iterator[Array]:
         """The (px, py, pz, E) rows of each species in turn."""
-        allowed = is_direct(event, self.direct, self.max_distance)
+        allowed = self.is_direct(event)
         for code in self.species:
             yield event.momenta[(event.pdg == code) & allowed]
 
+    def slots(self, batch: Batch) -> Array:
+        """For each particle, the index of its species, or −1 if it is not selected."""
+        allowed = self.passes(batch.origins.get(ROUTES.get(self.direct or "", "")))
+        slots = np.full(len(batch.pdg), -1)
+        for index, code in enumerate(self.species):
+            slots[(batch.pdg == code) & allowed] = index
+        return slots
 
-def is_direct(event: Event, route: str | None, max_distance: float) -> Array | bool:
-    """An event without the information, in a file that has it, had no decays."""
-    if route == "ancestry" and event.primary is not None:
-        return event.primary
-    if route == "vertex" and event.distance is not None:
-        return event.distance <= max_distance
-    return True
+
+def supported_routes(events: list[Event]) -> list[str]:
+    return [r for r, name in ROUTES.items() if any(getattr(e, name) is not None for e in events)]

@@ -1,69 +1,110 @@
-"""Writing unweighted events, as HepMC3 or as a table that `mcbe correlate` reads."""
+"""Writing events as a table, HepMC3, ROOT or Parquet, whichever the output's name says."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mcbe._events.selection import is_direct
-from mcbe._events.source import Source
-from mcbe._formats.event import Event, Record
-from mcbe._formats.event_table import MASSES
-from mcbe._formats.hepmc import HepMC
-from mcbe._formats.hepmc_writer import HepMCWriter
+from mcbe._events.batch import Batch
+from mcbe._formats import hepmc_writer, parquet, root
+from mcbe._formats.columns import WRITTEN, Column
 from mcbe._storage.outputs import atomically, sidecar, write_csv
 from mcbe._support.checks import Array
 
+_COLUMNAR = {".root": root, ".parquet": parquet}
+_AXES = ("px", "py", "pz", "E")
 
-def is_hepmc(output: Path) -> bool:
-    if output.suffix.lower() not in (".csv", ".hepmc3"):
-        raise ValueError(f"the output must be named .csv or .hepmc3, got {output.name}")
-    return output.suffix.lower() == ".hepmc3"
+
+def kind_of(output: Path) -> str:
+    """The output's suffix, if it can be written."""
+    kind = output.suffix.lower()
+    if kind not in (".csv", ".hepmc3", *_COLUMNAR):
+        raise ValueError(
+            f"the output must be named .csv or .hepmc3, .root or .parquet, got {output.name}"
+        )
+    if kind in _COLUMNAR:
+        _COLUMNAR[kind].library()
+    return kind
 
 
 def files_of(output: Path) -> list[Path]:
-    return [output] if is_hepmc(output) else [output, sidecar(output)]
+    return [output, sidecar(output)] if kind_of(output) == ".csv" else [output]
 
 
-def as_pions(momenta: Array) -> Iterator[Event]:
-    """Generated momenta, of up to three axes and padded with NaN, as events of π⁺."""
-    for rows in momenta:
-        p = np.pad(rows[~np.isnan(rows[:, 0])], ((0, 0), (0, 4 - rows.shape[1])))
-        p[:, 3] = np.sqrt((p**2).sum(axis=1) + MASSES[211] ** 2)
-        yield Event(np.full(len(p), 211), p)
+@contextmanager
+def hepmc_output(path: Path, settings: dict[str, Any]) -> Iterator[hepmc_writer.HepMCWriter]:
+    with atomically(path) as temporary, temporary.open("wb") as file:
+        writer = hepmc_writer.HepMCWriter(file, settings)
+        yield writer
+        writer.close()
 
 
 def write_events(
-    path: Path, source: Source, counts: Iterable[int], settings: dict[str, Any]
+    path: Path,
+    batches: Iterable[Batch],
+    settings: dict[str, Any],
+    *,
+    labels: Sequence[str] = ("event_label",),
+    extra: Iterable[Mapping[str, Array]] | None = None,
 ) -> None:
-    """Write each event of `source` as many times as `counts` says, with weight 1."""
-    direct = settings.get("direct")
-    first = next(source.items(), None)
-    from_hepmc = isinstance(first, Record) and isinstance(first.format, HepMC)
-    if direct and not (is_hepmc(path) and from_hepmc):
-        # Neither a table nor a bare final state has vertices; a table says who is direct.
-        settings = settings | {"direct": None if is_hepmc(path) else "ancestry"}
-    if is_hepmc(path):
-        with atomically(path) as temporary, temporary.open("wb") as file:
-            writer = HepMCWriter(file, settings)
-            for item, copies in zip(source.items(), counts, strict=True):
-                if copies:
-                    writer.unit_weight(item, copies)
-            writer.close()
-        return
+    """Write final states. Events are numbered from 0, and keep their own number under `labels`.
 
-    def rows() -> Iterator[list[Any]]:
-        numbers = itertools.count()
-        for event, copies in zip(source.events(), counts, strict=True):
-            allowed = is_direct(event, direct, settings.get("max_distance", 0.0))
-            flags = np.broadcast_to(allowed, event.pdg.shape).tolist()
-            particles = list(zip(event.pdg.tolist(), event.momenta.tolist(), flags, strict=True))
-            for number in itertools.islice(numbers, copies):
-                # An empty event is a row with PDG code 0.
-                for pdg, p, flag in particles or [(0, [0.0] * 4, False)]:
-                    yield [number, pdg, *p, event.number, *([int(flag)] if direct else [])]
+    `extra` has more columns for each batch, with a value for each event.
+    """
+    remaining = iter(batches)
+    first = next(remaining, None) or Batch.of([])
+    batches, known = itertools.chain([first], remaining), list(first.origins)
+    if kind_of(path) == ".hepmc3":
+        with hepmc_output(path, settings) as writer:
+            events = itertools.chain.from_iterable(batch.events() for batch in batches)
+            for index, event in enumerate(events):
+                writer.copy(*hepmc_writer.as_text(event, index))
+    elif kind_of(path) == ".csv":
+        names = ["event", "pdg", *_AXES, *labels, *(WRITTEN[name] for name in known), "weight"]
+        write_csv(path, names, _rows(batches, known, len(labels)), settings, embed=True)
+    else:
+        with atomically(path) as temporary:
+            pieces = _pieces(batches, known, labels, iter(extra or itertools.repeat({})))
+            _COLUMNAR[kind_of(path)].write(temporary, pieces, settings)
 
-    columns = ["event", "pdg", "px", "py", "pz", "E", "source_event"]
-    write_csv(path, columns + (["direct"] if direct else []), rows(), settings)
+
+def _rows(batches: Iterable[Batch], known: list[str], labels: int) -> Iterator[list[Any]]:
+    numbers = itertools.count()
+    for batch in batches:
+        origins = [(1 * batch.origin(name)).tolist() for name in known]
+        particles = zip(batch.pdg.tolist(), *batch.momenta.T.tolist(), *origins, strict=True)
+        sizes, weights = np.diff(batch.starts).tolist(), batch.weights.tolist()
+        for size, label, weight in zip(sizes, batch.numbers, weights, strict=True):
+            number = next(numbers)
+            # An empty event is a row with PDG code 0.
+            for row in itertools.islice(particles, size) if size else [(0,) * (5 + len(known))]:
+                yield [
+                    number,
+                    *row[:5],
+                    *[number if label is None else label] * labels,
+                    *row[5:],
+                    weight,
+                ]
+
+
+def _pieces(
+    batches: Iterable[Batch],
+    known: list[str],
+    labels: Sequence[str],
+    extra: Iterator[Mapping[str, Array]],
+) -> Iterator[dict[str, Column]]:
+    done = 0
+    for batch in batches:
+        counts, numbers = np.diff(batch.starts), np.arange(done, done + len(batch))
+        # One column has one type, so labels that are text give way to the running number.
+        own = [x if isinstance(x, int) else i for x, i in zip(batch.numbers, numbers, strict=True)]
+        events = {"event": numbers, "weight": batch.weights}
+        events |= dict.fromkeys(labels, np.array(own, np.int64))
+        rows = {"pdg": batch.pdg.astype(np.int32)} | dict(zip(_AXES, batch.momenta.T, strict=True))
+        rows |= {WRITTEN[name]: batch.origin(name) for name in known}
+        piece = {name: Column(values) for name, values in (events | dict(next(extra))).items()}
+        yield piece | {n: Column(np.ascontiguousarray(v), counts) for n, v in rows.items()}
+        done += len(batch)

@@ -1,13 +1,17 @@
 """One event, and what every event format provides."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
-from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mcbe._support.checks import Array, real_array
+from mcbe._formats.streams import Input
+from mcbe._support.checks import Array, real_array, warn_of_energy_first
+
+# What an event may know of its particles' origins, and the value for a particle of the collision.
+ORIGINS = {"primary": True, "distance": 0.0, "ancestor_width": math.inf, "decay_group": -1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,22 @@ class Event:
     distance
         How far from the collision each was made, in fm, if vertices are known: the larger of the
         transverse distance and the proper time.
+    ancestor_width
+        The width in GeV of each particle's narrowest decayed ancestor, if the ancestors are
+        known; infinite where there is none.
+    decay_group
+        A label that the descendants of one decayed hadron share; −1 for the other particles.
+
+    Raises
+    ------
+    ValueError
+        If shapes disagree or a number is not finite. Rows that look like (E, px, py, pz) get a
+        warning.
+
+    Examples
+    --------
+    >>> mcbe.Event([211], [[0.1, 0.0, 0.0, 0.1717]]).momenta.shape
+    (1, 4)
     """
 
     pdg: Array
@@ -34,6 +54,8 @@ class Event:
     weight: float = 1.0
     primary: Array | None = None
     distance: Array | None = None
+    ancestor_width: Array | None = None
+    decay_group: Array | None = None
 
     def __post_init__(self) -> None:
         pdg, momenta = np.asarray(self.pdg), real_array("momenta", self.momenta)
@@ -47,15 +69,30 @@ class Event:
                 f"an event needs pdg of shape (n,) and momenta of shape (n, 4), "
                 f"got {pdg.shape} and {momenta.shape}"
             )
+        warn_of_energy_first(momenta)
         checked = {"pdg": pdg.astype(np.int64), "momenta": momenta}
-        for name, kind in ("primary", bool), ("distance", float):
+        for name, default in ORIGINS.items():
             if getattr(self, name) is not None:
-                checked[name] = np.asarray(getattr(self, name), kind)
+                checked[name] = np.asarray(getattr(self, name), type(default))
                 if checked[name].shape != pdg.shape:
                     raise ValueError(f"{name} must have one entry for each particle")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "weight", float(real_array("the event's weight", self.weight)))
+
+
+def trusted(like: Event | None = None, /, **fields: Any) -> Event:
+    """An event from fields that need no checks, which cost more than weighing a small one.
+
+    The field `notes` may hold what a reader had to assume.
+    """
+    event = object.__new__(Event)
+    vars(event).update(vars(like) if like else {}, **fields)
+    return event
+
+
+def notes_of(event: Event) -> tuple[str, ...]:
+    return tuple(vars(event).get("notes", ()))
 
 
 def distance_from_origin(x: Array, y: Array, z: Array, t: Array) -> Array:
@@ -71,11 +108,20 @@ class Record(NamedTuple):
     label: str
     text: Any
     size: int
+    file: str = ""
+    place: int = 0
 
 
 class Format(Protocol):
-    def records(self, path: Path) -> Iterator[Record]:
-        """Cut the file into events, cheaply. Raise FileError where it ends too soon."""
+    @property
+    def name(self) -> str:
+        """What `mcbe inspect` calls it."""
+
+    def records(self, path: Input) -> Iterator[Record | Event | str]:
+        """Cut the file into events, cheaply. Raise FileError where it ends too soon.
+
+        A string among them is a reason to doubt the file.
+        """
 
     def parse(self, record: Record, origins: bool) -> Event:
         """Raise ValueError if malformed. Ancestry and vertices are needed only with `origins`."""

@@ -4,22 +4,31 @@ The library ends its iteration quietly at a damaged or empty event, and reads le
 events are cut out here, handed to it one by one, and checked against what they declare.
 """
 
+import functools
 import io
-import warnings
-from collections.abc import Iterator
+import itertools
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mcbe._formats.event import Event, Record, distance_from_origin
+from mcbe._formats.event import ORIGINS, Event, Record, distance_from_origin
 from mcbe._formats.hepmc_pruning import NUMBER_CHARACTERS, final_state
+from mcbe._formats.history import History
+from mcbe._formats.particles import is_hadron
+from mcbe._formats.streams import Input
 from mcbe._formats.text import blocks
 from mcbe._support.checks import Array, FileError
 
 KINDS = {3: b"HepMC::Asciiv3", 2: b"HepMC::IO_GenEvent"}
 FOOTER = b"HepMC::Asciiv3-END_EVENT_LISTING\n"
+WEIGHTS = re.compile(rb"^W (.*)\n", re.MULTILINE)
+_NAMES = re.compile(rb"^N .*\n", re.MULTILINE)
+_NOMINAL = (b"", b"weight", b"0", b"default", b"nominal")
+# A bare final state has no graph, so mcbe keeps what it knows of origins in these attributes.
+_ORIGIN = re.compile(rb"^A 0 mcbe_(\w+) (.*)", re.MULTILINE)
 _NUMERIC = NUMBER_CHARACTERS + b" \nPV"
 
 
@@ -28,7 +37,11 @@ class HepMC:
     version: int
     header: bytes = b""
 
-    def records(self, path: Path) -> Iterator[Record]:
+    @property
+    def name(self) -> str:
+        return f"HepMC{self.version}"
+
+    def records(self, path: Input) -> Iterator[Record | str]:
         start, end = (KINDS[self.version] + b"-%s_EVENT_LISTING" % w for w in (b"START", b"END"))
         current, closed = self, False
         for index, text in enumerate(_sections(path)):
@@ -43,9 +56,7 @@ class HepMC:
                 run = (mark + tail).rpartition(start)[2].partition(b"\nHepMC::")[0]
                 current = replace(self, header=b"HepMC::Version 3.02.05\n" + start + _tidy(run))
         if not closed:
-            warnings.warn(
-                f"{path} lacks HepMC's closing line, so later events may be missing", stacklevel=2
-            )
+            yield "it lacks HepMC's closing line, so later events may be missing"
 
     def parse(self, record: Record, origins: bool) -> Event:
         text = final_state(record.text) if self.version == 3 and not origins else record.text
@@ -53,9 +64,14 @@ class HepMC:
         first, last = text.find(b"\nA "), text.find(b"\nP ")
         if 0 < first < last and text.count(b"\n", first, last) == text.count(b"\nA ", first, last):
             text = text[:first] + text[last:]
-        return from_gen_event(self._read(text), origins)
+        names = weight_names(self.header) if self.version == 3 else _names_in(text)
+        in_fm = b"\nT SMASH" in self.header
+        event = from_gen_event(self.read(text), origins, names, in_fm)
+        kept = _ORIGIN.findall(record.text) if origins and b"A 0 mcbe_" in record.text else []
+        known: dict[str, Any] = {n.decode(): np.array(row.split(), float) for n, row in kept}
+        return replace(event, **known) if known and known.keys() <= ORIGINS.keys() else event
 
-    def _read(self, text: bytes) -> Any:
+    def read(self, text: bytes) -> Any:
         import pyhepmc
 
         particles = text[text.find(b"\nV " if self.version == 2 else b"\nP ") :]
@@ -68,7 +84,14 @@ class HepMC:
         declared, found = self._declared(text), text.count(b"\nP ")
         if declared != found:
             raise ValueError(f"it declares {declared} particles, but has {found}")
-        stream = pyhepmc.io.pyiostream(io.BytesIO(self.header + text + b"\n"), 1 << 16)
+        if self.version == 2:
+            text = _with_incoming(text)
+            found = text.count(b"\nP ")
+        # The library splits weights' names at blanks, and then refuses the event.
+        unnamed = WEIGHTS.sub(b"", self.header) + (
+            _NAMES.sub(b"", text) if self.version == 2 else text
+        )
+        stream = pyhepmc.io.pyiostream(io.BytesIO(unnamed + b"\n"), 1 << 16)
         reader = pyhepmc.io.ReaderAscii if self.version == 3 else pyhepmc.io.ReaderAsciiHepMC2
         event = pyhepmc.GenEvent()
         try:
@@ -100,14 +123,53 @@ class HepMC:
         """The run's header and the event in HepMC3 text; untouched if it already is."""
         if self.version == 3:
             return self.header, record.text
-        return written(self._read(record.text))
+        header, text = written(self.read(record.text))
+        names = b"\\|".join(_names_in(record.text))
+        return WEIGHTS.sub(b"", header) + (b"W " + names + b"\n" if names else b""), text
+
+
+@functools.lru_cache(16)
+def weight_names(header: bytes) -> tuple[bytes, ...]:
+    line = WEIGHTS.search(header)
+    if not line:
+        return ()
+    return tuple(line[1].split(b"\\|") if b"\\|" in line[1] else line[1].split())
+
+
+def _names_in(text: bytes) -> tuple[bytes, ...]:
+    """HepMC2 names the weights in every event."""
+    line = _NAMES.search(text)
+    return tuple(re.findall(rb'"(.*?)"', line[0])) if line else ()
+
+
+def nominal_index(names: Sequence[bytes], count: int) -> int:
+    """Where the nominal weight stands. It is known by its name, or else is the first."""
+    plain = [name.strip().lower() for name in names] if len(names) == count else []
+    return next((plain.index(name) for name in _NOMINAL if name in plain), 0)
+
+
+def _with_incoming(text: bytes) -> bytes:
+    """HepMC2 allows a vertex that nothing enters, which the library would drop with its particles.
+
+    Each gets an empty incoming particle with code 90, "system", and status 0.
+    """
+    entered = set(re.findall(rb"\nP (?:\S+ +){10}(-\d+)", text))
+    barcodes = itertools.count(2**30)
+
+    def mend(found: re.Match[bytes]) -> bytes:
+        if found[2] in entered:
+            return found[0]
+        orphan = b"P %d 90 0 0 0 0 0 0 0 0 %s 0\n" % (next(barcodes), found[2])
+        return found[1] + b"1" + found[3] + orphan
+
+    return re.sub(rb"(?m)^(V (-\d+) +(?:\S+ +){5})0( .*\n)", mend, text)
 
 
 def _tidy(run: bytes) -> bytes:
     return b"\n" + b"".join(line.rstrip() + b"\n" for line in run.split(b"\n") if line.strip())
 
 
-def _sections(path: Path) -> Iterator[bytes]:
+def _sections(path: Input) -> Iterator[bytes]:
     """What precedes the first event, and then each event with whatever follows it."""
     pieces = [b""]
     for block in blocks(path):
@@ -131,58 +193,88 @@ def written(event: Any) -> tuple[bytes, bytes]:
     return header + b"\n", b"E " + text
 
 
-def from_gen_event(event: Any, origins: bool) -> Event:
-    """The final state of a pyhepmc event, in GeV and fm."""
+def history_of(event: Any) -> History:
+    import pyhepmc
+
+    particles, data = event.numpy.particles, pyhepmc.GenEventData()
+    event.write_data(data)
+    source, target = np.array(data.links1, int), np.array(data.links2, int)
+    made_at, ends_at = np.zeros((2, len(particles.pid)), int)
+    made_at[target[source < 0] - 1] = -source[source < 0]
+    ends_at[source[source > 0] - 1] = -target[source > 0]
+    return History(particles.pid.astype(int), particles.status.astype(int), made_at, ends_at)
+
+
+def final_particles(history: History) -> Array:
+    """Status 1; but JETSCAPE leaves its hadrons their own status, below a mother with code 0."""
+    listed = np.isin(history.made_at, history.ends_at[(history.pdg == 0) & (history.ends_at > 0)])
+    ended = (history.ends_at > 0) | (history.status == 2) | (history.status < 0)
+    return np.asarray((history.status == 1) | (listed & ~ended))
+
+
+def four_momenta(event: Any) -> tuple[Array, float]:
+    """Of all particles, in the event's unit, and that unit in GeV."""
     import pyhepmc
 
     particles = event.numpy.particles
-    pdg, status = particles.pid, particles.status
-    final = status == 1
-    momenta = np.column_stack([particles.px, particles.py, particles.pz, particles.e])[final]
-    if event.momentum_unit == pyhepmc.Units.MEV:
-        momenta /= 1000
-    primary = distance = None
-    if origins and len(event.vertices):
-        data = pyhepmc.GenEventData()
-        event.write_data(data)
-        source, target = np.array(data.links1), np.array(data.links2)
-        made_at = np.zeros(len(pdg), int)  # Vertices count from 1; 0 is none.
-        made_at[target[source < 0] - 1] = -source[source < 0]
-        primary = _primary(pdg, status, source, target, made_at)
-        distance = _distances(
-            event, made_at, 1e13 if event.length_unit == pyhepmc.Units.CM else 1e12
-        )
+    momenta = np.column_stack([particles.px, particles.py, particles.pz, particles.e])
+    return momenta, 1e-3 if event.momentum_unit == pyhepmc.Units.MEV else 1.0
+
+
+def positions(event: Any) -> Array:
+    """Rows of (x, y, z, t) for the vertices."""
+    vertices = event.numpy.vertices
+    return np.column_stack([vertices.x, vertices.y, vertices.z, vertices.t])
+
+
+def from_gen_event(
+    event: Any, origins: bool, names: Sequence[bytes] | None = None, in_fm: bool = False
+) -> Event:
+    """The final state of a pyhepmc event, in GeV and fm."""
+    particles = event.numpy.particles
+    pdg, final = particles.pid, particles.status == 1
+    known: dict[str, Any] = {}
+    if origins or not pdg.all():
+        history = history_of(event)
+        final = final_particles(history)
+        # Without any particle between the beams and the final state, nothing is known.
+        if origins and not (final | (history.status == 4)).all() and history.ends_at.any():
+            known = history.origins(final)
+            if not pdg.all() and known["primary"].all():
+                known = {}
+        if origins and pdg.all() and (distance := _distances(event, history, in_fm)) is not None:
+            known["distance"] = distance[final]
+    if names is None:
+        run = event.run_info
+        names = [name.encode() for name in run.weight_names] if run else []
+    weights, (momenta, gev) = event.weights, four_momenta(event)
+    weight = weights[nominal_index(names, len(weights))] if len(weights) else 1.0
     return Event(
-        pdg[final],
-        momenta,
-        number=event.event_number,
-        weight=event.weights[0] if len(event.weights) else 1.0,
-        primary=None if primary is None else primary[final],
-        distance=None if distance is None else distance[final],
+        pdg[final], gev * momenta[final], number=event.event_number, weight=weight, **known
     )
 
 
-def _primary(
-    pdg: Array, status: Array, source: Array, target: Array, made_at: Array
-) -> Array | None:
-    """Which particles have no decayed hadron or τ for a parent. Strings and diquarks are none."""
-    if np.isin(status, (1, 4)).all():
-        return None  # Only beams and the final state were kept.
-    code = np.abs(pdg)
-    hadron = (code > 100) & (code // 10 % 10 != 0) & (code < 10**9)
-    decayed = (status == 2) & (hadron | (code == 15))
-    parents, vertices = source[source > 0] - 1, -target[source > 0]
-    return ~np.isin(made_at, vertices[decayed[parents]])
+def _distances(event: Any, history: History, in_fm: bool) -> Array | None:
+    import pyhepmc
 
-
-def _distances(event: Any, made_at: Array, fermi: float) -> Array | None:
-    vertices, shift = event.numpy.vertices, event.event_pos()
-    places = np.array([vertices.x, vertices.y, vertices.z, vertices.t])
-    # The collision is where the event was placed, or else its earliest vertex.
+    places, shift = positions(event), event.event_pos()
+    if not len(places):
+        return None
+    # The collision is where the event was placed, where its beams end, or its earliest vertex.
     origin = np.array([shift.x, shift.y, shift.z, shift.t])
-    if not origin.any() and places.any(axis=0).all():
-        origin = places[:, np.argmin(places[3])]
-    places = (places - origin[:, None]) * fermi
+    beams = history.ends_at[(history.status == 4) & (history.ends_at > 0)]
+    if not origin.any() and len(beams):
+        origin = places[beams[0] - 1]
+    placed = np.asarray(places.any(axis=1))
+    if not origin.any() and placed.all():
+        origin = places[np.argmin(places[:, 3])]
+    places = np.where(placed[:, None], places - origin, 0.0)
     if not places.any():
         return None
-    return np.concatenate([[0.0], distance_from_origin(*places)])[made_at]
+    # SMASH writes fm under the label mm. No hadrons meet a nanometre from the collision.
+    hadrons = np.bincount(
+        history.ends_at, is_hadron(history.pdg) & (history.status != 4), len(places) + 1
+    )
+    in_fm = in_fm or bool((np.abs(places[hadrons[1:] > 1]) > 1e-6).any())
+    fermi = 1.0 if in_fm else 1e13 if event.length_unit == pyhepmc.Units.CM else 1e12
+    return np.append(0.0, distance_from_origin(*(fermi * places.T)))[history.made_at]

@@ -61,6 +61,8 @@ def _prune(text: Array, declared: int) -> tuple[Array, int, int]:
             parent, place = _integer(line, place)
             if not parent < particles <= declared or line[place] != _BLANK:
                 return out, 0, -1
+            if line[place + 1] == _ZERO:  # JETSCAPE's mother of all hadrons, which have any status.
+                return out, 0, -1
             last = end - 1
             while line[last] != _BLANK:
                 last -= 1

@@ -1,18 +1,22 @@
 """One set of momenta, or one matrix, from a table or a .npy file."""
 
-from pathlib import Path
-
 import numpy as np
 
+from mcbe._formats.columns import ROLES
+from mcbe._formats.streams import Input, open_bytes
 from mcbe._formats.table import Table
-from mcbe._formats.text import open_bytes
 from mcbe._support.checks import Array, FileError
 
-ENERGY = ("e", "energy", "p0")
 _LABELS = {"", "#", "i", "id", "idx", "index", "n", "no", "no.", "nr", "particle", "name", "label"}
+_LABELS |= {"level0", "entry", "subentry", "charge", "mass", "direct", "status", *ROLES["pdg"]}
+_LABELS |= {*ROLES["event"], *ROLES["weight"]}
 
 
-def is_npy(path: Path) -> bool:
+def _is_label(name: str) -> bool:
+    return name in _LABELS or name.startswith(("unnamed:", "mcbesettings"))
+
+
+def is_npy(path: Input) -> bool:
     with open_bytes(path) as file:
         try:
             return bool(file.read(6) == b"\x93NUMPY")
@@ -20,8 +24,13 @@ def is_npy(path: Path) -> bool:
             return False
 
 
-def read_array(path: Path, *, matrix: bool = False, decimal: str | None = None) -> Array:
-    """Rows of numbers. Named columns px, py, pz and E are picked out and put in that order."""
+def read_array(
+    path: Input, *, matrix: bool = False, decimal: str | None = None, species: int | None = None
+) -> Array:
+    """Rows of numbers. Named columns px, py, pz and E are picked out and put in that order.
+
+    A column pdg selects `species`, and a column status the final state.
+    """
     if is_npy(path):
         with open_bytes(path) as file:
             try:
@@ -31,26 +40,38 @@ def read_array(path: Path, *, matrix: bool = False, decimal: str | None = None) 
     table = Table.sniff(path, decimal)
     columns = list(range(table.width))
     if table.names and matrix:
-        columns = columns[table.names[0] == "" :]
+        columns = columns[table.names[0] in ("", "unnamed:0") :]
     elif table.names:
         columns = _momentum_columns(table, table.names)
     try:
-        values = [[table.number(line, cells, c) for c in columns] for line, cells in table.rows()]
+        rows = list(table.rows()) if matrix else _chosen_rows(table, species)
+        values = [[table.number(line, cells, c) for c in columns] for line, cells in rows]
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
     units = 1.0 if matrix else np.array(table.units)[columns]
     return np.array(values).reshape(len(values), len(columns)) * units
 
 
+def _chosen_rows(table: Table, species: int | None) -> list[tuple[int, list[str]]]:
+    rows = list(table.rows())
+    event, status, pdg = (table.column(*ROLES[role]) for role in ("event", "status", "pdg"))
+    if event is not None and 1 < len({"".join(c[event : event + 1]) for _, c in rows}) < len(rows):
+        raise FileError("it has several events, so it also needs the columns pdg, px, py and pz")
+    keep = np.ones(len(rows), bool) if status is None else table.numbers(rows, status) == 1
+    if pdg is not None:
+        codes = table.numbers(rows, pdg)
+        if species is not None or len(set(codes[keep])) > 1:
+            keep &= codes == (species or 211)
+    return [row for row, kept in zip(rows, keep, strict=True) if kept]
+
+
 def _momentum_columns(table: Table, names: tuple[str, ...]) -> list[int]:
-    if table.column("event", "evt", "eventnumber") is not None:
-        raise FileError(f"{table.path} has an event column, so it also needs pdg, px, py and pz")
     axes = [column for column in map(table.column, ("px", "py", "pz")) if column is not None]
-    energy = table.column(*ENERGY)
+    energy = table.column(*ROLES["E"])
     if axes:
         return [*axes, energy] if len(axes) == 3 and energy is not None else axes
     if (only := table.column("p", "momentum")) is not None:
         return [only]
     if {"eta", "phi", "theta", "rapidity"} & set(names):
         raise FileError(f"{table.path} has angles or rapidities; give px, py, pz and E")
-    return [i for i, name in enumerate(names) if name not in _LABELS or len(names) == 1]
+    return [i for i, name in enumerate(names) if not _is_label(name) or len(names) == 1]

@@ -2,17 +2,25 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
+from mcbe._formats import parquet, root
+from mcbe._formats.ampt import Ampt, is_ampt
+from mcbe._formats.columns import Layout
 from mcbe._formats.event import Event, Format, Record
-from mcbe._formats.event_table import EventTable, holds_events
+from mcbe._formats.event_table import EventTable
 from mcbe._formats.hepmc import KINDS, HepMC
+from mcbe._formats.jetscape import Jetscape
+from mcbe._formats.les_houches import LesHouches
 from mcbe._formats.momenta import is_npy
+from mcbe._formats.oscar1997 import Oscar1997
+from mcbe._formats.oscar2013 import Oscar2013
+from mcbe._formats.streams import Input, magic
 from mcbe._formats.table import Table
 from mcbe._formats.text import head
-from mcbe._formats.transport import Oscar1997, Oscar2013, Urqmd
+from mcbe._formats.urqmd import Urqmd
 from mcbe._support.checks import FileError
 
+_BINARY = {root.MAGIC: root.Root, parquet.MAGIC: parquet.Parquet}
 _SIGNATURES: dict[bytes, Format] = {
     KINDS[3]: HepMC(3),
     KINDS[2]: HepMC(2),
@@ -20,52 +28,65 @@ _SIGNATURES: dict[bytes, Format] = {
     b"#!ASCII": Oscar2013(),
     b"OSC1997A": Oscar1997(),
     b"UQMD": Urqmd(),
+    rb"#\s+JETSCAPE_FINAL_STATE": Jetscape(),
+    rb"(<\?xml.*)?<LesHouchesEvents": LesHouches(),
 }
 
 
-def recognise(path: Path, decimal: str | None = None) -> Format | None:
-    """The file's event format, or None if it is a plain array or table."""
+def recognise(path: Input, layout: Layout, decimal: str | None = None) -> Format | None:
+    """The file's event format, or None if it is a plain array or a table without momenta."""
+    for mark, kind in _BINARY.items():
+        if magic(path).startswith(mark):
+            return kind(layout)
     if is_npy(path):
         return None
     start = head(path)
     for signature, format_ in _SIGNATURES.items():
         if re.search(rb"^\s*" + signature, start, re.MULTILINE):
             return format_
-    if b"<LesHouchesEvents" in start:
-        raise FileError(f"{path} is a Les Houches file of partons; hadronise it first")
-    table = Table.sniff(path, decimal)
-    return EventTable(table) if holds_events(table) else None
+    if b"OSC1999A" in start:
+        raise FileError(f"{path} is OSCAR1999; have the generator write OSCAR2013")
+    if is_ampt(start):
+        return Ampt()
+    table = EventTable(Table.sniff(path, decimal), layout)
+    return table if table.has_momenta else None
 
 
-def require_format(path: Path) -> Format:
-    format_ = recognise(path)
+def require_format(path: Input, layout: Layout, decimal: str | None = None) -> Format:
+    format_ = recognise(path, layout, decimal)
     if format_ is None:
         raise FileError(
-            f"{path} is not HepMC2, HepMC3, OSCAR2013, OSCAR1997, UrQMD file 13, or a table "
-            "with a header that names the columns event, pdg, px, py and pz"
+            f"{path} is not HepMC2, HepMC3, ROOT, Parquet, OSCAR, UrQMD, AMPT, JETSCAPE or Les "
+            "Houches, nor a table with a header that names the columns event, pdg, px, py and pz"
         )
     return format_
 
 
-def records(path: Path, format_: Format) -> Iterator[Record]:
-    place, last = 1, ""
+def records(path: Input, format_: Format) -> Iterator[Record | Event | str]:
+    place, last = 0, None
     try:
-        for record in format_.records(path):
-            yield record
-            place, last = place + 1, f", after event {record.label}"
-    except FileError as error:
-        raise FileError(f"{path}, the {ordinal(place)} event{last}: {error}") from None
+        for item in format_.records(path):
+            if isinstance(item, str):
+                yield f"{path}: {item}"
+                continue
+            yield item._replace(file=str(path), place=place) if isinstance(item, Record) else item
+            place, last = place + 1, item.label if isinstance(item, Record) else item.number
+    except ValueError as error:
+        after = "" if last is None else f", after event {last}"
+        raise FileError(f"{path}, the {ordinal(place + 1)} event{after}: {error}") from None
 
 
-def parse(path: Path, record: Record, index: int, origins: bool) -> Event:
+def parse(record: Record, origins: bool) -> Event:
     try:
         return record.format.parse(record, origins)
     except ValueError as error:
-        raise FileError(f"{describe(path, record.label, index)}: {error}") from None
+        raise FileError(f"{describe(record, record.place)}: {error}") from None
 
 
-def describe(path: Path | None, label: object, index: int) -> str:
-    return f"{f'{path}, ' if path else ''}event {label} (the {ordinal(index + 1)})"
+def describe(item: Record | Event, index: int) -> str:
+    if isinstance(item, Record):
+        return f"{item.file}, event {item.label} (the {ordinal(item.place + 1)})"
+    return f"event {index if item.number is None else item.number} (the {ordinal(index + 1)})"
 
 
 def ordinal(number: int) -> str:

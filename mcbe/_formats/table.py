@@ -5,10 +5,12 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
+import numpy as np
+
+from mcbe._formats.streams import Input
 from mcbe._formats.text import Truncated, lines
-from mcbe._support.checks import FileError
+from mcbe._support.checks import Array, FileError
 
 _SAMPLE = 300
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
@@ -20,6 +22,14 @@ _SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _DAMAGED = re.compile(r"[-+.\d#?]\S*|n/?a|null|none", re.IGNORECASE)
 _UNIT_CELL = re.compile(r"[\[(]?([kmgt]ev(/c\^?[2²]?)?|fm|none|units?|e|1|-?)[\])]?")
 GEV = {"kev": 1e-6, "mev": 1e-3, "gev": 1.0, "tev": 1e3}
+_MOMENTA, _ENERGIES = ("px", "py", "pz", "pt"), ("e", "energy", "p0", "m", "mass")
+_TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "false": 0.0, "f": 0.0, "no": 0.0}
+_UNBOUNDED = ("ancestorwidth", "distancefm")
+
+
+def plain_name(name: str) -> str:
+    """A column's name in lower case, without separators or a unit."""
+    return re.sub(r"[\s_{}$]", "", _UNIT.sub("", name.lower()))
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
@@ -53,7 +63,7 @@ def _numeric_share(cells: list[str]) -> float:
 class Table:
     """How a table is laid out. `names` are in lower case, and `units` convert them to GeV."""
 
-    path: Path
+    path: Input
     delimiter: str | None
     decimal: str
     first_line: int
@@ -62,7 +72,7 @@ class Table:
     units: tuple[float, ...]
 
     @classmethod
-    def sniff(cls, path: Path, decimal: str | None = None) -> "Table":
+    def sniff(cls, path: Input, decimal: str | None = None) -> "Table":
         sample = _sample(path)
         body = [(number, line) for number, line in sample if not _is_comment(line)]
         if not body:
@@ -85,8 +95,14 @@ class Table:
         if header is None:
             return cls(path, delimiter, decimal, start, width, None, (1.0,) * width)
         units = [_UNIT.search(name) for name in header]
-        names = tuple(re.sub(r"[\s_{}$]", "", _UNIT.sub("", name)) for name in header)
-        scales = tuple(GEV[unit[1]] if unit else 1.0 for unit in units)
+        names = tuple(map(plain_name, header))
+        # Momenta, energy and mass share their unit, unless they have their own.
+        given = {GEV[u[1]] for u, name in zip(units, names, strict=True) if u and name in _MOMENTA}
+        shared = given.pop() if len(given) == 1 else 1.0
+        scales = tuple(
+            GEV[unit[1]] if unit else shared if name in (*_MOMENTA, *_ENERGIES) else 1.0
+            for unit, name in zip(units, names, strict=True)
+        )
         return cls(path, delimiter, decimal, start, len(names), names, scales)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -106,7 +122,11 @@ class Table:
             raise FileError(
                 f"line {line} has {len(cells)} values, but the table has {self.width} columns"
             )
-        text = cells[column]
+        text, role = cells[column], self.names[column] if self.names else ""
+        if role == "direct" and text.lower() in _TRUTH:
+            return _TRUTH[text.lower()]
+        if role in _UNBOUNDED and text.lower() == "inf":
+            return math.inf
         if _NUMBER.fullmatch(text) and ("," if self.decimal == "." else ".") not in text:
             value = float(text.replace(",", ".").lower().replace("d", "e"))
             if math.isfinite(value):
@@ -115,6 +135,18 @@ class Table:
         other_mark = _NUMBER.fullmatch(text) and re.search("[.,]", text)
         mark = f" with {self.decimal!r} as the decimal mark" if other_mark else ""
         raise FileError(f"line {line}, column {name}: {text!r} is not a finite number{mark}")
+
+    def numbers(self, rows: list[tuple[int, list[str]]], column: int) -> Array:
+        """One column of these rows, in GeV if it has a unit."""
+        try:  # Nearly always, float() agrees with `number`, and is ten times quicker.
+            texts = [cells[column] if len(cells) <= self.width else "" for _, cells in rows]
+            values = np.array(list(map(float, texts)))
+            plain = self.decimal == "." and "_" not in "".join(texts) and np.isfinite(values).all()
+        except (ValueError, IndexError):
+            plain = False
+        if not plain:
+            values = np.array([self.number(line, cells, column) for line, cells in rows])
+        return np.asarray(values * self.units[column])
 
     def column(self, *aliases: str) -> int | None:
         """Where the first of these names stands in the header."""
@@ -126,7 +158,7 @@ class Table:
         return None
 
 
-def _sample(path: Path) -> list[tuple[int, str]]:
+def _sample(path: Input) -> list[tuple[int, str]]:
     sample: list[tuple[int, str]] = []
     rows = 0
     try:
@@ -174,7 +206,7 @@ def _first_row(rows: list[tuple[int, list[str]]]) -> int:
 
 
 def _header(
-    path: Path, sample: list[tuple[int, str]], start: int, delimiter: str | None, width: int
+    path: Input, sample: list[tuple[int, str]], start: int, delimiter: str | None, width: int
 ) -> list[str] | None:
     """The nearest line above the data, comment or not, that names every column, with its units."""
     units: list[str] = []
@@ -196,7 +228,7 @@ def _header(
     return None
 
 
-def _refuse_ambiguous(path: Path, body: list[str], data: list[list[str]]) -> None:
+def _refuse_ambiguous(path: Input, body: list[str], data: list[list[str]]) -> None:
     if all(re.fullmatch(r"\s*[-+]?\d+,\d+\s*", line) for line in body):
         raise FileError(
             f"{path}: {body[0].strip()!r} could be one number with a decimal comma or two whole "

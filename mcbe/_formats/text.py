@@ -1,17 +1,14 @@
 """Text as people save it: compressed, UTF-16, with a BOM or any line ending."""
 
-import bz2
 import codecs
-import gzip
 import hashlib
 import io
 import lzma
-import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+from mcbe._formats.streams import Input, open_bytes
 from mcbe._support.checks import FileError
 
 _BLOCK = 1 << 16
@@ -24,7 +21,7 @@ _MARKS = {
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-    b"root\x00": "a ROOT file; read it with uproot and pass the arrays to mcbe.weigh",
+    b"root\x00": "a compressed ROOT file; unpack it",
 }
 
 
@@ -32,28 +29,7 @@ class Truncated(FileError):
     """Compressed data that stops short or is damaged."""
 
 
-def open_bytes(path: Path) -> Any:
-    """Open for reading, and decompress if the content, not the name, calls for it."""
-    if path.exists() and not path.is_file():
-        raise FileError(f"{path} is not a regular file; a folder or a pipe cannot be read")
-    with path.open("rb") as file:
-        magic = file.read(6)
-    if magic.startswith(b"\x1f\x8b"):
-        return gzip.open(path)
-    if magic.startswith(b"BZh") and magic[4:] in (b"1A", b"\x17r"):
-        return bz2.open(path)
-    if magic == b"\xfd7zXZ\x00":
-        return lzma.open(path)
-    if magic.startswith(b"\x28\xb5\x2f\xfd"):
-        if sys.version_info >= (3, 14):
-            from compression import zstd
-        else:
-            from backports import zstd
-        return zstd.open(path)
-    return path.open("rb")
-
-
-def _raw_blocks(path: Path) -> Iterator[bytes]:
+def _raw_blocks(path: Input) -> Iterator[bytes]:
     with open_bytes(path) as file:
         try:
             # read1 hands over what was decompressed before any damage.
@@ -67,7 +43,7 @@ def _raw_blocks(path: Path) -> Iterator[bytes]:
             raise
 
 
-def _wide_encoding(path: Path, start: bytes) -> str | None:
+def _wide_encoding(path: Input, start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -83,7 +59,7 @@ def _wide_encoding(path: Path, start: bytes) -> str | None:
     raise FileError(f"{path} is binary, and not a format that mcbe reads")
 
 
-def blocks(path: Path) -> Iterator[bytes]:
+def blocks(path: Input) -> Iterator[bytes]:
     """The text in pieces of whole lines, ASCII-compatible, with \\n for every line ending.
 
     Only the last piece can lack its final newline.
@@ -105,7 +81,7 @@ def blocks(path: Path) -> Iterator[bytes]:
         yield rest
 
 
-def lines(path: Path) -> Iterator[tuple[int, str]]:
+def lines(path: Input) -> Iterator[tuple[int, str]]:
     """Numbered lines, each with its newline if it had one."""
     number = 0
     for block in blocks(path):
@@ -117,20 +93,23 @@ def lines(path: Path) -> Iterator[tuple[int, str]]:
                 yield number, line.decode("cp1252", "replace")
 
 
-def head(path: Path) -> bytes:
+def head(path: Input, size: int = 4096) -> bytes:
     """Enough of the start to recognise a format."""
     start = b""
     try:
         for block in blocks(path):
             start += block
-            if len(start) > 4096:
+            if len(start) > size:
                 break
     except Truncated as error:
         if not start:
             raise FileError(f"{path}: {error}") from None
-    return start[:4096]
+    return start[:size]
 
 
-def fingerprint(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def fingerprint(paths: list[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest()

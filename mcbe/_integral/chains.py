@@ -125,7 +125,7 @@ class Chains:
             dims["phase"], coords["other_particle"] = ["other_particle"], np.arange(1, n)
         attrs = {name: getattr(self, name) for name in ("sampler", "walkers", "steps", "thin")}
         attrs |= stamp("chains") | {"reliable": int(self.reliable)}
-        return arviz_adapter.container(variables, dims, coords, attrs)
+        return arviz_adapter.container({"posterior": variables}, dims, coords, attrs)
 
     def __repr__(self) -> str:
         lines = [

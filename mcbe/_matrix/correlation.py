@@ -1,7 +1,9 @@
 """The correlation matrix of a set of momenta."""
 
+import contextlib
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from mcbe._matrix.blocks import check_size
 from mcbe._support.checks import Array, choice, positive, real_array
-from mcbe._support.jit import kernel
+from mcbe._support.jit import inline, kernel
 
 METRICS = ("euclidean", "invariant", "out-side-long")
+# The multiplicity at which a σ that depends on it is quoted.
+PIVOT = 20
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,51 @@ class Correlation:
             raise ValueError(f"sigma has {len(self.sigma)} widths, but momenta have {axes} axes")
         inverse = np.ones(axes) / np.array(self.sigma)
         return inverse, METRICS.index(self.metric), self.alpha, math.sqrt(self.strength)
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """σ(n) = sigma · (n/pivot)^power."""
+
+    sigma: Any
+    power: float
+    pivot: float
+
+    def __call__(self, n: int) -> Array:
+        return np.asarray(np.multiply(self.sigma, (n / self.pivot) ** self.power))
+
+
+@dataclass(frozen=True)
+class EventCorrelation:
+    """A `Correlation` whose σ may be a function of the event's number of selected bosons."""
+
+    typical: Correlation
+    law: Callable[[int], Any] | None
+
+    @classmethod
+    def checked(cls, sigma: Any, metric: str, alpha: float, strength: float) -> "EventCorrelation":
+        law = sigma if callable(sigma) else None
+        typical = Correlation.checked(law(PIVOT) if law else sigma, metric, alpha, strength)
+        typical.arguments(3)
+        return cls(typical, law)
+
+    def at(self, n: int) -> Correlation:
+        if self.law is None or n < 2:
+            return self.typical
+        try:
+            return Correlation.checked(self.law(n), *astuple(self.typical)[1:])
+        except ValueError as error:
+            raise ValueError(f"at n = {n}, {error}") from None
+
+    def settings(self) -> dict[str, Any]:
+        """A function is recorded by its values, which also shows a change on resuming."""
+        if self.law is None:
+            return asdict(self.typical)
+        table = {}
+        for n in 2, 5, 10, 20, 50, 100, 1000, 10000:
+            with contextlib.suppress(ValueError, LookupError):  # It need only serve the events.
+                table[str(n)] = self.at(n).sigma
+        return asdict(self.typical) | {"sigma_of_n": table}
 
 
 def correlation_matrix(
@@ -104,7 +153,7 @@ def first_unphysical(p: Array) -> int:
     return -1
 
 
-@kernel
+@inline
 def separation(p: Array, i: int, k: int, inverse: Array, metric: int) -> float:
     """(Q/σ)² between rows i and k."""
     total = 0.0
@@ -112,20 +161,27 @@ def separation(p: Array, i: int, k: int, inverse: Array, metric: int) -> float:
         for axis in range(len(inverse)):
             total += ((p[i, axis] - p[k, axis]) * inverse[axis]) ** 2
         return total
-    qx, qy = p[i, 0] - p[k, 0], p[i, 1] - p[k, 1]
     if metric == 1:
+        qx, qy = p[i, 0] - p[k, 0], p[i, 1] - p[k, 1]
         qz, q0 = p[i, 2] - p[k, 2], p[i, 3] - p[k, 3]
         # Equal masses give Q² ≥ 0, but rounded ones can fall just below.
         return max(qx * qx + qy * qy + (qz - q0) * (qz + q0), 0.0) * inverse[0] ** 2
+    out, side, long = out_side_long(p, i, k)
+    return (out * inverse[0]) ** 2 + (side * inverse[1]) ** 2 + (long * inverse[2]) ** 2
+
+
+@inline
+def out_side_long(p: Array, i: int, k: int) -> tuple[float, float, float]:
+    """The components of p_i − p_k in the pair's longitudinally co-moving frame."""
+    qx, qy = p[i, 0] - p[k, 0], p[i, 1] - p[k, 1]
     kx, ky = p[i, 0] + p[k, 0], p[i, 1] + p[k, 1]
     kz, k0 = p[i, 2] + p[k, 2], p[i, 3] + p[k, 3]
-    kt = math.hypot(kx, ky)
-    out, side = math.hypot(qx, qy), 0.0
+    kt = math.sqrt(kx * kx + ky * ky)
+    out, side = math.sqrt(qx * qx + qy * qy), 0.0
     if kt > 0:
         out, side = (qx * kx + qy * ky) / kt, (qx * ky - qy * kx) / kt
     mt = math.sqrt(max((k0 - kz) * (k0 + kz), kt * kt, 1e-300))
-    long = 2 * (p[i, 2] * p[k, 3] - p[k, 2] * p[i, 3]) / mt
-    return (out * inverse[0]) ** 2 + (side * inverse[1]) ** 2 + (long * inverse[2]) ** 2
+    return out, side, 2 * (p[i, 2] * p[k, 3] - p[k, 2] * p[i, 3]) / mt
 
 
 @kernel

@@ -12,11 +12,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mcbe._permutations.rows import Rows
 from mcbe._support.checks import Array
-from mcbe._support.jit import aligned_zeros, inner_kernel, kernel
+from mcbe._support.jit import aligned_zeros, inner_kernel, kernel, trailing_zeros
 
 # Extensions are thinned before they are merged, to this many for each state of the width.
 BRANCHING = 2

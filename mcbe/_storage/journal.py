@@ -9,13 +9,18 @@ from pathlib import Path
 from typing import Any, Self
 
 from mcbe._storage.versions import check_stamp, stamp
+from mcbe._support.checks import FileError
 
 
 class Journal:
-    """OUTPUT.partial: a line of settings, a CSV header, then rows as they are finished."""
+    """OUTPUT.partial: a line of settings, a CSV header, then rows as they are finished.
+
+    A row may stand for a piece of data, which goes into OUTPUT.partial.data before it.
+    """
 
     def __init__(self, output: Path) -> None:
         self.path = output.with_name(output.name + ".partial")
+        self.data_path = output.with_name(output.name + ".partial.data")
         self.count = 0
 
     def earlier(self, resume: bool, overwrite: bool) -> dict[str, Any] | None:
@@ -91,6 +96,30 @@ class Journal:
         next(source), next(source)
         yield from csv.reader(source)
 
+    def recover_data(self) -> Iterator[str]:
+        """The note on each piece of data so far. What a kill left after the last is dropped."""
+        end = 0
+        for size, note in self.rows():
+            end += int(size)
+            yield note
+        with self.data_path.open("ab") as file:
+            if file.tell() < end:
+                raise FileError(
+                    f"{self.data_path} is missing or cut short; start again with --overwrite"
+                )
+            file.truncate(end)
+
+    def append_data(self, data: bytes, note: str) -> None:
+        with self.data_path.open("ab") as file:
+            file.write(data)
+        self.append([[len(data), note]])
+
+    def data(self, pieces: int | None = None) -> Iterator[bytes]:
+        """The first pieces of data, or all. More may be appended meanwhile."""
+        sizes = [int(size) for size, _ in self.rows()][:pieces]
+        with self.data_path.open("rb") as file:
+            yield from map(file.read, sizes)
+
     def __enter__(self) -> Self:
         return self
 
@@ -99,5 +128,6 @@ class Journal:
         self._file.close()
         if error is None or not self.count:
             self.path.unlink()
+            self.data_path.unlink(missing_ok=True)
         else:
             error.add_note(f"The {self.count:,} rows so far are kept in {self.path}.")

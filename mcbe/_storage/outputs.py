@@ -1,8 +1,11 @@
 """Outputs that appear whole or not at all."""
 
+import base64
 import csv
 import json
 import os
+import re
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,23 +57,48 @@ def as_text(cell: Any) -> Any:
 
 
 def write_csv(
-    path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]], settings: dict[str, Any]
+    path: Path,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    settings: dict[str, Any],
+    *,
+    embed: bool = False,
 ) -> None:
-    """Write a table, with its settings beside it."""
+    """Write a table, with its settings beside it.
+
+    With `embed` they are also packed into the name of a last column, whose cells are the format's
+    version. Unlike a comment, that survives copying, spreadsheets and plain CSV readers.
+    """
+    packed = base64.urlsafe_b64encode(zlib.compress(json.dumps(settings).encode(), 9))
+    name = [f"mcbe_settings_{packed.decode().rstrip('=')}"] if embed else []
+    version = [settings["mcbe_format_version"]] if embed else []
     with atomically(path) as table, atomically(sidecar(path)) as notes:
         with table.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(columns)
-            writer.writerows(map(as_text, row) for row in rows)
+            writer.writerow([*columns, *name])
+            writer.writerows([*map(as_text, row), *version] for row in rows)
         notes.write_text(json.dumps(settings, indent=2) + "\n", encoding="utf-8")
 
 
-def read_sidecar(path: Path, *kinds: str) -> dict[str, Any] | None:
-    if not sidecar(path).is_file():
-        return None
+def read_settings(path: Path, start: bytes, *kinds: str) -> dict[str, Any] | None:
+    """A table's settings: from the `start` of its text, or else from the file beside it."""
+    packed, origin = re.search(rb"mcbe_settings_([\w-]+)", start), path
     try:
-        stored = json.loads(sidecar(path).read_bytes())
-    except ValueError:
+        if packed:
+            text = zlib.decompressobj().decompress(
+                base64.urlsafe_b64decode(packed[1] + b"=="), 1 << 22
+            )
+        elif (origin := sidecar(path)).is_file():
+            text = origin.read_bytes()
+        else:
+            return None
+        stored = json.loads(text)
+    except (ValueError, zlib.error):
         stored = None
-    check_stamp(stored, sidecar(path), *kinds)
+    check_stamp(stored, origin, *kinds)
     return dict(stored)
+
+
+def strict_json(value: Any) -> str:
+    """JSON in which what is not finite becomes null."""
+    return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None), indent=2)

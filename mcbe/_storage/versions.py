@@ -9,10 +9,12 @@ from mcbe._support.version import __version__
 # The version of each stored format. Readers take this one and every earlier one.
 VERSIONS = {
     "journal": 1,
-    "weights": 1,
-    "generated": 1,
-    "unweighted": 1,
+    "weights": 2,
+    "generated": 2,
+    "unweighted": 2,
+    "symmetrised": 1,
     "correlation": 1,
+    "tuned": 1,
     "comparison": 1,
     "study": 1,
     "study file": 1,

@@ -1,8 +1,10 @@
 """Errors, and the checks of arguments that the public functions share."""
 
 import difflib
+import importlib
 import math
 import numbers
+import warnings
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -29,11 +31,13 @@ def positive(name: str, value: Any, *, infinite: bool = False) -> float:
     return float(value)
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
-    """Return `value` as an int, if it is a whole number (1e6 is one) of at least `least`."""
+def count(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    """Return `value` as an int, if it is a whole number (1e6 is one) from `least` to `most`."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not math.isfinite(value) or value != int(value) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    if value > most:
+        raise ValueError(f"{name} = {int(value):,} is beyond the limit of {int(most):,}")
     return int(value)
 
 
@@ -86,9 +90,38 @@ def recorded_seed(rng: Seed) -> int:
     return int(rng) if isinstance(rng, int | np.integer) else draw_seed(source)
 
 
+def optional(module: str, purpose: str, extra: str) -> Any:
+    """Import a library that mcbe does not require, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}: install mcbe with its [{extra}] extra, "
+            f"as in pip install '.[{extra}]'"
+        ) from None
+
+
 def duration(seconds: float) -> str:
     """A time in the unit that a person would use."""
     for unit, size in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 1.5 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"
+
+
+def is_physical(p: Array) -> Array:
+    """Which rows of (px, py, pz, E) have E ≥ |p|, within rounding to three digits."""
+    return np.asarray(p[:, 3] >= 0.99 * np.sqrt(np.einsum("ik,ik->i", p[:, :3], p[:, :3])))
+
+
+def has_energy_first(p: Array) -> bool:
+    """Whether four columns make sense as (E, px, py, pz), and not as (px, py, pz, E)."""
+    return bool(len(p) and not is_physical(p).all() and is_physical(p[:, [1, 2, 3, 0]]).all())
+
+
+def warn_of_energy_first(p: Array) -> None:
+    if len(p) and p[0, 0] > 0.99 * abs(p[0, 3]) and has_energy_first(p):
+        warnings.warn(
+            "these momenta look like (E, px, py, pz), but the order must be (px, py, pz, E)",
+            stacklevel=4,
+        )

@@ -1,12 +1,39 @@
-"""The one way that kernels are compiled."""
+"""The one way that kernels are compiled. The only module that touches Numba's private names."""
 
+import contextlib
+import pickle
+import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from mcbe._support.checks import Array
+
+
+class _ForgivingCache:
+    """A kernel's cache on disk, whose every failure means only that it is compiled again."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:
+            with contextlib.suppress(Exception):
+                self._cache.flush()  # A new index, so that the next run finds good entries.
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -16,14 +43,65 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """
     options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        compiled = numba.njit(cache=True, **options)(function)
+    except (RuntimeError, OSError):  # Neither the install nor the user's cache can be written.
         return numba.njit(**options)(function)
+    if hasattr(compiled, "_cache"):
+        _check_contents(compiled._cache)
+        compiled._cache = _ForgivingCache(compiled._cache)
+    return compiled
+
+
+def _check_contents(cache: Any) -> None:
+    """Store a checksum with each entry: LLVM would crash on damaged machine code, not raise."""
+    files = getattr(cache, "_cache_file", None)
+    if files is None or not hasattr(files, "_dump"):
+        return
+    save, load = files.save, files.load
+
+    def checked_save(key: Any, data: Any) -> None:
+        packed = files._dump(data)
+        save(key, (zlib.crc32(packed), packed))
+
+    def checked_load(key: Any) -> Any:
+        if (entry := load(key)) is None:
+            return None
+        return pickle.loads(entry[1]) if zlib.crc32(entry[1]) == entry[0] else None
+
+    files.save, files.load = checked_save, checked_load
+
+
+def _has_option(name: str) -> bool:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, name)
+
+
+_UNCOUNTED = {"_nrt": False} if _has_option("_nrt") else {}
 
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing, and so can skip its arrays' atomic reference counts."""
-    return kernel(function, _nrt=False)
+    return kernel(function, **_UNCOUNTED)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A small inner kernel that LLVM copies into its callers."""
+    return kernel(
+        function, **_UNCOUNTED, **({"forceinline": True} if _has_option("forceinline") else {})
+    )
+
+
+@intrinsic
+def trailing_zeros(context: Any, value: Any) -> Any:
+    """How many of an integer's lowest bits are zero."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return value(value), build
 
 
 @kernel

@@ -83,7 +83,7 @@ def ordered_map(
 
 def thread_map(
     function: Callable[[T], R], tasks: Iterable[T], *, worthwhile: bool = True
-) -> Iterator[R]:
+) -> Generator[R, None, None]:
     """Map over threads, in order. Work too short to be `worthwhile` stays on this thread."""
     threads = thread_count() if worthwhile else 1
     if threads == 1:

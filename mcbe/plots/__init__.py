@@ -3,8 +3,19 @@
 An estimator has the same colour and marker everywhere, and unreliable points are hollow.
 """
 
-from mcbe.plots._physics import correlation, saddle_profile, trace
+from mcbe.plots._correlation import correlation, radii, tuning
+from mcbe.plots._physics import saddle_profile, trace
 from mcbe.plots._running import running
 from mcbe.plots._studies import calibration, scaling, winners
 
-__all__ = ["calibration", "correlation", "running", "saddle_profile", "scaling", "trace", "winners"]
+__all__ = [
+    "calibration",
+    "correlation",
+    "radii",
+    "running",
+    "saddle_profile",
+    "scaling",
+    "trace",
+    "tuning",
+    "winners",
+]

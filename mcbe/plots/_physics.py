@@ -1,4 +1,4 @@
-"""Plots of the integrand, its chains, and the correlation function."""
+"""Plots of the integrand and its chains."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from mcbe._analysis.correlate import CorrelationFunction
 from mcbe._integral.chains import Chains
 from mcbe._integral.integrand import Integrand
 from mcbe._support.checks import choice
@@ -61,24 +60,4 @@ def trace(
             ax.plot(chains.thin * np.arange(len(path)), path, lw=0.5, alpha=0.8, **look)
     name = literal(variable)
     ax.set(xlabel=name if histogram else "step", ylabel="density" if histogram else name)
-    return ax
-
-
-def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
-    """C(Q) with its errors and the fitted peak."""
-    ax = axes(ax)
-    ax.axhline(1, color="0.6", linewidth=0.8)
-    ax.errorbar(
-        result.q, result.value, result.error, fmt="o", color="#0072B2", markersize=3.5,
-        elinewidth=1, label="like-sign pairs",
-    )  # fmt: skip
-    if (fit := result.fit) is not None:
-        q = np.linspace(0, result.edges[-1], 400)
-        label = (
-            f"fit: $\\lambda$ = {fit.strength:.2f} ± {fit.strength_error:.2f}, "
-            f"$R$ = {fit.radius:.3f} ± {fit.radius_error:.3f} fm"
-        )
-        ax.plot(q, fit(q), color="#D55E00", linewidth=1.3, label=label)
-    ax.set(xlim=(0, result.edges[-1]), xlabel="$Q$ (GeV)", ylabel="$C(Q)$")
-    legend(ax)
     return ax

@@ -34,7 +34,7 @@ def test_each_stage_imports_only_from_earlier_ones():
 
 
 def test_libraries_that_may_change_are_touched_in_one_module():
-    for library in "arviz", "emcee", "pyhepmc", "distributed", "awkward", "hist", "loky":
+    for library in "arviz", "emcee", "pyhepmc", "hist", "loky", "iminuit", "particle", "pyarrow":
         users = [p for p in PACKAGE.rglob("*.py") if any(n[0] == library for n in imports(p))]
         assert len(users) == 1, library
 

@@ -1,6 +1,6 @@
 """The compiled chain on ∏ρ(p_i) · N(φ; 0, A(p)) · ∏|φ_i|², whose marginal is ∏ρ(p_i) · W(p).
 
-A chain's field is φ = Lz, with L the Cholesky factor of A and z white. A sweep takes out the first
+A chain's field is φ = Lz, with L the Cholesky factor of A and z white. A step takes out the first
 particle with Givens rotations, in O(n²), and puts one back last. Given the others, a particle's
 field is Gaussian with mean m and variance s², so it integrates out to the weight |m|² + s².
 `factor[k, i]` holds L_ik.

@@ -4,17 +4,34 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from mcbe._matrix.correlation import Correlation, fill
+from mcbe._matrix.correlation import fill
+from mcbe._permutations.exchange import Link
 from mcbe._support.checks import Array, count, real_array
 
-MAX_MULTIPLICITY = 1000
+_PROBES = 257
+
+
+def _gaussian(source: Any, d: int) -> tuple[Array, Array] | None:
+    """The mean and variance on each axis, if the source is SciPy's normal with independent axes."""
+    from scipy import stats
+
+    if type(getattr(source, "dist", None)) is type(stats.norm):
+        mean, variance = source.mean(), source.var()
+    elif type(source) is type(stats.multivariate_normal()) and np.count_nonzero(source.cov) == d:
+        mean, variance = source.mean, np.diag(source.cov)
+    else:
+        return None
+    return (
+        (np.broadcast_to(mean, d), np.broadcast_to(variance, d)) if np.all(variance > 0) else None
+    )
 
 
 class Spectrum:
-    """Draws from ρ and evaluates it, with momenta as (size, d) in units of sigma."""
+    """Draws from ρ and evaluates it, with momenta as (size, d) in units of `unit`."""
 
-    def __init__(self, source: Any, correlation: Correlation, rng: np.random.Generator) -> None:
+    def __init__(self, source: Any, rng: np.random.Generator) -> None:
         if not hasattr(source, "rvs"):
             raise TypeError(
                 "source must be a frozen SciPy distribution, or have its "
@@ -22,41 +39,90 @@ class Spectrum:
             )
         self._source, self._axes = source, ()
         try:
-            probe = source.rvs(size=257, random_state=rng)
+            probe = source.rvs(size=_PROBES, random_state=rng)
         except ValueError:  # A univariate law with one parameter for each axis.
             self._axes = np.shape(source.rvs(random_state=rng))
-            probe = source.rvs(size=(257, *self._axes), random_state=rng)
+            probe = source.rvs(size=(_PROBES, *self._axes), random_state=rng)
         probe = real_array("the source's draws", probe)
-        if probe.ndim not in (1, 2) or len(probe) != 257:
+        if probe.ndim not in (1, 2) or len(probe) != _PROBES:
             raise ValueError(f"rvs(size=257) must have shape (257,) or (257, d), got {probe.shape}")
-        self._tail, self.d = probe.shape[1:], probe.size // 257
-        self.sigma = 1 / correlation.arguments(self.d)[0]
-        self.has_density = hasattr(source, "logpdf")
+        self._tail, self.d = probe.shape[1:], probe.size // _PROBES
+        self.unit: Array = np.ones(self.d)
+        self.has_density, known = hasattr(source, "logpdf"), _gaussian(source, self.d)
+        self.is_gaussian = known is not None
+        # A Gaussian like the source, which guides local steps.
+        low, middle, high = np.percentile(probe.reshape(-1, self.d), [16, 50, 84], axis=0)
+        mean, variance = known or (middle, np.maximum((high - low) / 2, 1e-100) ** 2)
+        self.mean, self.precision = np.array(mean, float), 1 / variance
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        asked = max(size, 2)  # SciPy drops the axis of a single draw.
-        shape = (asked, *self._axes) if self._axes else asked
-        points = real_array("the source's draws", self._source.rvs(size=shape, random_state=rng))
-        return points.reshape(asked, self.d)[:size] / self.sigma
+        if self.is_gaussian:  # SciPy's own overhead would be most of a step.
+            points = rng.standard_normal((self.d, size)).T * self.precision**-0.5 + self.mean
+        else:
+            asked = max(size, 2)  # SciPy drops the axis of a single draw.
+            shape = (asked, *self._axes) if self._axes else asked
+            points = real_array(
+                "the source's draws", self._source.rvs(size=shape, random_state=rng)
+            )
+            points = points.reshape(asked, self.d)[:size]
+        return np.ascontiguousarray(points / self.unit)
 
-    def log_density(self, points: Array) -> Array:
-        values = self._source.logpdf((points * self.sigma).reshape(-1, *self._tail))
-        return np.reshape(values, (len(points), -1)).sum(axis=1)
+    def log_gain(self, old: Array, new: Array) -> Array:
+        """ln ρ(new)/ρ(old)."""
+        if self.is_gaussian:
+            middle = (old + new) @ np.diag(self.unit / 2) - self.mean
+            return np.asarray(((old - new) * middle) @ (self.unit * self.precision))
+        values = self._source.logpdf((np.vstack([old, new]) * self.unit).reshape(-1, *self._tail))
+        before, after = np.reshape(values, (2, len(old), -1)).sum(axis=2)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(after - before)
+
+    def top_eigenvalue(self, link: Link, rng: np.random.Generator) -> tuple[float, float]:
+        """Λ of the kernel under ρ, as an estimate that errs low and one that errs high.
+
+        The first tries the eigenvector of one half of some draws on the other half.
+        """
+        p = self.draw(3000, rng) * self.unit
+        p = np.column_stack([p, np.sqrt((p**2).sum(axis=1) + link.mass**2)])
+        A = fill(p, link.inverse, link.metric, 2 * link.half_alpha, math.exp(-link.penalty))
+        np.fill_diagonal(A, 0.0)
+
+        def leading(B: Array) -> tuple[Array, float]:
+            vector, top = np.ones(len(B)), 0.0
+            for _ in range(30):
+                vector = B @ vector
+                top = float(np.linalg.norm(vector))
+                vector /= max(top, 1e-300)
+            return vector, top / (len(B) - 1)
+
+        half = len(A) // 2
+        trial = A[half:, :half] @ leading(A[:half, :half])[0]
+        low = trial @ A[half:, half:] @ trial / max(trial @ trial, 1e-300) / (half - 1)
+        return float(low), leading(A)[1]
 
 
 class Multiplicity:
     """A fixed n, or a law P(n) that symmetrisation turns into P(n) ⟨W_n⟩."""
 
-    def __init__(self, n: Any) -> None:
-        self.law = n if hasattr(n, "logpmf") else None
+    def __init__(self, n: Any, limit: int) -> None:
+        self.law, self.limit = n if hasattr(n, "logpmf") else None, limit
         self.typical = count("n", n, 0) if self.law is None else int(n.median())
-        if self.law is not None and n.support()[0] < 0:
-            raise ValueError("the multiplicity law must not reach below n = 0")
         self.check(self.typical)
+        self._top: int | None = None
+        if self.law is not None:
+            least, most = n.support()
+            if least < 0:
+                raise ValueError("the multiplicity law must not reach below n = 0")
+            self.law = None if least == most else n
 
     def check(self, n: int) -> None:
-        if n > MAX_MULTIPLICITY:
-            raise ValueError(f"n = {n:,} is beyond generate's limit of {MAX_MULTIPLICITY:,}")
+        if n > self.limit:
+            raise ValueError(f"n = {n:,} is beyond this sampler's limit of {self.limit:,}")
+
+    def room(self, n: int) -> int:
+        """The largest multiplicity that one step could reach from n."""
+        self.check(n)
+        return self._top or 64 * ((n + 2 * self.typical) // 64 + 2)
 
     def odds(self, size: int) -> Array:
         """P(n + 1)/P(n) for n below `size`."""
@@ -64,26 +130,42 @@ class Multiplicity:
         with np.errstate(invalid="ignore", over="ignore"):
             return np.nan_to_num(np.exp(np.diff(self.law.logpmf(np.arange(size + 1)))), nan=0.0)
 
-    def refuse_condensation(
-        self, spectrum: Spectrum, shape: Array, rng: np.random.Generator
-    ) -> None:
-        """⟨W_n⟩ grows as n! Λⁿ, with Λ the top eigenvalue of the kernel under ρ."""
-        if self.law is None or math.isfinite(self.law.support()[1]):
-            return
-        far = 100 * MAX_MULTIPLICITY
-        growth = far * math.exp(self.law.logpmf(far) - self.law.logpmf(far - 1))
-        A = fill(spectrum.draw(4000, rng), np.ones(spectrum.d), 0, shape[0], shape[1])
-        np.fill_diagonal(A, 0.0)
-        vector, top = np.ones(len(A)), 0.0
-        for _ in range(30):
-            vector = A @ vector
-            top = float(np.linalg.norm(vector))
-            vector /= max(top, 1e-300)
-        top /= len(A) - 1
-        # Λ is itself estimated, to a percent or two.
-        if growth * top > 0.96:
-            raise ValueError(
-                "the sum over n diverges, or all but does (Bose-Einstein condensation): with this "
-                f"source and sigma, P(n) must fall faster than a Poisson law of mean {1 / top:.3g}."
-                " Lower the mean, sigma or strength, or use a fixed n or a bounded law"
-            )
+    def has_gaps(self) -> bool:
+        allowed = (
+            np.isfinite(self.law.logpmf(np.arange(self.limit + 1))) if self.law else np.ones(1)
+        )
+        return bool((np.diff(np.flatnonzero(allowed)) > 1).any())
+
+    def starts(
+        self, chains: int, spectrum: Spectrum, link: Link, rng: np.random.Generator
+    ) -> Array:
+        """A first multiplicity for each chain.
+
+        ⟨W_n⟩ grows as n! Λⁿ, so the weight may lie in a condensate far from the law's own bulk,
+        behind a barrier that no chain crosses. Half the chains start where it would lie if Λ
+        were low, and half if it were high: where that matters, R-hat shows it.
+        """
+        if self.law is None:
+            return np.full(chains, self.typical)
+        low, high = spectrum.top_eigenvalue(link, rng)
+        if math.isinf(self.law.support()[1]):
+            far = 100_000
+            # Λ is itself estimated, to a percent or two.
+            if far * math.exp(self.law.logpmf(far) - self.law.logpmf(far - 1)) * high > 0.96:
+                raise ValueError(
+                    "the sum over n diverges, or all but does (Bose-Einstein condensation): with "
+                    "this source and sigma, P(n) must fall faster than a Poisson law of mean "
+                    f"{1 / high:.3g}. Lower the mean, sigma or strength, or use a fixed n or a "
+                    "bounded law"
+                )
+            return np.full(chains, self.typical)
+        n = np.arange(int(min(self.law.support()[1], self.limit + 1)) + 1)
+        log_law, found, self._top = self.law.logpmf(n), [], 1
+        for top in np.clip([0.92 * low, 1.3 * high], 1e-12, 1 - 1e-12):
+            # With only that eigenvalue, ⟨W_n⟩ is the weight of a constant matrix.
+            fixed = np.logaddexp.accumulate(n * math.log(1 / top - 1) - special.gammaln(n + 1))
+            chances = special.softmax(log_law + special.gammaln(n + 1) + n * math.log(top) + fixed)
+            found.append(rng.choice(n, chains, p=chances))
+            self._top = max(self._top, int(n[chances > 1e-25].max()))
+        self.check(int(np.max(found)))
+        return np.where(np.arange(chains) % 2, *found)

@@ -10,9 +10,8 @@ from mcbe._estimate.driver import estimate
 from mcbe._events.selection import Selection
 from mcbe._events.source import Chunk
 from mcbe._formats.event import Event
-from mcbe._formats.recognise import describe
 from mcbe._matrix.blocks import ROUNDING_LINK, check_size, components, submatrix
-from mcbe._matrix.correlation import Correlation, fill, first_unphysical
+from mcbe._matrix.correlation import EventCorrelation, fill, first_unphysical
 from mcbe._permutations.glynn import small_log_permanent
 from mcbe._sampling.protocol import Estimator
 from mcbe._support.checks import Array
@@ -35,7 +34,7 @@ class Row(NamedTuple):
 class Weigher:
     """Everything that decides an event's weight. It travels to the workers."""
 
-    correlation: Correlation
+    correlation: EventCorrelation
     selection: Selection
     estimator: Estimator
     rtol: float
@@ -47,7 +46,7 @@ class Weigher:
         if self.max_seconds == math.inf:
             budget["max_seconds"] = None  # JSON has no infinity.
         method = {"method": identity(self.estimator)}
-        return asdict(self.correlation) | asdict(self.selection) | method | budget
+        return self.correlation.settings() | asdict(self.selection) | method | budget
 
     def __call__(self, chunk: Chunk) -> tuple[list[Row], ValueError | None]:
         """A row for each event up to the first bad one, and the error there."""
@@ -57,19 +56,20 @@ class Weigher:
                 try:
                     rows.append(self._row(index, event))
                 except ValueError as error:
-                    where = describe(chunk.path, event.number, index)
-                    raise type(error)(f"{where}: {error}") from None
+                    raise type(error)(f"{chunk.describe(index)}: {error}") from None
         except ValueError as error:
             return rows, error
         return rows, None
 
     def _row(self, index: int, event: Event) -> Row:
-        arguments = self.correlation.arguments(3)
+        species = list(self.selection.momenta(event))
+        correlation = self.correlation.at(sum(map(len, species)))
+        arguments = correlation.arguments(3)
         largest = ALWAYS_EXACT if isinstance(self.estimator, Auto | Exact) else 1
         n, log_weight, hard = 0, 0.0, []
-        for p in self.selection.momenta(event):
+        for p in species:
             check_size(len(p))
-            if self.correlation.metric != "euclidean" and (row := first_unphysical(p)) >= 0:
+            if correlation.metric != "euclidean" and (row := first_unphysical(p)) >= 0:
                 raise ValueError(f"a particle has E < |p|: (px, py, pz, E) = {p[row].tolist()}")
             n += len(p)
             A = fill(p, *arguments)

@@ -1,27 +1,28 @@
 """Turning any generator's weighted events into unweighted ones."""
 
-import inspect
 import itertools
 import math
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbe._events.selection import PIONS, Species
+from mcbe._events.batch import batches
+from mcbe._events.selection import MIN_WIDTH, PIONS, Species
 from mcbe._events.source import Source
-from mcbe._events.writing import files_of, write_events
-from mcbe._formats.event import Event
+from mcbe._events.writing import files_of, hepmc_output, kind_of, write_events
+from mcbe._formats.event import Event, trusted
+from mcbe._formats.hepmc_writer import as_text
+from mcbe._inclusion.run import first_events
 from mcbe._inclusion.weighing.weigh import Weights, weigh
 from mcbe._sampling.protocol import Estimator
 from mcbe._storage.outputs import claim
 from mcbe._storage.versions import stamp
-from mcbe._support.checks import Array, Seed, choice, count, positive, recorded_seed
-from mcbe._support.spool import Spool
+from mcbe._support.checks import Array, Seed, choice, positive, recorded_seed
 
 ALGORITHMS = ("accept-reject", "metropolis")
 
@@ -36,11 +37,19 @@ class Unweighted:
         How many times each input event appears.
     weights
         The `Weights` behind them, with the warnings about the sample.
+    settings
+        Everything that decided the sample. `correlate` reads it.
     """
 
     counts: Array
     weights: Weights
+    settings: dict[str, Any]
     _source: Source = field(repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the weights."""
+        return self.weights.warnings
 
     @property
     def efficiency(self) -> float:
@@ -63,7 +72,7 @@ class Unweighted:
     def __iter__(self) -> Iterator[Event]:
         for event, copies in zip(self._source.events(), self.counts.tolist(), strict=True):
             if copies:
-                yield from itertools.repeat(replace(event, weight=1.0), copies)
+                yield from itertools.repeat(trusted(event, weight=1.0), copies)
 
     def __repr__(self) -> str:
         head = (
@@ -75,7 +84,7 @@ class Unweighted:
 
 def unweight(
     events: Any,
-    sigma: ArrayLike,
+    sigma: ArrayLike | Callable[[int], ArrayLike],
     *,
     draws: int | None = None,
     algorithm: str = "accept-reject",
@@ -86,6 +95,7 @@ def unweight(
     strength: float = 1.0,
     direct: bool | str = False,
     max_distance: float = 20.0,
+    min_width: float = MIN_WIDTH,
     method: str | Estimator = "auto",
     rtol: float = 0.3,
     normalise: str | None = None,
@@ -111,24 +121,41 @@ def unweight(
         as many events as it read, but repeats more.
     bound
         In units of the mean weight. By default 5% of the total weight lies above it.
+
+    Returns
+    -------
+    Unweighted
+        It never has more effective events than the weights had.
+
+    Raises
+    ------
+    ValueError
+        As `weigh` does, and for negative generator weights or an analytic `method`.
+
+    References
+    ----------
+    The Metropolis chain is the pseudo-marginal one of Andrieu and Roberts (2009).
+
+    Examples
+    --------
+    >>> pair = mcbe.Event([211, 211], [[0.1, 0, 0, 0.1717], [0.1, 0, 0, 0.1717]])
+    >>> len(mcbe.unweight([pair] * 10, 0.2, rng=1))
+    10
     """
     choice("algorithm", algorithm, ALGORITHMS)
     if bound is not None and (positive("bound", bound) < 0.01 or algorithm == "metropolis"):
         raise ValueError("bound is for accept-reject, and must be at least 0.01 of the mean weight")
     seed = recorded_seed(rng)
     weigh_rng, own_rng = np.random.default_rng(seed).spawn(2)
+    source = Source(first_events(events, draws, own_rng), origins=True, twice=True)
+    source.origins = bool(direct)  # Events that cannot be read again have kept theirs.
     path = None if output is None else Path(output)
-    is_file = isinstance(events, str | os.PathLike)
     if path is not None:
-        claim(files_of(path), overwrite, [Path(events) if is_file else None])
-    stream = events
-    if not is_file or draws is not None:
-        events = Spool[Event]()
-        stream = _recorded(stream, draws, events, own_rng)
+        claim(files_of(path), overwrite, source.paths)
     weights = weigh(
-        stream, sigma, species=species, metric=metric, alpha=alpha, strength=strength,
-        direct=direct, max_distance=max_distance, method=method, rtol=rtol, normalise=normalise,
-        jobs=jobs, executor=executor, rng=weigh_rng,
+        source, sigma, species=species, metric=metric, alpha=alpha, strength=strength,
+        direct=direct, max_distance=max_distance, min_width=min_width, method=method, rtol=rtol,
+        normalise=normalise, jobs=jobs, executor=executor, rng=weigh_rng,
     )  # fmt: skip
     relative = _relative(weights)
     if algorithm == "metropolis":
@@ -136,33 +163,17 @@ def unweight(
     else:
         bound = bound or _default_bound(relative)
         counts = accept_reject(relative, bound, own_rng)
-    result = Unweighted(counts, weights, Source(events, origins=bool(direct)))
-    if path is not None:
-        settings = weights.settings | stamp("unweighted") | {"algorithm": algorithm, "bound": bound}
-        settings |= {"seed": seed, "efficiency": result.efficiency, "repeats": result.repeats}
-        write_events(path, result._source, counts.tolist(), settings)
+    settings = weights.settings | stamp("unweighted") | {"algorithm": algorithm, "bound": bound}
+    result = Unweighted(counts, weights, settings, source)
+    settings |= {"seed": seed, "efficiency": result.efficiency, "repeats": result.repeats}
+    if path is not None and kind_of(path) == ".hepmc3":
+        with hepmc_output(path, settings) as writer:
+            for index, (item, copies) in enumerate(zip(source.items(), counts, strict=True)):
+                for text in [as_text(item, index)] * copies if copies else ():
+                    writer.unit_weight(*text)
+    elif path is not None:
+        write_events(path, batches(result), settings, labels=("source_event", "event_label"))
     return result
-
-
-def _recorded(
-    events: Any, draws: int | None, spool: Spool[Event], rng: np.random.Generator
-) -> Iterator[Event]:
-    """Pass events on while keeping them, since the choice is made after all are weighed."""
-    if callable(events):
-        if draws is None:
-            raise ValueError("a callable needs draws=, the number of events to ask it for")
-        try:
-            options = {"rng": rng} if "rng" in inspect.signature(events).parameters else {}
-        except ValueError:  # Compiled callables can lack a signature.
-            options = {}
-        produce = events
-        events = (produce(**options) for _ in range(count("draws", draws)))
-    remaining = itertools.islice(
-        Source(events, origins=True).events(), None if draws is None else count("draws", draws)
-    )
-    while batch := list(itertools.islice(remaining, 128)):
-        spool.extend(batch)
-        yield from batch
 
 
 def _relative(weights: Weights) -> Array:
@@ -191,15 +202,15 @@ def accept_reject(weights: Array, bound: float, rng: np.random.Generator) -> Arr
 
 
 def metropolis(weights: Array, rng: np.random.Generator) -> Array:
-    """Each event is proposed in turn. The current one keeps the estimate that it came in with.
+    """Each event is proposed once. The current one keeps the estimate that it came in with.
 
-    The chain starts at an event drawn by weight, and runs round the sample, so needs no burn-in.
+    Proposals must be independent, so they come in random order, however the input is sorted.
+    The chain starts at an event drawn by weight, so it needs no burn-in.
     """
     size = len(weights)
     counts = np.zeros(size, int)
-    current = start = int(rng.choice(size, p=weights / math.fsum(weights)))
-    for step, u in enumerate(rng.random(size).tolist(), 1):
-        proposed = (start + step) % size
+    current = int(rng.choice(size, p=weights / math.fsum(weights)))
+    for proposed, u in zip(rng.permutation(size).tolist(), rng.random(size).tolist(), strict=True):
         if u * weights[current] < weights[proposed]:
             current = proposed
         counts[current] += 1

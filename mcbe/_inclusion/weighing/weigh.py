@@ -1,6 +1,7 @@
 """Weighing a stream of events."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,19 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbe._events.selection import PIONS, Selection, Species
+from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
-from mcbe._events.writing import files_of, is_hepmc
-from mcbe._formats.text import fingerprint
+from mcbe._events.writing import kind_of
+from mcbe._inclusion.run import Run, inherited_warnings
 from mcbe._inclusion.weighing import weights_file
 from mcbe._inclusion.weighing.event_weight import Row, Weigher
-from mcbe._inclusion.weighing.sample_statistics import NORMALISATIONS, Normalisation, Summary
-from mcbe._matrix.correlation import Correlation
+from mcbe._inclusion.weighing.normalisation import NORMALISATIONS, Normalisation
+from mcbe._inclusion.weighing.sample_statistics import Summary, class_sums
+from mcbe._matrix.correlation import EventCorrelation
 from mcbe._sampling.protocol import Estimator
 from mcbe._storage.journal import Journal
-from mcbe._storage.outputs import claim
 from mcbe._storage.versions import stamp
-from mcbe._support.checks import Array, Seed, choice, positive, recorded_seed
+from mcbe._support.checks import Array, Seed, choice, positive
 from mcbe._support.clock import Clock
 from mcbe._support.spool import Spool
 from mcbe._support.workers import check_workers, spread
@@ -107,7 +108,7 @@ class Weights:
 
 def weigh(
     events: Any,
-    sigma: ArrayLike,
+    sigma: ArrayLike | Callable[[int], ArrayLike],
     *,
     species: Species = PIONS,
     metric: str = "invariant",
@@ -115,6 +116,7 @@ def weigh(
     strength: float = 1.0,
     direct: bool | str = False,
     max_distance: float = 20.0,
+    min_width: float = MIN_WIDTH,
     method: str | Estimator = "auto",
     rtol: float = 0.01,
     max_seconds: float | None = None,
@@ -131,50 +133,80 @@ def weigh(
     Parameters
     ----------
     events
-        A path; an Awkward array with jagged fields pdg, px, py, pz and E or mass; or an iterable
-        of `Event`s, dicts of such columns, Awkward batches, pyhepmc or Pythia events.
+        Files, a pattern of files or a pipe, as in `read_events`; a DataFrame, a dict of columns
+        or an Awkward array; or an iterable of those, of `Event`, or of pyhepmc or Pythia events.
     sigma, metric, alpha, strength
-        As in `correlation_matrix`, with sigma in GeV.
+        As in `correlation_matrix`, with sigma in GeV. It may be a function of the event's number
+        of selected bosons.
     species
         Names or PDG codes of the bosons.
-    direct, max_distance
-        Keep only particles that are no decay products ("ancestry"), or that were made within
-        `max_distance` fm of the collision ("vertex"). True takes the first that the input has.
+    direct, max_distance, min_width
+        Keep only particles that are no decay products ("ancestry"), that were made within
+        `max_distance` fm of the collision ("vertex"), or all of whose decayed ancestors are
+        wider than `min_width` GeV ("resonances", Pythia's rule). True takes the first of these
+        that the input has.
     method, rtol, max_seconds
         As in `estimate`, for each event.
     normalise
         "multiplicity" divides by the mean weight at each n, which keeps the distribution of n.
-        "fit" divides by c·Vⁿ, which keeps its total and its mean.
+        "fit" divides by c·Vⁿ, which keeps its total and its mean. "smooth" divides by the
+        exponential of a cubic, which keeps its variance and skewness too.
     output, resume, overwrite
-        A .csv or .hepmc3 to write. Until it is whole, rows collect in OUTPUT.partial, from which
-        `resume` continues.
+        A .csv of weights, or a .hepmc3, .root or .parquet of weighted events. Until it is whole,
+        rows collect in OUTPUT.partial, from which `resume` continues.
     jobs, executor
         Local processes, or any `concurrent.futures` executor or Dask client.
     rng
         Fixes the weights however the work is spread, unless `max_seconds` cuts an event short.
+
+    Returns
+    -------
+    Weights
+        Read its `warnings` and `ess`: right weights can still leave a useless sample.
+
+    Raises
+    ------
+    ValueError
+        For a bad option, or a malformed event, which it names.
+    FileExistsError
+        If the output or an unfinished run is in the way.
+
+    References
+    ----------
+    The weights are those of Białas and Krzywicki, as given by Wosiek, hep-ph/9701379, Eq. (wei).
+
+    Examples
+    --------
+    >>> pair = mcbe.Event([211, 211], [[0.1, 0, 0, 0.1717], [0.1, 0, 0, 0.1717]])
+    >>> mcbe.weigh([pair], 0.2).log_weight.round(3)
+    array([0.693])
     """
-    correlation = Correlation.checked(sigma, metric, alpha, strength)
-    correlation.arguments(3)
+    correlation = EventCorrelation.checked(sigma, metric, alpha, strength)
     estimator, rtol = resolve(method), positive("rtol", rtol)
     if max_seconds is not None:
         max_seconds = positive("max_seconds", max_seconds, infinite=True)
     if normalise is not None:
         choice("normalise", normalise, NORMALISATIONS)
     check_workers(jobs, executor)
-    source = Source(events, origins=bool(direct))
-    selection = Selection.checked(species, direct, max_distance, source)
-    path = None if output is None else Path(output)
-    earlier = _check_output(path, source, resume, overwrite)
-    seed = earlier["seed"] if earlier and rng is None else recorded_seed(rng)
+    rewritten = output is not None and kind_of(Path(output)) != ".csv"
+    source = (
+        events
+        if isinstance(events, Source)
+        else Source(events, origins=bool(direct), twice=rewritten)
+    )
+    selection = Selection.checked(species, direct, max_distance, min_width, source)
+    inherited_warnings(source)  # A pipe's settings can be read only now.
+    path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng)
     weigher = Weigher(correlation, selection, estimator, rtol, max_seconds, seed)
-    settings = weigher.settings() | {"normalise": normalise}
-    if path is not None and source.path is not None:
-        settings["input_sha256"] = fingerprint(source.path)
+    settings = weigher.settings() | {"normalise": normalise} | identity
 
-    rows = Spool[Row]()
+    rows = Spool[Row](together=256)
     with ExitStack() as stack:
         journal = None
         if path is not None:
+            earlier = (
+                earlier and {"min_width": selection.min_width} | earlier
+            )  # It may predate that.
             journal = stack.enter_context(Journal(path).open(settings, Row._fields, earlier))
             rows.extend(map(weights_file.from_journal, journal.rows()))
         chunks = source.chunks(len(rows))
@@ -186,27 +218,13 @@ def weigh(
                 if error is not None:
                     raise error
                 clock.tick(len(rows), None)
-        normalisation = Normalisation.of(rows, normalise)
-        summary = Summary.of(rows, normalisation)
-        settings = stamp("weights") | settings | {"fit": normalisation.fit}
-        settings["input"] = source.path.name if source.path else None
+        normalisation = (
+            Normalisation.of(class_sums(rows), normalise) if normalise else Normalisation({})
+        )
+        summary = Summary.of(rows, normalisation, rtol, inherited_warnings(source))
+        settings = stamp("weights") | settings | {"fit": normalisation.fit, "input": source.name}
         settings |= {"events": summary.events, "ess": summary.ess, "warnings": summary.warnings}
         settings["pareto_k"] = None if summary.pareto_k is None else min(summary.pareto_k, 1e9)
         if path is not None:
             weights_file.write(path, rows, normalisation, source, settings)
     return Weights(settings, summary, normalisation, rows)
-
-
-def _check_output(
-    path: Path | None, source: Source, resume: bool, overwrite: bool
-) -> dict[str, Any] | None:
-    """The settings of the run to resume, if any."""
-    if resume and (path is None or source.path is None):
-        raise ValueError("resume needs an output, and a file as input so that it can be checked")
-    if path is None:
-        return None
-    if is_hepmc(path) and source.path is None:
-        raise ValueError("a .hepmc3 output needs a file as input, since events are read twice")
-    earlier = Journal(path).earlier(resume, overwrite)
-    claim(files_of(path), overwrite, [source.path])
-    return earlier

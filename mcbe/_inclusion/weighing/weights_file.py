@@ -1,5 +1,6 @@
-"""Weights on disk: a CSV with its settings beside it, or one more weight in HepMC3 events."""
+"""Weights on disk: a CSV, or one more weight in the events themselves."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,17 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcbe._events.batch import batches
 from mcbe._events.source import Source
-from mcbe._events.writing import is_hepmc
+from mcbe._events.writing import hepmc_output, kind_of, write_events
 from mcbe._formats import hepmc_writer
+from mcbe._formats.columnar import Columnar
+from mcbe._formats.columns import event_number
 from mcbe._formats.event import Record
-from mcbe._formats.event_table import event_number
-from mcbe._formats.hepmc import HepMC
+from mcbe._formats.hepmc import nominal_index
+from mcbe._formats.streams import Input, Pipe
 from mcbe._formats.table import Table
+from mcbe._formats.text import head
 from mcbe._inclusion.weighing.event_weight import Row
-from mcbe._inclusion.weighing.sample_statistics import Normalisation
-from mcbe._storage.outputs import atomically, read_sidecar, write_csv
-from mcbe._storage.versions import check_stamp
+from mcbe._inclusion.weighing.normalisation import Normalisation
+from mcbe._storage.outputs import read_settings, write_csv
 from mcbe._support.checks import Array, FileError
 
 COLUMNS = (
@@ -40,31 +44,26 @@ def from_journal(cells: list[str]) -> Row:
 def write(
     output: Path, rows: Iterable[Row], norm: Normalisation, source: Source, settings: dict[str, Any]
 ) -> None:
-    if not is_hepmc(output):
-        table = (
-            (
-                r.event,
-                r.n,
-                norm.apply(r),
-                r.rel_error,
-                r.reliable,
-                r.log_raw_weight,
-                r.generator_weight,
-            )
-            for r in rows
-        )
-        write_csv(output, COLUMNS, table, settings)
-        return
-    with atomically(output) as temporary, temporary.open("wb") as file:
-        writer = hepmc_writer.HepMCWriter(file, settings)
-        for row, item in zip(rows, source.items(), strict=True):
-            if (log_weight := norm.apply(row)) > 700:
-                raise ValueError(
-                    f"event {row.event} has ln W = {log_weight:.0f}, which overflows HepMC's "
-                    "weights; normalise them, or write a .csv"
-                )
-            writer.add_weight(item, math.exp(log_weight))
-        writer.close()
+    table = (
+        (*r[:2], norm.apply(r), r.rel_error, r.reliable, r[2], r.generator_weight) for r in rows
+    )
+    if kind_of(output) == ".csv":
+        write_csv(output, COLUMNS, table, settings, embed=True)
+    elif kind_of(output) == ".hepmc3":
+        with hepmc_output(output, settings) as writer:
+            for index, (row, item) in enumerate(zip(rows, source.items(), strict=True)):
+                if abs(log_weight := norm.apply(row)) > 700:
+                    raise ValueError(
+                        f"event {row.event} has ln W = {log_weight:.0f}, which overflows HepMC's "
+                        "weights; normalise them, or write a .csv"
+                    )
+                writer.add_weight(*hepmc_writer.as_text(item, index), math.exp(log_weight))
+    else:
+        source.origins = True
+        events, again = itertools.tee(batches(source.events()))
+        pieces = (np.array([r[1:6] for r in itertools.islice(table, len(b))]) for b in again)
+        extra = (dict(zip(COLUMNS[1:6], piece.T.copy(), strict=True)) for piece in pieces)
+        write_events(output, events, settings, extra=extra if settings["events"] else None)
 
 
 class Stored(NamedTuple):
@@ -77,9 +76,9 @@ class Stored(NamedTuple):
 
 
 def read_csv(path: Path) -> Stored:
-    with path.open("rb") as file:
-        if file.read(12) == b"# unfinished":
-            raise FileError(f"{path} is an unfinished run; complete it with --resume")
+    start = head(path, 1 << 16)
+    if start.startswith(b"# unfinished"):
+        raise FileError(f"{path} is an unfinished run; complete it with --resume")
     table = Table.sniff(path)
     event, n, log_weight = (table.column(name) for name in ("event", "n", "logweight"))
     if event is None or n is None or log_weight is None:
@@ -92,37 +91,31 @@ def read_csv(path: Path) -> Stored:
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
     values, sizes = np.array([row[:2] for row in rows]).reshape(-1, 2).T
-    return Stored(
-        values,
-        [str(event_number(row[2])) for row in rows],
-        sizes,
-        read_sidecar(path, "weights") or {},
-    )
+    labels = [str(event_number(row[2])) for row in rows]
+    return Stored(values, labels, sizes, read_settings(path, start, "weights") or {})
 
 
-def own_settings(source: Source) -> dict[str, Any]:
-    """The settings recorded with an event file that mcbe wrote."""
-    if source.path is None:
-        return {}
-    kinds = ("weights", "generated", "unweighted")
-    first = next(source.items(), None)
-    if isinstance(first, Record) and isinstance(first.format, HepMC):
-        stored = hepmc_writer.stored_settings(first.format.header)
-        if stored is not None:
-            check_stamp(stored, source.path, *kinds)
-        return stored or {}
-    return read_sidecar(source.path, *kinds) or {}
+def read_own(source: Source) -> Stored:
+    """The weights that `write` added to the events themselves."""
+    logs: list[Any] = []
+    for index, path in enumerate(source.inputs):
+        format_ = source.format(index)
+        if isinstance(format_, Columnar) and isinstance(path, Path):
+            logs += [piece["w"].values for piece in format_.pieces(path, {"w": "log_weight"})]
+            continue
+        if isinstance(path, Pipe):
+            path.keep = True
+        for record in format_.records(path):
+            if isinstance(record, Record):
+                logs.append([_from_hepmc(record, source.settings["mcbe_format_version"], path)])
+    return Stored(np.concatenate([[], *logs]), None, None, source.settings)
 
 
-def read_hepmc(source: Source, settings: dict[str, Any]) -> Stored:
-    """The weights that `write` added to a HepMC3 file."""
-    factors = []
-    for record in source.items():
-        assert isinstance(record, Record) and isinstance(record.format, HepMC)
-        names = hepmc_writer.weight_names(record.format.header)
-        values = dict(zip(names, map(float, hepmc_writer.event_weights(record.text)), strict=False))
-        ours = values.get(hepmc_writer.WEIGHT_NAME.encode())
-        if ours is None:
-            raise FileError(f"{source.path}: event {record.label} has no Bose-Einstein weight")
-        factors.append(ours / values[names[0]] if ours else 1.0)
-    return Stored(np.log(factors), None, None, settings)
+def _from_hepmc(record: Record, version: int, path: Input) -> float:
+    names, values = hepmc_writer.named_weights(getattr(record.format, "header", b""), record.text)
+    if hepmc_writer.WEIGHT_NAME not in names:
+        raise FileError(f"{path}: event {record.label} has no Bose-Einstein weight")
+    ours = values[names.index(hepmc_writer.WEIGHT_NAME)]
+    # Version 1 multiplied the first weight, whatever its name.
+    nominal = values[0 if version == 1 else nominal_index(names, len(values))]
+    return math.log(ours / nominal) if ours else 0.0

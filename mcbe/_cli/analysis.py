@@ -1,0 +1,175 @@
+"""`mcbe correlate` and `mcbe tune`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import mcbe
+from mcbe._cli import options
+
+
+def _plot_name(plot: Path | None, events: Any, kind: str, overwrite: bool) -> Path:
+    stem = "".join(c for c in events[0].name.partition(".")[0] if c not in "*?[]").strip("-")
+    return options.claim_plot(plot, f"{stem or 'events'}-{kind}.png", overwrite, *events)
+
+
+@click.command()
+@options.events
+@click.option("--weights", "-w", type=options.INPUT, help="The CSV from mcbe weigh.")
+@click.option(
+    "--reference",
+    multiple=True,
+    metavar="PATH",
+    help="Unsymmetrised events to divide by, or unlike-sign.",
+)
+@click.option("--double-ratio", is_flag=True, help="Divide both by their unlike-sign pairs first.")
+@click.option(
+    "--observable", type=click.Choice(["correlation", "delta", "three-pion"]), default="correlation"
+)
+@click.option("--species", help="[default: as recorded]")
+@options.direct
+@click.option("--min-width", type=float, help="For --direct resonances.  [default: as recorded]")
+@options.acceptance
+@click.option("--metric", type=options.METRIC, help="[default: as recorded]")
+@click.option("--q-max", type=float, help="In GeV.  [default: 5 sigma]")
+@click.option("--bins", type=int, help="[default: 40, or 15 on each of three axes]")
+@click.option("--kt-bins", callback=options.numbers, metavar="A,B,...", help="Edges in GeV.")
+@click.option("--multiplicity-bins", callback=options.numbers, metavar="A,B,...", help="Edges.")
+@click.option("--alpha", callback=options.number_or_free, help="The fit's Levy index, or free.")
+@click.option(
+    "--plot", "-o", type=options.OUTPUT, help="[default: EVENTS's stem + -correlation.png, here]"
+)
+@click.option("--csv", type=options.OUTPUT, help="Also save the table.")
+@click.option(
+    "--save", type=options.OUTPUT, multiple=True, help="Also save as .root, .yoda or .json."
+)
+@options.as_json
+@options.overwrite
+def correlate(
+    events: Any, reference: tuple[str, ...], plot: Path | None, csv: Path | None,
+    save: tuple[Path, ...], as_json: bool, overwrite: bool, **arguments: Any,
+) -> None:  # fmt: skip
+    """Plot, tabulate and fit the correlation in Q.
+
+    With weights, from --weights or inside the events, it is weighted over unweighted. Events from
+    symmetrise, generate or unweight are divided by --reference, or else by mixed events.
+    """
+    from mcbe._analysis.function import files_of
+    from mcbe._storage.outputs import claim, sidecar, write_csv
+
+    plot, layout = (
+        _plot_name(plot, events, "correlation", overwrite),
+        options.take_layout(arguments),
+    )
+    outputs = [file for path in save for file in files_of(path)] + (
+        [csv, sidecar(csv)] if csv else []
+    )
+    claim(outputs, overwrite, [*events, *map(Path, reference), arguments["weights"]])
+    other: Any = reference[0] if reference == ("unlike-sign",) else None
+    if reference and not other:
+        other = mcbe.read_events(reference, **layout)
+    # What mcbe wrote has its own layout, and then the options describe only the reference.
+    stream = (
+        mcbe.read_events(events)
+        if reference and _is_ours(events)
+        else mcbe.read_events(events, **layout)
+    )
+    result = mcbe.correlate(stream, reference=other, **arguments)
+    table = result._table()
+    rows = list(zip(*table.values(), strict=True))
+    if as_json:
+        options.echo_json(result._as_dict())
+    else:
+        if not result.projections:
+            names = [
+                "Q from",
+                "to",
+                "Delta" if result.observable == "delta" else "C",
+                "error",
+                "genuine",
+                "error",
+            ]
+            digits = ".3e" if result.observable == "delta" else ".4f"
+            click.echo("".join(f"{name:>11}" for name in names[: len(table)]))
+            for low, high, *values in rows:
+                click.echo(f"{low:11.3f}{high:11.3f}" + "".join(f"{x:11{digits}}" for x in values))
+        click.echo(result)
+    if csv:
+        write_csv(csv, list(table), rows, result._summary())
+    for path in save:
+        result.save(path, overwrite=overwrite)
+    slices = [name for name in ("kt", "multiplicity") if getattr(result, f"by_{name}")]
+    slices = slices if result.observable == "correlation" else []
+    figure = options.new_figure(5.5 + 4 * len(slices), 4)
+    first, *others = figure.subplots(1, 1 + len(slices), squeeze=False)[0]
+    mcbe.plots.correlation(result, ax=first)
+    for ax, name in zip(others, slices, strict=True):
+        mcbe.plots.radii(result, name, ax=ax)
+    options.save_figure(figure, plot)
+    click.echo(f"Wrote {' and '.join(str(p) for p in (plot, csv, *save) if p)}", err=as_json)
+
+
+def _is_ours(events: Any) -> bool:
+    from mcbe._events.source import Source
+
+    try:
+        return events[0].is_file() and bool(Source(events[0]).settings)
+    except ValueError:
+        return False
+
+
+@click.command()
+@options.events
+@click.argument("measurement", type=options.INPUT)
+@click.option("--observable", type=click.Choice(["correlation", "delta"]), default="correlation")
+@click.option("--table", help="In a YODA file, the end of the object's path.  [default: the first]")
+@click.option(
+    "--sigma-range",
+    callback=options.numbers,
+    default="0.02,0.6",
+    metavar="LOW,HIGH",
+    help="In GeV.",
+)
+@click.option(
+    "--strength", callback=options.number_or_free, default="free", help="A number, or free."
+)
+@click.option("--alpha", callback=options.number_or_free, default="2", help="A number, or free.")
+@click.option(
+    "--sigma-power", callback=options.number_or_free, default="0", help="Of n/20 in sigma, or free."
+)
+@options.bosons
+@options.chain
+@options.acceptance
+@click.option(
+    "--output", "-o", type=options.OUTPUT, help="A .json for the result, which --resume needs."
+)
+@click.option("--plot", type=options.OUTPUT, help="[default: EVENTS's stem + -tune.png, here]")
+@options.as_json
+@options.workers
+@options.resume
+@options.seed
+@options.overwrite
+def tune(
+    events: Any, plot: Path | None, as_json: bool, scheduler: str | None, **arguments: Any
+) -> None:
+    """Find the sigma and strength with which symmetrise best describes a measurement.
+
+    MEASUREMENT is a CSV of lower edge, upper edge, value and error, a HEPData CSV or a YODA file.
+    """
+    from mcbe._support.workers import dask_client
+
+    plot = _plot_name(plot, events, "tune", arguments["overwrite"])
+    stream = mcbe.read_events(events, **options.take_layout(arguments))
+    with dask_client(scheduler) as client:
+        result = mcbe.tune(stream, executor=client, **arguments)
+    if as_json:
+        options.echo_json(result._as_dict())
+    else:
+        click.echo(result)
+    figure = options.new_figure(5.5, 5)
+    mcbe.plots.tuning(result, ax=figure.subplots())
+    options.save_figure(figure, plot)
+    click.echo(
+        f"Wrote {' and '.join(str(p) for p in (plot, arguments['output']) if p)}", err=as_json
+    )

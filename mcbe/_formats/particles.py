@@ -1,0 +1,102 @@
+"""What is known of a particle by its PDG code. The only module that touches `particle`."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mcbe._support.checks import Array, choice
+
+_ALIASES = {"K0S": "K(S)0", "K0L": "K(L)0"}
+# In GeV, for a light hadron without a measured width. All of those are broad.
+_BROAD = 0.15
+
+
+@functools.cache
+def _table() -> dict[int, Any]:
+    from particle import Particle
+
+    return {int(entry.pdgid): entry for entry in Particle.all()}
+
+
+def code_of(name: str) -> int:
+    """The PDG code behind a name such as pi+ or K0S."""
+    codes = {entry.name: code for code, entry in _table().items()}
+    if name not in codes:
+        choice("species", name, ["pi+", "pi-", "pi0", "K+", "K-", *_ALIASES, "eta", "gamma"])
+    return codes[_ALIASES.get(name, name)]
+
+
+def name_of(code: int) -> str:
+    return str(_table()[code].name) if code in _table() else str(code)
+
+
+@functools.cache
+def mass(code: int) -> float:
+    """In GeV; 0 for partons and unknown codes, whose mass is the generator's own business."""
+    entry = _table().get(code)
+    return 0.0 if entry is None or abs(code) < 10 else (entry.mass or 0.0) / 1000
+
+
+@functools.cache
+def width(code: int) -> float:
+    """In GeV. An unmeasured one is taken as 0 with charm or beauty, and otherwise as broad."""
+    from particle import pdgid
+
+    entry = _table().get(code)
+    if entry is not None and entry.width is not None:
+        return float(entry.width / 1000)
+    return 0.0 if pdgid.has_charm(code) or pdgid.has_bottom(code) else _BROAD
+
+
+@functools.cache
+def charge(code: int) -> float:
+    from particle import pdgid
+
+    return float(pdgid.charge(code) or 0.0)
+
+
+def each(quantity: Callable[[int], float], pdg: Array) -> Array:
+    """One of the functions above, for an array of codes."""
+    codes, where = np.unique(pdg, return_inverse=True)
+    return np.array([quantity(int(code)) for code in codes], float)[where]
+
+
+def is_hadron(pdg: Array) -> Array:
+    """Mesons and baryons, but not diquarks, nuclei, or a generator's diffractive systems."""
+    code = np.abs(pdg)
+    return np.asarray((code > 100) & (code // 10 % 10 != 0) & (code < 9_900_000) & (code != 990))
+
+
+def is_parton(pdg: Array) -> Array:
+    return np.asarray((pdg == 21) | ((np.abs(pdg) <= 6) & (pdg != 0)))
+
+
+def on_shell(
+    pdg: Array, p: Array, energy: Array | None = None, stored_mass: Array | None = None
+) -> tuple[Array, tuple[str, ...]]:
+    """Rows of (px, py, pz, E) in GeV, and what had to be assumed to get them.
+
+    The known mass stands in where the stored one is absent or was rounded away.
+    """
+    known, squares = each(mass, pdg), np.einsum("ik,ik->i", p, p)
+    stored = np.zeros(len(p)) if stored_mass is None else stored_mass**2
+    stored = stored if energy is None else energy**2 - squares
+    # Only where rounding cannot make the mass does it tell the unit.
+    telling = (known > 0.1) & (stored > (0 if energy is None else 0.01 * squares))
+    notes: tuple[str, ...] = ()
+    if telling.any() and math.isclose(
+        np.median(stored[telling] / known[telling] ** 2), 1e6, rel_tol=0.2
+    ):
+        notes = ("no unit is given, but the masses are those in MeV, so momenta were read as MeV",)
+        p, squares, stored = p / 1000, squares / 1e6, stored / 1e6
+        energy = None if energy is None else energy / 1000
+    if energy is None:
+        energy = np.sqrt(squares + np.where(stored == 0, known**2, stored))
+    else:
+        error = np.abs(stored - known**2)
+        rounded = (error > known**2 / 2) & (np.minimum(error, np.abs(stored)) < 2e-5 * squares)
+        energy = np.where(rounded & (known > 0.1), np.sqrt(squares + known**2), energy)
+    return np.column_stack([p, energy]), notes

@@ -1,0 +1,162 @@
+"""The compiled chain on ∏ρ(p_i) · ∏A(p_i, p_π(i)), whose marginal is ∏ρ(p_i) · W(p).
+
+It is the chain of `symmetrise`, with ρ in place of that kernel. Fixed points of π are drawn afresh.
+The others are proposed between their two neighbours, as in the bisection of path-integral Monte
+Carlo, with Adler's over-relaxation (Phys. Rev. D 23, 2901).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcbe._permutations.exchange import Link, link_cost, reconnect
+from mcbe._support.chain_random import accepts, two_normals, uniform
+from mcbe._support.checks import Array
+from mcbe._support.jit import inline, inner_kernel, kernel
+
+
+class State(NamedTuple):
+    """All chains, along the first axis. `p` has a last row for proposals, and a column for E."""
+
+    n: Array
+    p: Array
+    after: Array
+    before: Array
+    cost: Array
+
+
+@inline
+def _put(p: Array, i: int, points: Array, row: int, link: Link) -> None:
+    energy = link.mass**2
+    for axis in range(points.shape[1]):
+        p[i, axis] = points[row, axis]
+        energy += points[row, axis] ** 2
+    p[i, points.shape[1]] = math.sqrt(energy) if link.metric else 0.0
+
+
+@inline
+def _offer(
+    state: State, c: int, i: int, points: Array, row: int, extra: float, link: Link, stream: Array
+) -> None:
+    p, cost, spare, previous = state.p[c], state.cost[c], state.p.shape[1] - 1, state.before[c, i]
+    _put(p, spare, points, row, link)
+    out, into = link_cost(p, spare, state.after[c, i], link), link_cost(p, previous, spare, link)
+    if accepts(stream, out + into - cost[i] - cost[previous] + extra):
+        cost[i], cost[previous] = out, into
+        for axis in range(p.shape[1]):
+            p[i, axis] = p[spare, axis]
+
+
+@inner_kernel
+def count_fixed(state: State) -> int:
+    total = 0
+    for c in range(len(state.n)):
+        for i in range(state.n[c]):
+            total += state.after[c, i] == i
+    return total
+
+
+@inner_kernel
+def refresh(state: State, pool: Array, tries: int, link: Link, stream: Array) -> None:
+    """Give each fixed point a draw from ρ, and offer each other particle `tries` of them."""
+    row = 0
+    for c in range(len(state.n)):
+        for i in range(state.n[c]):
+            if state.after[c, i] == i:
+                _put(state.p[c], i, pool, row, link)
+                row += 1
+            else:
+                for _ in range(tries):
+                    _offer(state, c, i, pool, row, 0.0, link, stream)
+                    row += 1
+
+
+@kernel
+def propose(
+    state: State, parity: int, mean: Array, precision: Array, link: Link, exact: bool, stream: Array
+) -> tuple[Array, Array, Array]:
+    """New places for every other particle of each cycle, so that ρ can price them all at once.
+
+    They keep the Gaussian in which ρ has this mean and precision, and which may be `exact`.
+    Return the chains and rows, the old and new points, and the Gaussian's gain in logarithm.
+    """
+    room, d = state.n.sum() // 2, len(mean)
+    rows, points, gain = np.empty((room, 2), np.int64), np.empty((2, room, d)), np.zeros(room)
+    seen, size, spare, waiting = np.zeros(state.after.shape, np.bool_), 0, 0.0, False
+    stiffness = link.inverse[:d] ** 2
+    total = 2 * stiffness + precision
+    variance, width = 1 / total, 1 / np.sqrt(total)
+    for c in range(len(state.n)):
+        p, after = state.p[c], state.after[c]
+        for first in range(state.n[c]):
+            i, place = first, 0
+            while not seen[c, i]:
+                seen[c, i] = True
+                if place & 1 == parity and (parity or after[i] != first):
+                    kept = -0.6 if exact else 1 - 1.7 * uniform(stream) ** 2
+                    noise = math.sqrt(1 - kept * kept)
+                    for axis in range(d):
+                        normal = spare
+                        if not waiting:
+                            normal, spare = two_normals(stream)
+                        waiting = not waiting
+                        pull = stiffness[axis] * (p[after[i], axis] + p[state.before[c, i], axis])
+                        centre = (pull + precision[axis] * mean[axis]) * variance[axis]
+                        old = p[i, axis] - centre
+                        new = kept * old + noise * width[axis] * normal
+                        points[0, size, axis], points[1, size, axis] = p[i, axis], centre + new
+                        gain[size] += 0.5 * total[axis] * (old * old - new * new)
+                    rows[size, 0], rows[size, 1], size = c, i, size + 1
+                i, place = after[i], place + 1
+    return rows[:size], points[:, :size], gain[:size]
+
+
+@inner_kernel
+def settle(
+    state: State, rows: Array, points: Array, extra: Array, link: Link, stream: Array
+) -> None:
+    for row in range(len(rows)):
+        _offer(state, rows[row, 0], rows[row, 1], points, row, extra[row], link, stream)
+
+
+@kernel
+def reconnect_all(state: State, link: Link, stream: Array) -> None:
+    room = np.empty(6 * state.p.shape[1] + 2, np.int64)
+    for c, n in enumerate(state.n):
+        reconnect(
+            state.p[c], state.after[c, :n], state.before[c], state.cost[c], link, stream, room
+        )
+
+
+@kernel
+def redraw_multiplicity(state: State, log_law: Array, log_factorial: Array, stream: Array) -> None:
+    """Given m particles in cycles, f fixed points have the weight P(m + f) (m + f)! / f!.
+
+    This draws f from it, and so steps over any gap in the law. `refresh` must follow.
+    """
+    for c in range(len(state.n)):
+        p, after, before, cost = state.p[c], state.after[c], state.before[c], state.cost[c]
+        label, m = np.empty(state.n[c], np.int64), 0
+        for i in range(state.n[c]):
+            label[i], m = m, m + (after[i] != i)
+        for i in range(state.n[c]):
+            if after[i] != i:
+                after[label[i]], cost[label[i]] = label[after[i]], cost[i]
+                for axis in range(p.shape[1]):
+                    p[label[i], axis] = p[i, axis]
+        top = -np.inf
+        for n in range(m, len(log_law)):
+            top = max(top, log_law[n] + log_factorial[n] - log_factorial[n - m])
+        total = 0.0
+        for n in range(m, len(log_law)):
+            level = log_law[n] + log_factorial[n] - log_factorial[n - m] - top
+            if level > -40:
+                weight = math.exp(level)
+                total += weight
+                if uniform(stream) * total <= weight:
+                    state.n[c] = n
+        for i in range(state.n[c]):
+            if i >= m:
+                after[i], cost[i] = i, 0.0
+            before[after[i]] = i

@@ -1,0 +1,101 @@
+"""The sample's one-particle spectrum, as a smooth map from three standard normal numbers.
+
+The first gives the rapidity, by its quantile. The length of the other two gives p_T, by its
+quantile at that rapidity, and their direction the azimuth. A step that keeps the normal law
+therefore keeps the spectrum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mcbe._support.checks import Array
+from mcbe._support.jit import inline
+
+# How far in rapidity a boson may move: the one setting of the model.
+REACH = 0.8
+# Bosons above this many median p_T belong to hard jets, and stay where they are.
+HARD = 8.0
+_LIMIT, _KNOTS, _CLASSES = 4.0, 64, 16
+_NORMAL = np.linspace(-_LIMIT, _LIMIT, _KNOTS + 1)
+_RADIUS = np.linspace(0, 1.25 * _LIMIT, _KNOTS + 1)
+
+
+class Spectrum(NamedTuple):
+    """Tables for each species along the first axis."""
+
+    rapidity: Array  # at the knots of the first normal number
+    transverse: Array  # at each fourth of those, and at the knots of the radius
+    memory: Array  # the correlation between the first normal number's old and new values
+    hardest: Array
+
+    @classmethod
+    def of(cls, samples: list[tuple[Array, Array, Array]]) -> "Spectrum":
+        """From each species' p_T, rapidities and weights."""
+        return cls(
+            *(np.array(column) for column in zip(*(_tables(*s) for s in samples), strict=True))
+        )
+
+    def normal_of(self, species: int, rapidity: Array) -> Array:
+        return np.asarray(np.interp(rapidity, self.rapidity[species], _NORMAL))
+
+
+def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
+    order = np.argsort(values)
+    below = np.cumsum(weights[order]) - weights[order] / 2
+    return np.asarray(np.interp(levels * weights.sum(), below, values[order]))
+
+
+def _tables(pt: Array, y: Array, weights: Array) -> tuple[Array, Array, float, float]:
+    usable = np.isfinite(y) & (weights > 0)
+    if usable.sum() < 2:
+        return np.zeros(_KNOTS + 1), np.zeros((_CLASSES + 1, _KNOTS + 1)), 0.0, -1.0
+    hardest = HARD * float(_quantiles(pt[usable], weights[usable], np.array(0.5)))
+    pt, y, weights = (values[usable & (pt <= hardest)] for values in (pt, y, weights))
+    rapidity = _quantiles(y, weights, special.ndtr(_NORMAL))
+    order, levels = np.argsort(y), -np.expm1(-(_RADIUS**2) / 2)
+    transverse = []
+    for centre in _NORMAL[:: _KNOTS // _CLASSES]:
+        # The particles nearest in rapidity, and at least 300 of them.
+        low, high = np.searchsorted(
+            y[order], np.interp([centre - 0.2, centre + 0.2], _NORMAL, rapidity)
+        )
+        lack = max(300 - (high - low), 0)
+        low = max(min(low - lack // 2, len(y) - 300), 0)
+        near = order[low : max(high, low + 300)]
+        transverse.append(_quantiles(pt[near], weights[near], levels))
+    variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
+    memory = math.sqrt(max(1 - REACH**2 / max(variance, 1e-300), 0.0))
+    return rapidity, np.array(transverse), memory, hardest
+
+
+@inline
+def place(
+    spectrum: Spectrum,
+    species: int,
+    g: float,
+    a: float,
+    b: float,
+    mass2: float,
+    frame: Array,
+    p: Array,
+    i: int,
+) -> None:
+    """Set row i of p to the four-momentum that the normal numbers g, a and b stand for."""
+    x = min(max((g + _LIMIT) * (_KNOTS / (2 * _LIMIT)), 0.0), _KNOTS - 1e-9)
+    knot, table = int(x), spectrum.rapidity
+    y = table[species, knot] + (x - knot) * (table[species, knot + 1] - table[species, knot])
+    x *= _CLASSES / _KNOTS
+    radius = math.sqrt(a * a + b * b)
+    r = min(radius * (_KNOTS / (1.25 * _LIMIT)), _KNOTS - 1e-9)
+    c, k, t = int(x), int(r), spectrum.transverse
+    low = t[species, c, k] + (r - k) * (t[species, c, k + 1] - t[species, c, k])
+    high = t[species, c + 1, k] + (r - k) * (t[species, c + 1, k + 1] - t[species, c + 1, k])
+    pt = low + (x - c) * (high - low)
+    half, growth, scale = 0.5 * math.sqrt(mass2 + pt * pt), math.exp(y), pt / radius
+    along = half * (growth - 1 / growth)
+    for axis in range(3):
+        p[i, axis] = scale * (a * frame[0, axis] + b * frame[1, axis]) + along * frame[2, axis]
+    p[i, 3] = half * (growth + 1 / growth)

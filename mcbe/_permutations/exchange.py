@@ -1,0 +1,129 @@
+"""Metropolis moves on a permutation π with the weight ∏ A(p_i, p_π(i)), at fixed momenta.
+
+The move is the transposition of path-integral Monte Carlo (Ceperley, Rev. Mod. Phys. 67, 279): two
+rows exchange their columns, which joins two cycles or splits one. Partners come from the same cell
+of a grid that is laid anew each time, so a pass costs O(n) at any density. The grid does not
+depend on π and is now and then coarse, so no link is left out and nothing is approximated.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcbe._matrix.correlation import Correlation, separation
+from mcbe._support.chain_random import accepts, below, scramble, uniform
+from mcbe._support.checks import Array
+from mcbe._support.jit import inline, inner_kernel
+
+# Up to this many particles need no grid.
+FEW = 12
+# In a crowded cell, each particle tries this many partners.
+PARTNERS = 3
+
+
+class Link(NamedTuple):
+    """−ln A between two different particles is ½ (Q/σ)^α + penalty."""
+
+    inverse: Array
+    metric: int
+    half_alpha: float
+    penalty: float
+    mass: float
+
+    @classmethod
+    def of(cls, correlation: Correlation, axes: int, mass: float) -> "Link":
+        inverse, metric, alpha, amplitude = correlation.arguments(axes)
+        penalty = -math.log(amplitude) if amplitude else math.inf
+        return cls(inverse, metric, alpha / 2, penalty, mass)
+
+
+@inline
+def link_cost(p: Array, i: int, k: int, link: Link) -> float:
+    if i == k:
+        return 0.0
+    q = separation(p, i, k, link.inverse, link.metric)
+    return 0.5 * (q if link.half_alpha == 1 else q**link.half_alpha) + link.penalty
+
+
+@inline
+def exchange(after: Array, before: Array, i: int, j: int) -> None:
+    """Rows i and j exchange their columns. `after` is π, and `before` its inverse."""
+    a, b = after[i], after[j]
+    after[i], after[j], before[b], before[a] = b, a, i, j
+
+
+@inline
+def _try(
+    p: Array, after: Array, before: Array, cost: Array, i: int, j: int, link: Link, stream: Array
+) -> None:
+    old, first = cost[i] + cost[j], link_cost(p, i, after[j], link)
+    if first < old + 36:
+        second = link_cost(p, j, after[i], link)
+        if accepts(stream, first + second - old):
+            exchange(after, before, i, j)
+            cost[i], cost[j] = first, second
+
+
+@inline
+def _mix(key: np.uint64, coordinate: float) -> np.uint64:
+    return key * np.uint64(0x9E3779B97F4A7C15) + np.uint64(
+        np.int64(math.floor(min(max(coordinate, -1e15), 1e15)))
+    )
+
+
+@inner_kernel
+def _fill_cells(p: Array, link: Link, stream: Array, cells: Array, buckets: int) -> None:
+    """Hash each particle's cell. Cells are a few σ across in the metric's own geometry."""
+    side = 1.75 * 2.0 ** (1 / link.half_alpha)
+    while uniform(stream) < 0.1:
+        side *= 3
+    a, b, c = uniform(stream), uniform(stream), uniform(stream)
+    rate = link.inverse[0] / side
+    # The mass shell is a hyperbolic space, with the height 1/p⁺ over the plane of p_T/p⁺.
+    thickness = min(2 * math.asinh(0.5 / (rate * max(link.mass, 1e-9))), 2.5)
+    for i in range(len(cells)):
+        key = np.uint64(0)
+        if link.metric == 0:
+            for axis in range(min(len(link.inverse), 3)):
+                shift = a if axis == 0 else b if axis == 1 else c
+                key = _mix(key, p[i, axis] * link.inverse[axis] / side + shift)
+        else:
+            height = math.log(max(p[i, 3] + p[i, 2], 1e-30)) / thickness + a
+            stretch = math.exp((math.floor(height) + 0.5 - height) * thickness) * rate
+            key = _mix(_mix(_mix(key, height), p[i, 0] * stretch + b), p[i, 1] * stretch + c)
+        cells[i] = np.int64(scramble(key) & np.uint64(buckets - 1))
+
+
+@inner_kernel
+def reconnect(
+    p: Array, after: Array, before: Array, cost: Array, link: Link, stream: Array, room: Array
+) -> None:
+    """One pass of transpositions. `cost[i]` is −ln A(i, π(i)); `room` holds 6n + 2 integers."""
+    n = len(after)
+    if n <= FEW:
+        for i in range(n):
+            for j in range(i):
+                _try(p, after, before, cost, i, j, link, stream)
+        return
+    buckets = 16
+    while buckets < 2 * n:
+        buckets *= 2
+    cells, order, ends = room[:n], room[n : 2 * n], room[2 * n : 2 * n + buckets + 1]
+    _fill_cells(p, link, stream, cells, buckets)
+    ends[:] = 0
+    for i in range(n):
+        ends[cells[i] + 1] += 1
+    for bucket in range(buckets):
+        ends[bucket + 1] += ends[bucket]
+    for i in range(n):
+        order[ends[cells[i]]] = i
+        ends[cells[i]] += 1
+    for place in range(n):
+        i = order[place]
+        start, end = ends[cells[i] - 1] if cells[i] else 0, ends[cells[i]]
+        everyone = end - start <= 2 * PARTNERS + 1
+        for attempt in range(place - start if everyone else PARTNERS):
+            j = order[start + (attempt if everyone else below(stream, end - start))]
+            if i != j:
+                _try(p, after, before, cost, i, j, link, stream)

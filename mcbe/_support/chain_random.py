@@ -1,0 +1,63 @@
+"""Random numbers for compiled Markov chains, where a call into NumPy would cost more than a move.
+
+A stream is one 64-bit word, seeded from `rng=`. It is SplitMix64 (Steele, Lea and Flood, 2014).
+"""
+
+import math
+
+import numpy as np
+
+from mcbe._support.checks import Array
+from mcbe._support.jit import inline
+
+_WORD = np.uint64
+
+
+def new_stream(rng: np.random.Generator) -> Array:
+    return rng.integers(2**64, size=1, dtype=np.uint64)
+
+
+@inline
+def scramble(z: np.uint64) -> np.uint64:
+    z = (z ^ (z >> _WORD(30))) * _WORD(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> _WORD(27))) * _WORD(0x94D049BB133111EB)
+    return z ^ (z >> _WORD(31))
+
+
+@inline
+def bits(stream: Array) -> np.uint64:
+    stream[0] += _WORD(0x9E3779B97F4A7C15)
+    return scramble(stream[0])
+
+
+@inline
+def uniform(stream: Array) -> float:
+    return float(np.int64(bits(stream) >> _WORD(11))) * 2.0**-53
+
+
+@inline
+def below(stream: Array, size: int) -> int:
+    return int(uniform(stream) * size)
+
+
+@inline
+def two_normals(stream: Array) -> tuple[float, float]:
+    """Marsaglia's polar method."""
+    while True:
+        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+        square = x * x + y * y
+        if 0 < square < 1:
+            scale = math.sqrt(-2 * math.log(square) / square)
+            return x * scale, y * scale
+
+
+@inline
+def accepts(stream: Array, cost: float) -> bool:
+    """Metropolis's rule for a rise of the action by `cost`. NaN is refused."""
+    if not 0 < cost < 36:
+        return cost <= 0
+    # Bounds on exp(−cost) settle most cases without it.
+    u = uniform(stream)
+    return u * (1 + cost * (1 + cost * (0.5 + cost / 6))) < 1 and (
+        u < 1 - cost or u < math.exp(-cost)
+    )

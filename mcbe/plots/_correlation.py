@@ -1,0 +1,143 @@
+"""Plots of correlation functions and tunes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcbe._analysis.function import CorrelationFunction
+from mcbe._analysis.tuned import Tuned
+from mcbe._support.checks import Array, choice
+from mcbe.plots._style import axes, legend
+
+_COLOURS, _MARKERS = ("#0072B2", "#D55E00", "#009E73"), "os^"
+_NAMES = {
+    "correlation": ("$Q$ (GeV)", "$C(Q)$", "like-sign pairs"),
+    "three-pion": ("$Q_3$ (GeV)", "$C_3(Q_3)$", "like-sign triplets"),
+    "delta": ("$Q$ (GeV)", "$\\Delta(Q)$", "unlike-sign − like-sign"),
+}
+
+
+def _points(
+    ax: Axes, x: Array, y: Array, error: Array, label: str, look: int = 0, **more: Any
+) -> None:
+    ax.errorbar(
+        x, y, error, fmt=_MARKERS[look], color=_COLOURS[look], markersize=3.5, elinewidth=1,
+        label=label, **more,
+    )  # fmt: skip
+
+
+def _mark(ax: Axes, warnings: tuple[str, ...]) -> None:
+    if warnings:
+        text = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see the result"
+        ax.set_title(text, loc="right", fontsize="x-small", color="#B00020")
+
+
+def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
+    """C(Q) with its errors and the fitted peak; or C₃, Δ, or the projections of three dimensions.
+
+    Returns
+    -------
+    The axes, with a note if the result has warnings.
+    """
+    ax, fit, (across, up, label) = axes(ax), result.fit, _NAMES[result.observable]
+    ax.axhline(result.observable != "delta", color="0.6", linewidth=0.8)
+    for look, (name, part) in enumerate(result.projections.items()):
+        if fit and fit.radii and fit.radii_error and part.fit is not None:
+            name += f": $R$ = {fit.radii[look]:.2f} ± {fit.radii_error[look]:.2f} fm"
+            ax.plot(result.q, part.fit, color=_COLOURS[look], linewidth=1.1)
+        _points(ax, result.q, part.value, part.error, name, look)
+        across = f"$|q|$ (GeV), with the other two below {part.cut:.3g}"
+    if not result.projections:
+        _points(ax, result.q, result.value, result.error, label)
+    if result.genuine is not None:
+        _points(ax, result.q, *result.genuine, "genuine part", 1)
+    if fit is not None and not result.projections:
+        q = np.linspace(0, result.edges[-1], 400)
+        label = (
+            f"fit: $\\lambda$ = {fit.strength:.2f} ± {fit.strength_error:.2f}, "
+            f"$R$ = {fit.radius:.3f} ± {fit.radius_error:.3f} fm\n"
+            + f"$\\alpha$ = {fit.alpha:.2f} ± {fit.alpha_error:.2f}, " * bool(fit.alpha_error)
+            + f"$\\chi^2$/ndf = {fit.chi2:.0f}/{fit.ndf}"
+        )
+        ax.plot(q, fit(q), "-" if fit.valid else ":", color=_COLOURS[1], linewidth=1.3, label=label)
+    ax.set(xlim=(0, result.edges[-1]), xlabel=across, ylabel=up)
+    _mark(ax, result.warnings)
+    legend(ax)
+    return ax
+
+
+def radii(result: CorrelationFunction, against: str = "kt", *, ax: Axes | None = None) -> Axes:
+    """The fitted radii against "kt" or "multiplicity". Poor fits are hollow.
+
+    Returns
+    -------
+    The axes.
+
+    Raises
+    ------
+    ValueError
+        If the result has no such bins.
+    """
+    slices = getattr(result, f"by_{choice('against', against, ('kt', 'multiplicity'))}")
+    if not slices:
+        raise ValueError(f"the result has no bins in {against}; give correlate {against}_bins")
+    ax, names = axes(ax), list(result.projections) or ["invariant"]
+    for look, name in enumerate(names):
+        for (low, high), part in slices.items():
+            if (fit := part.fit) is not None:
+                y, error = (
+                    (fit.radii or [fit.radius])[look],
+                    (fit.radii_error or [fit.radius_error])[look],
+                )
+                face = _COLOURS[look] if fit.valid else "white"
+                _points(ax, (low + high) / 2, y, error, "", look, xerr=(high - low) / 2, mfc=face)
+        ax.plot([], [], _MARKERS[look], color=_COLOURS[look], markersize=3.5, label=name)
+    ax.set(xlabel="$k_T$ (GeV)" if against == "kt" else "accepted particles", ylabel="$R$ (fm)")
+    _mark(ax, result.warnings)
+    legend(ax)
+    return ax
+
+
+def tuning(result: Tuned, *, ax: Axes | None = None) -> Axes:
+    """The measurement and the tuned model, with a strip of pulls below.
+
+    Returns
+    -------
+    The axes of the upper panel.
+    """
+    ax, (low, high, value, error) = axes(ax), result.measurement
+    centres, names = (low + high) / 2, _NAMES[result.settings["observable"]]
+    ax.errorbar(
+        centres,
+        value,
+        error,
+        (high - low) / 2,
+        fmt="o",
+        color="black",
+        markersize=3,
+        elinewidth=1,
+        label="data",
+    )
+    label = (
+        f"$\\sigma$ = {result.sigma:.3f} GeV, $\\lambda$ = {result.strength:.2f}, "
+        f"$\\chi^2$/ndf = {result.chi2:.0f}/{result.ndf}"
+    )
+    ax.plot(centres, result.model, color=_COLOURS[1], label=label)
+    ax.fill_between(
+        centres,
+        result.model - result.model_error,
+        result.model + result.model_error,
+        color=_COLOURS[1],
+        alpha=0.25,
+        linewidth=0,
+    )
+    ax.set_ylabel(names[1])
+    strip = ax.inset_axes((0, -0.3, 1, 0.26), sharex=ax)
+    strip.bar(centres, result.pulls, high - low, color="0.6")
+    strip.axhline(0, color="black", linewidth=0.6)
+    strip.set(xlabel=names[0], ylabel="pull")
+    ax.tick_params(labelbottom=False)
+    _mark(ax, result.warnings)
+    legend(ax)
+    return ax
