@@ -7,6 +7,8 @@ from ._analysis.function import CorrelationFunction as CorrelationFunction
 from ._analysis.tune import Tuned as Tuned
 from ._analysis.tune import tune as tune
 from ._estimate.driver import estimate as estimate
+from ._estimate.gradient import Gradient as Gradient
+from ._estimate.gradient import gradient as gradient
 from ._estimate.result import Estimate as Estimate
 from ._events.source import read_events as read_events
 from ._formats.event import Event as Event

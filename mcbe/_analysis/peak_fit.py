@@ -9,9 +9,9 @@ from scipy import special
 
 from mcbe._analysis import minuit
 from mcbe._analysis.counts import scatter
+from mcbe._matrix.correlation import HBAR_C
 from mcbe._support.checks import Array
 
-HBAR_C = 0.1973269804  # GeV fm
 # A fit is poor if its χ² is less likely than this.
 POOR = 1e-3
 # Bins share their estimate of the variance until they hold this many pairs.

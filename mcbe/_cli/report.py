@@ -120,20 +120,25 @@ def _table(report: Report) -> str:
 
 
 def _draw(reports: list[Report], path: Path) -> None:
-    from mcbe.plots import running
+    """For each event, all results in rows, and below them how the integral's samplers converge."""
+    from mcbe.plots import deviations, running
     from mcbe.plots._style import literal
 
-    figure = options.new_figure(max(5.5 * len(reports), 7), 4.6)
-    entries: dict[str, Any] = {}
-    for ax, report in zip(figure.subplots(1, len(reports), squeeze=False)[0], reports, strict=True):
-        running(report.results.values(), ax=ax)
-        ax.set_title(literal(textwrap.fill(report.title, 70)), fontsize="medium")
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
-            entries.setdefault(label.removesuffix(" (unreliable)"), handle)
-        if ax.get_legend():
-            ax.get_legend().remove()
-    labels = sorted(entries, key=lambda label: label == "unreliable")
-    handles = [entries[label] for label in labels]
-    columns = 2 + 2 * len(reports)
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    figure = options.new_figure(max(5.5 * len(reports), 7), 7.2)
+    for (upper, lower), report in zip(
+        figure.subplots(2, len(reports), squeeze=False).T, reports, strict=True
+    ):
+        results = report.results
+        deviations(results.values(), ax=upper)
+        upper.set_title(literal(textwrap.fill(report.title, 70)), fontsize="medium")
+        sampled = [r for r in results.values() if r.running is not None and r.method != "auto"]
+        first = [r for r in sampled if r.method in ("importance", "mcmc", "naive")]
+        # Where the saddle fails, the methods that work say more.
+        shown = (
+            first
+            if any(r.reliable for r in first)
+            else sorted(sampled, key=lambda r: not r.reliable)[:3]
+        )
+        lines = [results[name] for name in ("exact", "one-loop") if name in results]
+        running([*lines, *shown] or results.values(), ax=lower)
     options.save_figure(figure, path)

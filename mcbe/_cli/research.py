@@ -81,7 +81,16 @@ def study(file: Path, output: Path | None, scheduler: str | None, **arguments: A
     with dask_client(scheduler) as client:
         data = mcbe.study(**design, output=output, executor=client, **arguments)
     shown = data[
-        ["bias", "rmse", "coverage", "reliable", "seconds", "variance_time"]
+        [
+            "bias",
+            "bias_error",
+            "rmse",
+            "coverage",
+            "reliable",
+            "seconds",
+            "variance_time",
+            "reference_limited",
+        ]
     ].to_dataframe()
     click.echo(shown.to_string(float_format="{:.3g}".format, na_rep="-"))
     for name, refusals in zip(data.estimator.values, data.refusal.values, strict=True):

@@ -3,21 +3,23 @@
 import contextlib
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mcbe._estimate.result import Block, Estimate, Running
-from mcbe._matrix.blocks import checked_matrix, cut_strength, split, submatrix, supported
+from mcbe._matrix.blocks import block_of, checked_matrix, cut_strength, dense, split, supported
 from mcbe._sampling.protocol import Estimator, Outcome
 from mcbe._support.checks import Array, MethodError, Seed, count, generator, positive, real_array
 from mcbe._support.clock import Clock
 from mcbe._support.threads import serial_blas
 from mcbe.estimators._table import resolve
 
+MAX_SAMPLES = 10**12
+
 
 def estimate(
-    A: ArrayLike,
+    A: Any,
     method: str | Estimator = "auto",
     *,
     samples: int | None = None,
@@ -31,11 +33,12 @@ def estimate(
     Parameters
     ----------
     A
-        A real symmetric matrix, usually from `correlation_matrix`, with n ≤ 4,000.
+        A real symmetric or complex Hermitian matrix, dense or sparse, with n ≤ 20,000. It
+        usually comes from `correlation_matrix`.
     method
         A method's name, or an object from `mcbe.estimators`, or your own.
     samples
-        Samples for each block. With `rtol` it is only an upper limit.
+        Samples for each block, up to 10¹². With `rtol` it is only an upper limit.
     rtol
         The relative standard error to aim for; "auto" takes 0.01 if none is given. A pilot sizes
         the run and fresh samples make the estimate, so it stays unbiased.
@@ -49,13 +52,32 @@ def estimate(
         A seed or a numpy Generator. It fixes the result on any number of threads, unless
         `max_seconds` cuts the run short.
 
-    Notes
-    -----
-    Read `reliable` before `rel_error`: where it is False, the true error can be many times the
-    reported one.
+    Returns
+    -------
+    Estimate
+        Read `reliable` before `rel_error`: where it is False, the true error can be many times
+        the reported one.
+
+    Raises
+    ------
+    MethodError
+        If the method cannot serve this matrix or budget. The message names one that can.
+    ValueError
+        For a bad matrix or option.
+
+    References
+    ----------
+    Wosiek, hep-ph/9701379; each class in `mcbe.estimators` cites its own method.
+
+    Examples
+    --------
+    >>> A = mcbe.families.Uniform()(40, np.random.default_rng(1))
+    >>> result = mcbe.estimate(A, "importance", rtol=1e-3, rng=1)
+    >>> result.reliable, result.rel_error < 1e-3
+    (True, True)
     """
     estimator = resolve(method)
-    samples = None if samples is None else count("samples", samples, 2)
+    samples = None if samples is None else count("samples", samples, 2, MAX_SAMPLES)
     rtol = getattr(estimator, "default_rtol", None) if rtol is None else positive("rtol", rtol)
     if max_seconds is not None:
         max_seconds = positive("max_seconds", max_seconds, infinite=True)
@@ -63,12 +85,14 @@ def estimate(
         raise ValueError(f"epsilon must be at least 0 and below 1, got {epsilon!r}")
     source = generator(rng)
     with Clock(estimator.name, max_seconds) as clock, serial_blas:
-        A = supported(checked_matrix(A))
+        A = supported(checked_matrix(A, keep_sparse=True, hermitian=True))
         blocks = split(A, epsilon or 0.0)
         clusters = [indices for indices in blocks if len(indices) > 1]
         outcomes = _solve(A, clusters, estimator, samples, rtol, clock, source)
         alone = [indices[0] for indices in blocks[: len(blocks) - len(clusters)]]
-        result = _combine(A, A.diagonal()[alone], clusters, outcomes, estimator.name, rtol, clock)
+        result = _combine(
+            A, A.diagonal()[alone].real, clusters, outcomes, estimator.name, rtol, clock
+        )
         return _as_reduced(result, cut_strength(A, blocks), epsilon) if epsilon else result
 
 
@@ -93,14 +117,20 @@ def _solve(
         share = len(indices) / particles
         clock.allot(share)
         target = math.sqrt(math.expm1(share * variance)) if rtol else None
-        block = A if len(indices) == len(A) else submatrix(A, indices)
+        block = block_of(A, indices)
+        if not getattr(estimator, "takes_sparse", False):
+            block = dense(block, estimator.name)
+        if block.dtype.kind == "c" and not block.imag.any():
+            block = block.real.copy()
+        if block.dtype.kind == "c" and not getattr(estimator, "takes_complex", False):
+            raise MethodError(f"{estimator.name} cannot take a complex matrix; use method='auto'")
         plan = estimator.prepare(block, rng)
         if not hasattr(plan, "solve"):
             raise TypeError(f"{estimator.name}.prepare must return a Sampler or a Value: {plan!r}")
         outcomes.append(plan.solve(samples, target, rng))
         particles -= len(indices)
         used = math.log1p(min(outcomes[-1].rel_error or 0.0, 1e9) ** 2)
-        variance = max(variance - used, allowed * particles / len(A) / 2)
+        variance = max(variance - used, allowed * particles / A.shape[0] / 2)
     return outcomes
 
 
@@ -133,6 +163,7 @@ def _combine(
         warnings += [where + text for text in outcome.doubts + outcome.notes]
     if rtol and rel_error > rtol:
         warnings.append(f"the target rtol = {rtol:.3g} was missed: the error is {rel_error:.3g}")
+    truncations: list[Any] = [o.truncation_error for o in outcomes if o.rel_error is None]
     signs = [o.average_sign for o in sampled if o.average_sign is not None]
     return Estimate(
         log_value=float(log_value),
@@ -143,6 +174,7 @@ def _combine(
         method=method,
         samples=sum(outcome.samples for outcome in outcomes),
         approximate=analytic,
+        truncation_error=sum(truncations) if analytic and None not in truncations else None,
         ess=min((o.ess for o in sampled if o.ess is not None), default=None),
         pareto_k=max((o.pareto_k for o in sampled if o.pareto_k is not None), default=None),
         average_sign=math.prod(signs) if signs else None,
@@ -189,6 +221,7 @@ def _as_reduced(result: Estimate, shift: float, epsilon: float) -> Estimate:
         result,
         approximate=True,
         rel_error=result.rel_error or None,
+        truncation_error=result.truncation_error and result.truncation_error + shift,
         reliable=result.reliable and shift < (result.rel_error or 0.1),
         warnings=(*result.warnings, note),
     )

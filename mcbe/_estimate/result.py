@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from mcbe._integral.saddle import Saddle
-from mcbe._matrix.blocks import submatrix
+from mcbe._integral.complex_saddle import saddle_of
+from mcbe._matrix.blocks import block_of, dense
 from mcbe._support.checks import Array, MethodError, duration
 from mcbe._support.threads import serial_blas
 
@@ -46,6 +46,9 @@ class Estimate:
         What ran, how many samples entered the estimate (pilots do not), and the wall time.
     approximate
         True for the loop expansions, and where `epsilon` cut any link.
+    truncation_error
+        For two loops, a bound on the error of ln W from the size of the next terms, which holds
+        for nine in ten reliable results. Otherwise None.
     ess, pareto_k, average_sign
         The effective sample size and the tail index of the weights in the worst block, and
         Σw / Σ|w|. None where they do not apply.
@@ -64,6 +67,7 @@ class Estimate:
     seconds: float
     sign: int
     approximate: bool
+    truncation_error: float | None
     ess: float | None
     pareto_k: float | None
     average_sign: float | None
@@ -103,7 +107,7 @@ class Estimate:
         try:
             with serial_blas:
                 for block in self.blocks:
-                    saddle = Saddle.of(submatrix(self._matrix, block.indices))
+                    saddle = saddle_of(dense(block_of(self._matrix, block.indices), "one-loop"))
                     log_ratio += block.log_value - saddle.log_one_loop()
         except MethodError:
             return None
@@ -115,6 +119,8 @@ class Estimate:
             details.append(f"{self.samples:,} samples")
         details.append(duration(self.seconds))
         error = "(approximation)" if self.rel_error is None else f"± {100 * self.rel_error:.2g}%"
+        if self.truncation_error is not None:
+            error = f"(approximation, within {100 * self.truncation_error:.2g}%)"
         text = f"W = {written(self)} {'(exact)' if self.rel_error == 0 else error}"
         text += f"  [{', '.join(details)}]{'' if self.reliable else '  UNRELIABLE'}"
         return "\n  - ".join([text, *self.warnings])

@@ -199,6 +199,8 @@ def history_of(event: Any) -> History:
     particles, data = event.numpy.particles, pyhepmc.GenEventData()
     event.write_data(data)
     source, target = np.array(data.links1, int), np.array(data.links2, int)
+    if -min(source.min(initial=0), target.min(initial=0)) > len(event.vertices):
+        raise ValueError("its vertices are misnumbered")
     made_at, ends_at = np.zeros((2, len(particles.pid)), int)
     made_at[target[source < 0] - 1] = -source[source < 0]
     ends_at[source[source > 0] - 1] = -target[source > 0]

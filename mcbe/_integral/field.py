@@ -14,9 +14,9 @@ NEGLIGIBLE = 1e-11
 def modes(S: Array) -> tuple[Array, Array]:
     """The eigenvalues that are not negligible, largest in size first, and their eigenvectors.
 
-    S is symmetric, with entries of order one or less.
+    S is symmetric or Hermitian, with entries of order one or less.
     """
-    factor = _low_rank(S, NEGLIGIBLE / len(S)) if len(S) > 64 else None
+    factor = _low_rank(S, NEGLIGIBLE / len(S)) if len(S) > 64 and S.dtype.kind != "c" else None
     if factor is None:
         values, vectors = np.linalg.eigh(S)
     else:
@@ -26,7 +26,7 @@ def modes(S: Array) -> tuple[Array, Array]:
     order = order[np.abs(values[order]) > NEGLIGIBLE]
     values, vectors = values[order], vectors[:, order]
     # LAPACK's choice of signs varies between builds; a seed should give one result.
-    flip = np.sqrt(np.arange(1, len(S) + 1)) @ vectors < 0
+    flip = np.sqrt(np.arange(1, len(S) + 1)) @ vectors.real < 0
     return values, np.ascontiguousarray(np.where(flip, -vectors, vectors))
 
 
@@ -70,16 +70,27 @@ def require_positive(values: Array) -> None:
     if len(values) and values.min() < 0:
         raise MethodError(
             "the integrand is not positive, because the matrix has a negative eigenvalue; "
-            "use method='auto', or 'sweep' (entries ≥ 0), 'importance' or 'naive'"
+            "mcbe.estimate still gives W with method='auto'"
         )
 
 
 def vectors(A: Array) -> Array:
-    """E, of shape (n, rank), with A = EEᵀ, for a positive semidefinite matrix."""
+    """E, of shape (n, rank), with A = EE†, for a positive semidefinite matrix."""
     R, scale = unit_diagonal(A)
     values, directions = modes(R)
     require_positive(values)
     return scale[:, None] * directions * np.sqrt(values)
+
+
+def maximum(E: Array, rng: np.random.Generator, steps: int = 200) -> Array:
+    """A saddle by the paper's damped iteration, for entries that no scaling serves."""
+    z = rng.standard_normal(2 * E.shape[1]).view(complex)
+    for _ in range(steps):
+        step = (1 / (E @ z).conj()) @ E.conj() - z
+        z = z + step * min(0.4, 0.2 * math.sqrt(len(E)) / (np.linalg.norm(step) + 1e-300))
+        if np.abs(step).max() < 1e-11:
+            break
+    return np.asarray(z * math.sqrt(len(E)) / np.linalg.norm(z))
 
 
 def log_products(
@@ -90,6 +101,11 @@ def log_products(
     φ = offset + Ez and ψ = offset + Ez̄, where E is `factor` with its `negative` columns
     multiplied by i: the paper's Wick rotation. Without any, ψ is the conjugate of φ.
     """
+    if factor.dtype.kind == "c":
+        z, turn = real + 1j * imaginary, np.where(negative, 1j, 1)
+        terms = (offset + (factor * turn) @ z) * (offset + (factor.conj() * turn) @ z.conj())
+        cosine = np.cos(np.angle(terms).sum(axis=0))
+        return np.log(np.abs(terms)).sum(axis=0) + np.log(np.abs(cosine)), np.sign(cosine)
     if not negative.any():
         return log_intensities(factor @ real, factor @ imaginary, offset), None
     plus, minus = factor[:, ~negative], factor[:, negative]

@@ -2,7 +2,9 @@
 
 z has shape (rank, 2·chains): the chains' real parts x, then their imaginary parts y, each a unit
 normal under N. The field is φ = Ez, so E carries the 1/√2. The Gaussian part of the motion is an
-exact rotation, and only the product kicks.
+exact rotation, and only the product kicks (Shahbaba, Lan, Johnson and Neal, Stat. Comput. 24, 339).
+
+A complex E is given as its real part above its imaginary part. φ then has n rows of scratch too.
 """
 
 import math
@@ -13,11 +15,30 @@ import numpy as np
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
+# A trajectory whose energy is off by this much has diverged, as in Stan.
+DIVERGENT = 1000.0
+
+
+def stacked(E: Array) -> Array:
+    return np.vstack([E.real, E.imag]) if E.dtype.kind == "c" else E
+
+
+@kernel
+def field_of(E: Array, z: Array, n: int, phi: Array) -> Array:
+    """φ = Ez, into `phi`."""
+    np.dot(E, z, phi)
+    chains = z.shape[1] // 2
+    for mu in range(len(E) - n):
+        for s in range(chains):
+            phi[mu, s] -= phi[n + mu, chains + s]
+            phi[mu, chains + s] += phi[n + mu, s]
+    return phi
+
 
 @kernel
 def log_target(phi: Array, floor: Array, beta: float) -> Array:
     """Σ_μ ln(floor_μ + β|φ_μ|²) for each chain."""
-    n, chains = phi.shape[0], phi.shape[1] // 2
+    n, chains = len(floor), phi.shape[1] // 2
     total, product = np.zeros(chains), np.ones(chains)
     for mu in range(n):
         real, imaginary = phi[mu], phi[mu, chains:]
@@ -33,12 +54,15 @@ def log_target(phi: Array, floor: Array, beta: float) -> Array:
 @kernel
 def _force(E: Array, phi: Array, floor: Array, beta: float, pull: Array, force: Array) -> None:
     chains = phi.shape[1] // 2
-    for mu in range(len(phi)):
+    n = len(floor)
+    for mu in range(n):
         real, imaginary = phi[mu], phi[mu, chains:]
         pull_real, pull_imaginary = pull[mu], pull[mu, chains:]
         for s in range(chains):
             rate = 2 * beta / (floor[mu] + beta * (real[s] ** 2 + imaginary[s] ** 2))
             pull_real[s], pull_imaginary[s] = rate * real[s], rate * imaginary[s]
+        for s in range(chains if len(E) > n else 0):
+            pull[n + mu, s], pull[n + mu, chains + s] = pull_imaginary[s], -pull_real[s]
     np.dot(E.T, pull, force)
 
 
@@ -60,14 +84,20 @@ def move(
     step: float,
     leaps: int,
     rng: np.random.Generator,
-) -> float:
-    """One trajectory for each chain. Update z, φ and level = log_target; return the acceptance."""
+) -> Array:
+    """One trajectory for each chain. Update z, φ and level = log_target.
+
+    Return rows of the chance of acceptance, the energy afterwards, and the energy's error.
+    """
     chains = len(level)
     momentum = rng.standard_normal(z.shape)
     trial, field = z.copy(), phi.copy()
     pull, force = np.empty_like(phi), np.empty_like(z)
     energy = np.zeros(2 * chains)
     _add_energy(z, momentum, 0.5, energy)
+    report = np.empty((3, chains))
+    for s in range(chains):
+        report[1, s] = energy[s] + energy[chains + s] - level[s]
     q, p, f = trial.reshape(-1), momentum.reshape(-1), force.reshape(-1)
     cosine, sine = math.cos(step), math.sin(step)
     _force(E, field, floor, beta, pull, force)
@@ -76,7 +106,7 @@ def move(
         for i in range(len(q)):
             kicked = p[i] + kick * f[i]
             q[i], p[i] = cosine * q[i] + sine * kicked, cosine * kicked - sine * q[i]
-        np.dot(E, trial, field)
+        field_of(E, trial, len(floor), field)
         _force(E, field, floor, beta, pull, force)
     for i in range(len(q)):
         p[i] += step / 2 * f[i]
@@ -86,42 +116,53 @@ def move(
     for s in range(chains):
         gain = reached[s] - level[s] + energy[s] + energy[chains + s]
         accept[s] = accept[chains + s] = rng.standard_exponential() > -gain
+        report[0, s] = 1.0 if gain > 0 else math.exp(gain) if gain <= 0 else 0.0
+        report[1, s], report[2, s] = report[1, s] - (gain if accept[s] else 0.0), -gain
         level[s] = reached[s] if accept[s] else level[s]
     for old, new in ((z, trial), (phi, field)):
         for k in range(len(old)):
             for s in range(2 * chains):
                 old[k, s] = new[k, s] if accept[s] else old[k, s]
-    return accept.sum() / (2 * chains)
+    return report
 
 
 @kernel
 def _moves(
-    E: Array, z: Array, step: float, length: float, count: int, rng: np.random.Generator
-) -> tuple[Array, float]:
-    floor, phi = np.zeros(len(E)), E @ z
+    E: Array, n: int, z: Array, step: float, length: float, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    floor, phi = np.zeros(n), field_of(E, z, n, np.empty((len(E), z.shape[1])))
     level = log_target(phi, floor, 1.0)
-    states, accepted = np.empty((count, *z.shape)), 0.0
+    states, reports = np.empty((count, *z.shape)), np.empty((count, 5, len(level)))
     for i in range(count):
         # Random steps and lengths break resonances, and free a chain that is near a zero.
         size = step * (0.4 + 0.8 * rng.random())
         leaps = min(math.ceil(length * (0.5 + rng.random()) / step), 100)
-        accepted += move(E, floor, 1.0, z, phi, level, size, leaps, rng)
-        states[i] = z
-    return states, accepted / count
+        reports[i, :3] = move(E, floor, 1.0, z, phi, level, size, leaps, rng)
+        states[i], reports[i, 3], reports[i, 4] = z, size, leaps
+    return states, reports
 
 
-def walk(E: Array, start: Array, length: float, rng: np.random.Generator) -> Iterator[Array]:
-    """Endless states of chains on Eq. (xy), after a warm-up that fixes the step.
+# ArviZ's names for the rows of a step's report.
+STATISTICS = ("acceptance_rate", "energy", "energy_error", "step_size", "n_steps")
+
+
+def walk(
+    E: Array, start: Array, length: float, rng: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
+    """Endless states of chains on Eq. (xy) with their reports, after a warm-up that fixes the step.
 
     `start` and the states are complex, of shape (chains, 1, rank), with ⟨|z|²⟩ = 1 under N.
     """
-    chains, E = len(start), E / math.sqrt(2)
+    chains, n, E = len(start), len(E), stacked(E) / math.sqrt(2)
     z = math.sqrt(2) * np.hstack([start[:, 0].real.T, start[:, 0].imag.T]).copy()
     step = 0.3
     for round_ in range(30):
-        accepted = _moves(E, z, step, min(length, 2.0), 4, rng)[1]
+        accepted = _moves(E, n, z, step, min(length, 2.0), 4, rng)[1][:, 0].mean()
         step = min(step * math.exp(3 * (accepted - 0.8) / math.sqrt(round_ + 1)), 0.8)
     count = min(max(200_000 // E.size, 1), 64)
     while True:
-        states = _moves(E, z, step, length, count, rng)[0].transpose(0, 2, 1)[:, :, None]
-        yield from (states[:, :chains] + 1j * states[:, chains:]) / math.sqrt(2)
+        states, reports = _moves(E, n, z, step, length, count, rng)
+        states = states.transpose(0, 2, 1)[:, :, None]
+        yield from zip(
+            (states[:, :chains] + 1j * states[:, chains:]) / math.sqrt(2), reports, strict=True
+        )

@@ -18,7 +18,6 @@ from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
 CORE, TAIL, WOUND = range(3)
-SHARES = np.array([12, 1, 3]) / 16
 
 
 class Proposal:
@@ -31,28 +30,27 @@ class Proposal:
       Gaussian: it is a sum of peaks |c̄·z|²ⁿ / |z|²ⁿ on centres c with random smooth phases.
     """
 
-    def __init__(self, saddle: Saddle, rng: np.random.Generator) -> None:
+    shares = np.array([12, 1, 3]) / 16
+
+    def __init__(self, saddle: Saddle, rng: np.random.Generator, pairs: int | None = None) -> None:
         n, mu = saddle.n, saddle.mu
         m = len(mu)
         self.n, self.m = n, m
         self.negative = mu < 0
-        self.B = saddle.directions * np.sqrt(n * np.abs(mu))
-        self.log_constant = (
-            saddle.log_scale - n * math.log(n) + math.lgamma(n + m + 1) - m * math.log(math.pi)
-        )
+        self.B = np.ascontiguousarray(saddle.directions * np.sqrt(n * np.abs(mu)))
+        self.log_constant = saddle.log_constant()
         signed = np.concatenate([mu, -mu])
         hessian = 1 / np.sqrt(2 * (n + 1 + n * signed))
         soft = np.maximum(-signed, 0) ** 2
         round_peak = np.full(2 * m, 1 / math.sqrt(2 * (n + 1)))
         self.widths = np.array([hessian, hessian + soft / 2, round_peak])
         self.dof = np.array([2.0 * (n + 1), 2.0, 2.0 * (n + 1)])
-        self.shift = np.zeros(2 * m)
         # Rotated modes take no part in the valley, since theirs is not a real one.
         self._real = np.where(self.negative, 0.0, self.B)
         self._newton = (self._real * hessian[:m] ** 2).T.copy()
         # Twice the Gaussian spread of the phases, since the core serves the middle.
         spread = 2 / np.sqrt(2 * n * np.maximum(1 - mu, 1e-6))
-        pairs = 64 if saddle.phase_variance > 0.06 else 8
+        pairs = pairs or (64 if saddle.phase_variance > 0.06 else 8)
         phases = (self._real * spread) @ rng.standard_normal((m, pairs))
         self._centres = self._centres_with(np.hstack([phases, -phases]))
 
@@ -65,27 +63,35 @@ class Proposal:
 
     def bend(self, b: Array) -> Array:
         """Where the valley lies in a, given b: turning a phase by β shortens Re φ by β²/2."""
-        return self._newton @ _pull(self._real @ b)
+        return self._newton @ pull(self._real @ b)
 
     def draw(self, choice: Array, radial: Array, normal: Array) -> tuple[Array, Array]:
         """Points and their log density, from two uniform numbers and 2m normal ones each."""
-        edges = np.cumsum(SHARES)
+        edges = np.cumsum(self.shares)
         law = np.searchsorted(edges[:-1], choice, side="right")
         half = self.dof[law] / 2
         stretch = np.sqrt(half / special.gammaincinv(half, radial))
-        centre = ((choice - edges[TAIL]) / SHARES[WOUND] * len(self._centres)).astype(np.int64)
-        points = _place(normal, stretch, law, self.widths, self.shift, self._centres, centre)
+        centre = ((choice - edges[TAIL]) / self.shares[WOUND] * len(self._centres)).astype(np.int64)
+        points = place(normal, stretch, law, self.widths, self._centres, centre)
         bend = self.bend(points[self.m :])
         points[: self.m] += bend * (law != WOUND)
         return points, self.log_density(points, bend)
 
     def log_density(self, points: Array, bend: Array) -> Array:
+        terms = self._log_terms(points, bend)
+        top = terms.max(axis=0)
+        return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0)))
+
+    def _log_terms(self, points: Array, bend: Array, core: bool = True) -> Array:
+        """Each law's density, times its share."""
         m = self.m
         norms = special.gammaln(self.dof / 2 + m) - special.gammaln(self.dof / 2)
-        norms += np.log(SHARES) - m * np.log(math.pi * self.dof) - np.log(self.widths).sum(axis=1)
-        straight = points - self.shift[:, None]
+        norms += (
+            np.log(self.shares) - m * np.log(math.pi * self.dof) - np.log(self.widths).sum(axis=1)
+        )
+        straight = points.copy()
         straight[:m] -= bend
-        distances = self.widths[:WOUND] ** -2.0 @ np.square(straight, out=straight)
+        distances = self.widths[:WOUND] ** -2.0 @ np.square(straight)
         c = self._centres[:, 1:]
         real, imaginary = np.hstack([c.real, c.imag]), np.hstack([-c.imag, c.real])
         length = 1 + np.einsum("ks,ks->s", points, points)
@@ -93,8 +99,12 @@ class Proposal:
         wound = peaks - (self.n + m + 1) * np.log(length)
         dof = self.dof[:WOUND, None]
         terms = np.vstack([-(dof / 2 + m) * np.log1p(distances / dof), wound]) + norms[:, None]
-        top = terms.max(axis=0)
-        return top + np.log(np.exp(terms - top).sum(axis=0))
+        if core:
+            terms[CORE] = self._core(terms[CORE], straight)
+        return terms
+
+    def _core(self, student: Array, straight: Array) -> Array:
+        return student
 
     def log_integrand(self, points: Array) -> tuple[Array, Array | None]:
         """ln |integrand| and its sign, normalised so that it integrates to W."""
@@ -105,7 +115,7 @@ class Proposal:
 
 
 @kernel
-def _pull(beta: Array) -> Array:
+def pull(beta: Array) -> Array:
     """∂/∂α ln((1 + α)² + β²) at α = 0, less its value at the saddle. In place."""
     flat = beta.reshape(-1)
     for i in range(len(flat)):
@@ -114,12 +124,11 @@ def _pull(beta: Array) -> Array:
 
 
 @kernel
-def _place(
+def place(
     normal: Array,
     stretch: Array,
     law: Array,
     widths: Array,
-    shift: Array,
     centres: Array,
     centre: Array,
 ) -> Array:
@@ -129,8 +138,6 @@ def _place(
     for k in range(2 * m):
         for s in range(len(law)):
             points[k, s] = normal[k, s] * widths[law[s], k] * stretch[s]
-            if law[s] != WOUND:
-                points[k, s] += shift[k]
     for s in range(len(law)):
         if law[s] == WOUND:
             # The unitary map that turns the first axis into c, applied to (1, u).

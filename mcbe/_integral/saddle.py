@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mcbe._integral.field import modes
+from mcbe._matrix.blocks import require_nonnegative
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._support.checks import Array, MethodError
 
@@ -26,11 +27,7 @@ class Saddle:
 
     @classmethod
     def of(cls, A: Array) -> "Saddle":
-        if A.min() < 0:
-            raise MethodError(
-                "the saddle needs entries ≥ 0, and this matrix has negative ones; "
-                "use method='auto', or 'tempered' (positive semidefinite), 'exact' or 'naive'"
-            )
+        require_nonnegative(A, "the saddle")
         P, d, log_scale = sinkhorn(A, 1e-13)
         if np.abs(P.sum(axis=1) - 1).max() > 1e-11:
             raise MethodError("the saddle equations did not converge; use method='sweep'")
@@ -50,7 +47,7 @@ class Saddle:
         if self.gap < 1e-12:
             raise MethodError(
                 "the saddle has a zero mode beside U(1), because the matrix is nearly reducible; "
-                "use method='auto' or 'sweep', or separate the clusters with epsilon="
+                "use method='auto' or 'sweep', or give mcbe.estimate an epsilon"
             )
 
     @cached_property
@@ -60,7 +57,7 @@ class Saddle:
         The expansion around the saddle is in this number: phases must not wrap around.
         """
         stiffness = np.maximum(1 - np.abs(self.mu), 1e-300)
-        return float((self.directions**2 @ (np.abs(self.mu) / stiffness)).max()) / 2
+        return float((np.abs(self.directions) ** 2 @ (np.abs(self.mu) / stiffness)).max()) / 2
 
     def doubts(self, limit: float) -> tuple[str, ...]:
         """A warning if the phases spread further than a method can bear."""
@@ -74,23 +71,35 @@ class Saddle:
         self.require_gap()
         return -0.5 * float(np.log1p(-(self.mu**2)).sum())
 
+    def log_constant(self) -> float:
+        """ln of the factor before the integral over u, once the radius and U(1) are done."""
+        n, m = self.n, len(self.mu)
+        return self.log_scale - n * math.log(n) + math.lgamma(n + m + 1) - m * math.log(math.pi)
+
     def log_one_loop(self) -> float:
         """The paper's Eq. (fin): W = C √(2πn) e⁻ⁿ ∏(1 − μ²)^(−1/2)."""
         radial = 0.5 * math.log(2 * math.pi * self.n) - self.n
         return self.log_scale + radial + self._log_determinant()
 
-    def log_two_loop(self) -> float:
-        """One loop with the radius integrated exactly, plus the cubic and quartic vertices."""
-        log_value = self.log_scale + math.lgamma(self.n + 1) - self.n * math.log(self.n)
-        log_value += self._log_determinant()
+    @cached_property
+    def _second_loop(self) -> Array:
+        """The terms of the cubic and quartic vertices, and of the measure."""
+        self.require_gap()
         V, mu = self.directions, self.mu
         ratio = mu**2 / (1 - mu**2)
         G, H = (V * (mu / (1 - mu**2))) @ V.T, -(V * ratio) @ V.T
-        h = H.diagonal()
-        vertices = -1.5 * h @ h + h @ G @ h + h @ H @ h
-        vertices += 2 / 3 * (np.vdot(G * G, G) + np.vdot(H * H, H))
+        h, cubes = H.diagonal(), 2 / 3 * (np.vdot(G * G, G) + np.vdot(H * H, H))
         measure = (ratio.sum() ** 2 + (ratio * (1 + mu**2) / (1 - mu**2)).sum()) / (2 * self.n)
-        return float(log_value + vertices + measure)
+        return np.array([-1.5 * h @ h, h @ G @ h + h @ H @ h, cubes, measure])
+
+    def log_two_loop(self) -> float:
+        """One loop with the radius integrated exactly, plus the cubic and quartic vertices."""
+        log_value = self.log_scale + math.lgamma(self.n + 1) - self.n * math.log(self.n)
+        return float(log_value + self._log_determinant() + self._second_loop.sum())
+
+    def truncation_error(self) -> float:
+        """The size of the third loop: the second's terms, unsigned, with one more propagator."""
+        return float(np.abs(self._second_loop).sum() * self.phase_variance)
 
     def vectors(self) -> Array:
         """E with A = EEᵀ and its first axis along the saddle; for eigenvalues ≥ 0."""

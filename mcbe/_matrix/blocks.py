@@ -2,14 +2,18 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from mcbe._support.checks import Array, real_array
+from mcbe._support.checks import Array, MethodError, real_array
 from mcbe._support.jit import kernel
 
-MAX_PARTICLES = 4000
+MAX_PARTICLES = 20_000
+# Larger blocks of a sparse matrix stay sparse, and are never swept.
+MAX_DENSE = 4000
+# A matrix may be this asymmetric, as single precision leaves it. W feels only the square.
+_ROUNDING = 1e-5
 
 # Links below this, relative to the diagonal, are too weak to show in a double. A permutation
 # that leaves a cluster must also return, so their effect is of second order: 1e-20 a pair.
@@ -21,26 +25,92 @@ def check_size(n: int) -> None:
         raise ValueError(f"n = {n:,} is beyond the limit of {MAX_PARTICLES:,} identical particles")
 
 
-def checked_matrix(matrix: ArrayLike) -> Array:
-    """Return a real, finite, exactly symmetric copy, or say what is wrong."""
+def is_sparse(matrix: Any) -> bool:
+    return type(matrix).__module__.startswith("scipy.sparse")
+
+
+def checked_matrix(matrix: Any, *, keep_sparse: bool = False, hermitian: bool = False) -> Any:
+    """Return a finite, exactly symmetric copy, or say what is wrong.
+
+    It is dense and real, unless the caller can take it sparse or complex `hermitian`.
+    """
+    if is_sparse(matrix):
+        _check_shape(matrix.shape)
+        if not keep_sparse or matrix.dtype.kind == "c" or not matrix.diagonal().all():
+            return checked_matrix(dense(matrix, "this use"), hermitian=hermitian)
+        return _checked_sparse(matrix)
     if isinstance(matrix, np.ndarray | list) and np.ndim(matrix[:1]) == 2:
         check_size(len(matrix))
+    imaginary = None
+    if hermitian and _has_phases(matrix):
+        matrix, imaginary = np.real(matrix), real_array("the matrix", np.imag(matrix))
     A = real_array("the matrix", matrix)
     if A.shape == (0,):
         return A.reshape(0, 0)
-    if A.ndim != 2 or A.shape[0] != A.shape[1]:
-        raise ValueError(
-            f"the matrix must be square, got shape {A.shape}; "
-            "mcbe.correlation_matrix makes one from momenta"
-        )
-    check_size(len(A))
+    _check_shape(A.shape)
     i, k = _symmetrise(A)
     if i >= 0:
+        raise ValueError(_asymmetric(A, i, k))
+    if imaginary is None:
+        return A
+    root = np.sqrt(np.abs(A.diagonal()))
+    for i, k in np.argwhere(np.abs(imaginary + imaginary.T) > _ROUNDING * np.outer(root, root))[:1]:
+        raise ValueError(f"a complex matrix must be Hermitian, but A[{i}, {k}] ≠ conj A[{k}, {i}]")
+    imaginary = (imaginary - imaginary.T) / 2
+    return A + 1j * imaginary if imaginary.any() else A
+
+
+def _has_phases(matrix: Any) -> bool:
+    try:
+        return bool(np.iscomplexobj(matrix) and np.imag(matrix).any())
+    except ValueError:  # `real_array` explains a ragged list.
+        return False
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
-            f"the matrix must be symmetric, but A[{i}, {k}] = {A[i, k]:.12g} "
-            f"and A[{k}, {i}] = {A[k, i]:.12g}"
+            f"the matrix must be square, got shape {shape}; "
+            "mcbe.correlation_matrix makes one from momenta"
         )
-    return A
+    check_size(shape[0])
+
+
+def _asymmetric(A: Any, i: int, k: int) -> str:
+    return (
+        f"the matrix must be symmetric, but A[{i}, {k}] = {A[i, k]:.12g} "
+        f"and A[{k}, {i}] = {A[k, i]:.12g}"
+    )
+
+
+def _checked_sparse(matrix: Any) -> Any:
+    from scipy import sparse
+
+    A = sparse.csr_array(matrix, dtype=float)
+    if not np.isfinite(A.data).all():
+        raise ValueError("the matrix must be finite, but has NaN or infinity")
+    gap, root = (A - A.T).tocoo(), np.sqrt(np.abs(A.diagonal()))
+    for place in np.flatnonzero(np.abs(gap.data) > _ROUNDING * root[gap.row] * root[gap.col])[:1]:
+        raise ValueError(_asymmetric(A, gap.row[place], gap.col[place]))
+    return A - gap.tocsr() / 2
+
+
+def dense(A: Any, user: str) -> Array:
+    if is_sparse(A) and A.shape[0] > MAX_DENSE:
+        raise MethodError(
+            f"{user} needs a dense matrix, and a sparse one is made dense only up to "
+            f"n = {MAX_DENSE:,}; use method='auto' or 'annealed' in mcbe.estimate"
+        )
+    return np.asarray(A.toarray() if is_sparse(A) else A)
+
+
+def require_nonnegative(A: Any, user: str) -> None:
+    if A.dtype.kind == "c" or A.min() < 0:
+        kind = "complex" if A.dtype.kind == "c" else "negative"
+        raise MethodError(
+            f"{user} needs entries ≥ 0, and this matrix has {kind} ones; "
+            "use method='auto', or 'tempered' (positive semidefinite), 'exact' or 'naive'"
+        )
 
 
 @kernel
@@ -50,7 +120,7 @@ def _symmetrise(A: Array) -> tuple[int, int]:
     for i in range(len(A)):
         for k in range(i):
             if A[i, k] != A[k, i]:
-                if abs(A[i, k] - A[k, i]) > 1e-10 * max(abs(A[i, k]), root[i] * root[k]):
+                if abs(A[i, k] - A[k, i]) > _ROUNDING * max(abs(A[i, k]), root[i] * root[k]):
                     return k, i
                 A[i, k] = A[k, i] = 0.5 * A[i, k] + 0.5 * A[k, i]
     return -1, -1
@@ -93,21 +163,46 @@ def submatrix(A: Array, indices: Array) -> Array:
     return block
 
 
-def split(A: Array, epsilon: float = 0.0) -> list[Array]:
+def _relative(A: Any) -> Any:
+    """|A_ik| / √|A_ii A_kk| of a sparse matrix."""
+    scale = np.abs(A.diagonal()) ** -0.5
+    return abs(A).multiply(scale).multiply(scale[:, None]).tocoo()
+
+
+def block_of(A: Any, indices: Array) -> Any:
+    if len(indices) == A.shape[0]:
+        return A
+    if is_sparse(A):
+        return A[indices][:, indices]
+    return A[np.ix_(indices, indices)] if A.dtype.kind == "c" else submatrix(A, indices)
+
+
+def split(A: Any, epsilon: float = 0.0) -> list[Array]:
     """The sorted indices of each block, smallest block first."""
-    order, starts = components(A, max(epsilon, ROUNDING_LINK))
+    if is_sparse(A):
+        from scipy.sparse.csgraph import connected_components
+
+        labels = connected_components(_relative(A) > max(epsilon, ROUNDING_LINK), directed=False)[1]
+        order, starts = np.argsort(labels), np.append(0, np.cumsum(np.bincount(labels)))
+    else:
+        order, starts = components(
+            np.abs(A) if A.dtype.kind == "c" else A, max(epsilon, ROUNDING_LINK)
+        )
     edges = starts.tolist()
     return sorted((np.sort(order[a:b]) for a, b in itertools.pairwise(edges)), key=len)
 
 
-def cut_strength(A: Array, blocks: list[Array]) -> float:
+def cut_strength(A: Any, blocks: list[Array]) -> float:
     """Σ A_ik² / (A_ii A_kk) over the pairs that `blocks` separates: about the shift in ln W."""
-    label = np.empty(len(A), int)
+    label = np.empty(A.shape[0], int)
     for number, indices in enumerate(blocks):
         label[indices] = number
+    if is_sparse(A):
+        links = _relative(A)
+        return math.fsum(links.data[label[links.row] < label[links.col]] ** 2)
     root = np.sqrt(np.abs(np.diag(A)))
     cut = (label[:, None] < label) & (A != 0)
-    return math.fsum((A[cut] / np.outer(root, root)[cut]) ** 2)
+    return math.fsum(np.abs(A[cut] / np.outer(root, root)[cut]) ** 2)
 
 
 def matching(A: Array) -> Array | None:

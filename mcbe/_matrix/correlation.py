@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import asdict, astuple, dataclass
 from typing import Any
@@ -9,13 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbe._matrix.blocks import check_size
-from mcbe._support.checks import Array, choice, positive, real_array
+from mcbe._matrix.blocks import ROUNDING_LINK, check_size
+from mcbe._support.checks import Array, choice, has_energy_first, is_physical, positive, real_array
 from mcbe._support.jit import inline, kernel
 
 METRICS = ("euclidean", "invariant", "out-side-long")
 # The multiplicity at which a σ that depends on it is quoted.
 PIVOT = 20
+HBAR_C = 0.1973269804  # GeV fm
+_MOST_PAIRS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,9 @@ def correlation_matrix(
     metric: str = "euclidean",
     alpha: float = 2.0,
     strength: float = 1.0,
-) -> Array:
+    sparse: bool = False,
+    points: ArrayLike | None = None,
+) -> Any:
     """Return A, with 1 on the diagonal and √λ exp(−½ (Q/σ)^α) off it.
 
     Two bosons then weigh 1 + λ exp(−(Q/σ)^α). The defaults give the paper's Eq. (cor).
@@ -119,6 +124,32 @@ def correlation_matrix(
         three components of Q in each pair's longitudinally co-moving frame, beam along z.
     alpha, strength
         The exponent α > 0 and the strength 0 ≤ λ ≤ 1.
+    sparse
+        Keep only entries above 10⁻¹⁰, and never hold the dense form. The others would add at
+        most their sum to ln W; see the manual's theory page.
+    points
+        Emission points in fm, shaped like `momenta`, which are then in GeV. A becomes the overlap
+        of Gaussian wave packets: it gains exp(i Δp·x̄ − σ²Δx²/8), and is complex Hermitian.
+
+    Returns
+    -------
+    An (n, n) array, or with `sparse` a `scipy.sparse.csr_array`.
+
+    Raises
+    ------
+    ValueError
+        For bad shapes or parameters, E < |p|, or n above 20,000. Four-momenta with the Euclidean
+        metric get a warning.
+
+    References
+    ----------
+    Wosiek, hep-ph/9701379, Eq. (cor).
+
+    Examples
+    --------
+    >>> mcbe.correlation_matrix([0.0, 0.2], sigma=0.2).round(3)
+    array([[1.   , 0.607],
+           [0.607, 1.   ]])
     """
     correlation = Correlation.checked(sigma, metric, alpha, strength)
     p = real_array("momenta", momenta)
@@ -131,7 +162,24 @@ def correlation_matrix(
     check_size(len(p))
     if metric != "euclidean":
         _check_four_momenta(p, metric)
-    return fill(p, *correlation.arguments(p.shape[1]))
+    elif p.shape[1] == 4 and p.any() and (is_physical(p).all() or has_energy_first(p)):
+        warnings.warn(
+            "these look like four-momenta, but the Euclidean metric takes E as a fourth axis; "
+            "use metric='invariant' on rows of (px, py, pz, E), or give three-momenta",
+            stacklevel=2,
+        )
+    arguments = correlation.arguments(p.shape[1])
+    if points is None:
+        return fill_sparse(p, *arguments) if sparse else fill(p, *arguments)
+    x = real_array("points", points)
+    if x.shape != np.shape(momenta) or metric != "euclidean" or alpha != 2 or sparse:
+        raise ValueError(
+            "points need the shape of momenta, the Euclidean metric, alpha = 2 and a dense matrix"
+        )
+    x = x.reshape(p.shape) / HBAR_C
+    products = p @ x.T
+    turn = (products - products.T + np.subtract.outer(*2 * [products.diagonal()])) / 2
+    return fill(p, *arguments) * fill(x, 0.5 / arguments[0], 0, 2.0, 1.0) * np.exp(1j * turn)
 
 
 def _check_four_momenta(p: Array, metric: str) -> None:
@@ -198,3 +246,35 @@ def fill(p: Array, inverse: Array, metric: int, alpha: float, amplitude: float) 
             # Entries below 1e-150 become zero, since their squares would be subnormal and slow.
             A[i, k] = A[k, i] = amplitude * math.exp(-0.5 * q) if q < 690 else 0.0
     return A
+
+
+def fill_sparse(p: Array, inverse: Array, metric: int, alpha: float, amplitude: float) -> Any:
+    """The same without its entries below `ROUNDING_LINK`."""
+    from scipy import sparse
+
+    reach = (2 * math.log(max(amplitude / ROUNDING_LINK, 1.0))) ** (2 / alpha)
+    starts, columns, q = _neighbours(p, inverse, metric, reach)
+    if len(q) > _MOST_PAIRS:
+        raise ValueError(
+            f"more than {_MOST_PAIRS:,} pairs are correlated, so the matrix is not sparse"
+        )
+    values = amplitude * np.exp(-0.5 * q ** (alpha / 2))
+    below = sparse.csr_array((values, columns, starts), shape=(len(p), len(p)))
+    return below + below.T + sparse.eye_array(len(p), format="csr")
+
+
+@kernel
+def _neighbours(p: Array, inverse: Array, metric: int, reach: float) -> tuple[Array, Array, Array]:
+    """In compressed rows, the earlier particles with (Q/σ)² below `reach`, and that number."""
+    starts, size = np.zeros(len(p) + 1, np.int32), 0
+    columns, q = np.empty(len(p), np.int32), np.empty(len(p))
+    for i in range(len(p)):
+        if size > _MOST_PAIRS:
+            break
+        if size + i >= len(q):
+            columns, q = np.concatenate((columns, columns)), np.concatenate((q, q))
+        for k in range(i):
+            columns[size], q[size] = k, separation(p, i, k, inverse, metric)
+            size += q[size] < reach
+        starts[i + 1] = size
+    return starts, columns[:size], q[:size]

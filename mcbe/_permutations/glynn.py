@@ -1,4 +1,5 @@
-"""Glynn's formula, per A = 2¹⁻ⁿ Σ_δ (∏ δ_i) ∏_k Σ_i δ_i A_ik, over signs δ with δ_0 = 1.
+"""Glynn's formula (Eur. J. Comb. 31, 1887),
+per A = 2¹⁻ⁿ Σ_δ (∏ δ_i) ∏_k Σ_i δ_i A_ik, over signs δ with δ_0 = 1.
 
 The sign patterns of the last six rows are tabulated and multiplied out as one SIMD vector; those
 of the other rows follow a Gray code.
@@ -103,6 +104,48 @@ def partial_sum(P: Array, start: int, stop: int) -> tuple[float, float]:
         for lane in range(1 << tabulated):
             total += parity[lane] * totals[0, lane]
             squares += totals[1, lane]
+    return total, squares
+
+
+@kernel
+def complex_partial_sum(P: Array, start: int, stop: int) -> tuple[float, float]:
+    """The same for a Hermitian matrix, whose terms' imaginary parts cancel."""
+    n = len(P)
+    tabulated = min(TABLE_ROWS, n - 1)
+    lanes = 1 << tabulated
+    table, parity = np.zeros((2, n, lanes)), np.ones(lanes)
+    for lane in range(lanes):
+        for bit in range(tabulated):
+            delta = -1.0 if lane >> bit & 1 else 1.0
+            parity[lane] *= delta
+            for k in range(n):
+                table[0, k, lane] += delta * P[n - 1 - bit, k].real
+                table[1, k, lane] += delta * P[n - 1 - bit, k].imag
+    sums, real, imaginary = np.empty(n, np.complex128), np.empty(lanes), np.empty(lanes)
+    total = squares = 0.0
+    for step in range(start, stop):
+        code = (step ^ (step >> 1)) << 1
+        changed = code ^ (((step - 1) ^ ((step - 1) >> 1)) << 1)
+        fresh = (step - start) % RUN == 0
+        for k in range(n if fresh else 0):
+            sums[k] = 0.0
+        for i in range(n - tabulated):
+            if fresh or changed >> i & 1:
+                delta = (-1.0 if code >> i & 1 else 1.0) * (1 if fresh else 2)
+                for k in range(n):
+                    sums[k] += delta * P[i, k]
+        for lane in range(lanes):
+            real[lane], imaginary[lane] = -parity[lane] if step & 1 else parity[lane], 0.0
+        for k in range(n):
+            x, y = sums[k].real, sums[k].imag
+            for lane in range(lanes):
+                a, b = table[0, k, lane] + x, table[1, k, lane] + y
+                real[lane], imaginary[lane] = (
+                    real[lane] * a - imaginary[lane] * b,
+                    real[lane] * b + imaginary[lane] * a,
+                )
+        for lane in range(lanes):
+            total, squares = total + real[lane], squares + real[lane] ** 2 + imaginary[lane] ** 2
     return total, squares
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._matrix.blocks import matching
+from mcbe._matrix.blocks import matching, require_nonnegative
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._support.checks import Array, MethodError
 from mcbe._support.jit import kernel
@@ -33,16 +33,14 @@ class Rows(NamedTuple):
     last_word: Array
     log_scale: float
     head_entries: int
+    order: Array  # the rows and the columns of P, as they are taken
+    columns: Array
 
 
 def scaled(A: Array, method: str) -> tuple[Array, float]:
     """P, without its negligible entries, and ln (per A / per P)."""
-    if A.min() < 0:
-        raise MethodError(
-            f"{method} needs entries ≥ 0, and this matrix has negative ones; "
-            "use method='auto', or 'tempered' (positive semidefinite), 'exact' or 'naive'"
-        )
-    P, _, log_scale = sinkhorn(A, 0.01)
+    require_nonnegative(A, method)
+    P, _, log_scale = sinkhorn(A, 1e-4)
     P[P < NEGLIGIBLE] = 0.0
     return P, log_scale
 
@@ -54,24 +52,32 @@ def plan_rows(P: Array, log_scale: float) -> Rows:
         raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
     order = best_order(P @ P)
     # Column t is now the partner of row t in a term that is known not to vanish.
-    return Rows(_near_condensation(P), *_tabulate(P, order, columns[order], log_scale))
+    return Rows(
+        _near_condensation(P),
+        *_tabulate(P, order, columns[order], log_scale),
+        order,
+        columns[order],
+    )
 
 
 @kernel
 def _near_condensation(P: Array) -> bool:
-    """Whether many rows are torn between their own column and over a hundred faint ones.
+    """Whether many rows are torn between a few strong columns and very many faint ones.
 
     W then comes from short cycles and from long ones, and the look-ahead sees only the latter.
     Sweeps agree with each other and are all too low, so their scatter cannot show it.
     """
     torn = 0.0
     for i in range(len(P)):
-        own, squares = P[i, i], 0.0
+        faint = faint_squares = strong_squares = 0.0
         for k in range(len(P)):
-            squares += P[i, k] ** 2 if k != i else 0.0
-        if own < 2 / 3 and (1 - own) ** 2 > 100 * squares:
-            torn += own**4
-    return torn > 0.5
+            weak = P[i, k] < 0.02 and k != i
+            faint += P[i, k] if weak else 0.0
+            faint_squares += P[i, k] ** 2 if weak else 0.0
+            strong_squares += 0.0 if weak else P[i, k] ** 2
+        if faint > 0.25 and faint**2 > 60 * faint_squares:
+            torn += strong_squares**2
+    return torn > 0.2
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 A state is a bit set with a score. Each row extends every state by each free column, merges equal
 sets, and thins the light ones: a score s below a threshold τ becomes τ with probability s/τ and
-0 otherwise. That keeps every expectation, so the final score is an unbiased estimate of W.
+0 otherwise. That keeps every expectation, so the final score is an unbiased estimate of W
+(Fearnhead and Clifford, J. R. Stat. Soc. B 65, 887).
 
 Loops run over states innermost, so that they vectorise, and indices are unsigned, which spares
 Numba's check for negative ones.
@@ -14,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbe._permutations.rows import Rows
+from mcbe._permutations.soft_modes import MODES, SoftModes, rescore
+from mcbe._sampling.resampling import comb
 from mcbe._support.checks import Array
 from mcbe._support.jit import aligned_zeros, inner_kernel, kernel, trailing_zeros
 
@@ -87,7 +90,7 @@ def _extend_head(
                 chance = score[s] * rate
                 phase[s] += chance if (word[s] & mask == 0) & (chance < 1) else 0.0
         for s in range(size):
-            phase[s], u = u - np.floor(u), u + phase[s]
+            phase[s], u = u - np.floor(u), u - phase[s]
         u -= np.floor(u)
         for first in range(rows.start[t], rows.middle[t], 64):
             picks[:size] = 0
@@ -96,10 +99,9 @@ def _extend_head(
                 rate, flag = rows.odds[k] * inverse, 1 << (k - first)
                 for s in range(size):
                     # Every load comes before any condition, or the compiler scatters the stores.
-                    chance, moved, picked = min(score[s] * rate, 1.0), phase[s], picks[s]
-                    moved += chance if word[s] & mask == 0 else 0.0
-                    hit = moved >= 1
-                    picks[s], phase[s] = picked | (flag if hit else 0), moved - np.float64(hit)
+                    chance, due, picked = min(score[s] * rate, 1.0), phase[s], picks[s]
+                    hit, due = comb(due, chance if word[s] & mask == 0 else 0.0, 1.0)
+                    picks[s], phase[s] = picked | (flag if hit else 0), due
             # Three picks a state without a branch, since their number cannot be predicted.
             begin = filled
             for s in range(size):
@@ -140,13 +142,13 @@ def _extend_tail(
             out.score[filled] = base * odds[k]
             filled += ~states.bits[rows.column[k] >> 6, s] >> (rows.column[k] & 63) & 1
             k += 1
-        due -= base * rest[k] if k < end else 0.0
-        while due < 0:
-            while k + 1 < end and base * rest[k + 1] >= -due:
+        hit, due = comb(due, base * rest[k] if k < end else 0.0, threshold)
+        while hit:
+            while k + 1 < end and base * rest[k + 1] >= threshold - due:
                 k += 1
             out.parent[filled], out.column[filled], out.score[filled] = s, rows.column[k], threshold
             filled += ~states.bits[rows.column[k] >> 6, s] >> (rows.column[k] & 63) & 1
-            due += threshold
+            hit, due = comb(due, 0.0, threshold)
     return filled
 
 
@@ -208,9 +210,8 @@ def _thin(
         c = order[place]
         share = out.score[c] * inverse
         light = (place > 0) & (share < floor)
-        due -= share if light else 0.0
-        keep = (not light) | (due < 0)
-        due += floor if due < 0 else 0.0
+        hit, due = comb(due, share if light else 0.0, floor)
+        keep = (not light) | hit
         order[kept], shares[kept] = c, floor if light else share
         kept += _index(keep)
     return int(np.int64(kept)), total
@@ -245,7 +246,9 @@ def _new_states(words: int, room: int) -> _States:
 
 
 @kernel
-def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[Array, bool]:
+def sweeps(
+    rows: Rows, modes: SoftModes, width: int, column_keys: Array, uniform: Array
+) -> tuple[Array, bool]:
     """ln of one estimate for each (n, 3) block of `uniform`, and whether nothing was thinned."""
     n = len(rows.middle)
     most = BRANCHING * width + width // 8 + n + 8
@@ -255,13 +258,14 @@ def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[
     table, bins = np.empty(8 * most, np.uint32), np.empty(n + 2, np.uint32)
     phase, picks = aligned_zeros(1, _TILE)[0], aligned_zeros(1, _TILE)[0].view(np.int64)
     log_values = np.full(len(uniform), rows.log_scale)
-    exact = True
+    exact, coupled = True, len(modes.forms) > 0
+    sums, gains = np.zeros((2, most if coupled else 1, MODES), np.float32), np.ones((2, most))
     for sweep in range(len(uniform)):
         states, following = (
             _new_states(n // 64 + 1, width + 10),
             _new_states(n // 64 + 1, width + 10),
         )
-        count = 1
+        count, sums[0, 0], gains[0, 0] = 1, 0.0, 1.0
         for t in range(n):
             total = _look_ahead(rows, t, states, count, phase)
             branches = min(rows.start[t + 1] - rows.start[t], n - t)
@@ -275,12 +279,20 @@ def sweeps(rows: Rows, width: int, column_keys: Array, uniform: Array) -> tuple[
             u = uniform[sweep, t]
             size = _extend_head(rows, t, states, count, threshold, u[0], out, phase, picks)
             size = _extend_tail(rows, t, states, count, threshold, u[1], out, size)
+            for c in range(size if coupled else 0):
+                out.score[c] *= gains[0, parent[c]]
             size = _merge(out, size, states.key, column_keys, table)
+            if coupled:
+                rescore(modes, t, sums[0], parent, column, out.score, size, sums[1], gains[1])
             _sort_by_lead(t, states, out, size, leads, order, bins)
             exact &= not crowded and size <= width
             floor = 1 / width if size > width else fine
             count, total = _thin(out, size, order, floor, u[2], following.score)
             log_values[sweep] += math.log(total)
             _inherit(rows, t, states, out, order, leads, count, following)
+            for s in range(count if coupled else 0):
+                gains[0, s] = 1 / gains[1, order[s]]
+                for k in range(MODES):
+                    sums[0, s, k] = sums[1, order[s], k]
             states, following = following, states
     return log_values, exact

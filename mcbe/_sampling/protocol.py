@@ -25,6 +25,7 @@ class Outcome:
     doubts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     method: str | None = None
+    truncation_error: float | None = None
 
 
 class Plan(Protocol):
@@ -45,6 +46,7 @@ class Estimator(Protocol):
     def prepare(self, A: Array, rng: np.random.Generator) -> Plan:
         """Return a `Sampler` or a `Value` for A, a checked, connected block with n ≥ 2.
 
+        It is real and dense, unless the estimator sets `takes_complex` or `takes_sparse`.
         Raise `mcbe.MethodError` if the method cannot serve A.
         """
 
@@ -60,6 +62,10 @@ class Value:
     exact: bool = True
     sign: int = 1
     doubts: tuple[str, ...] = ()
+    truncation_error: float | None = None
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
-        return Outcome(self.log_value, 0.0 if self.exact else None, self.sign, doubts=self.doubts)
+        return Outcome(
+            self.log_value, 0.0 if self.exact else None, self.sign, doubts=self.doubts,
+            truncation_error=self.truncation_error,
+        )  # fmt: skip

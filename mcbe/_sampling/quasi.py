@@ -1,7 +1,6 @@
 """Randomised quasi-Monte Carlo: the error comes from independent scrambles of Sobol points."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import ROUNDING, Sampler, checked_weights
+from mcbe._sampling.sobol import MAX_POINTS, Scrambles, points
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, draw_seed
 from mcbe._support.clock import current_clock
@@ -19,24 +19,34 @@ SCRAMBLES = 16
 
 @dataclass(frozen=True, kw_only=True)
 class QuasiSampler(Sampler):
-    """A sampler whose `draw(u, rng)` weighs points u, of shape (dimension, size), in the cube."""
+    """A sampler whose `draw(u, strata, rng)` weighs points u, of shape (dimension, size).
+
+    The strata repeat as `pattern` says, each with Sobol points of its own.
+    """
 
     dimension: int
+    pattern: tuple[int, ...] = (0,)
+    _granule: ClassVar[int] = 512
     _rate: ClassVar[float] = 1.2  # Below the 1.3 measured on the paper's ensemble.
 
     def run(self, samples: int, rng: np.random.Generator) -> Outcome:
         clock, tally, seed = current_clock(), Tally(), draw_seed(rng)
-        scrambles = min(SCRAMBLES, samples)
-        batches = self._batches(samples, scrambles, rng)
+        # A run too long for one sequence has more scrambles.
+        scrambles = min(SCRAMBLES * (1 + samples // (SCRAMBLES * MAX_POINTS)), samples)
+        sequence = Scrambles.of(self.dimension, scrambles, samples, self.pattern, rng)
 
-        def work(task: tuple[int, Array]) -> tuple[Array, Array | None]:
-            index, u = task
-            return checked_weights(self.draw(u, np.random.default_rng([seed, index])), u.shape[1])
+        def work(first: int) -> tuple[Array, Array | None]:
+            u, strata = points(sequence, first, min(self.batch, samples - first))
+            return checked_weights(
+                self.draw(u, strata, np.random.default_rng([seed, first])), len(strata)
+            )
 
         sums = np.zeros(scrambles)
         shift, mark, rows = -math.inf, 2 * scrambles, []
         threaded = samples > self.batch and samples * self.cost > 4e-3
-        for log_weights, signs in thread_map(work, enumerate(batches), worthwhile=threaded):
+        for log_weights, signs in thread_map(
+            work, range(0, samples, self.batch), worthwhile=threaded
+        ):
             first = tally.count
             tally.add(log_weights, signs)
             top = max(shift, float(log_weights.max()))
@@ -61,21 +71,6 @@ class QuasiSampler(Sampler):
             rel_error=max(rows[-1][2], ROUNDING),
             running=np.array(rows),
         )
-
-    def _batches(self, samples: int, scrambles: int, rng: np.random.Generator) -> Iterator[Array]:
-        """Sample i is point i // scrambles of scramble i % scrambles."""
-        from scipy.stats import qmc
-
-        length = -(-samples // scrambles)
-        bits = max(length.bit_length(), 24)
-        engines = [
-            qmc.Sobol(self.dimension, bits=bits, rng=draw_seed(rng)) for _ in range(scrambles)
-        ]
-        step = min(self.batch // SCRAMBLES, 1 << (length - 1).bit_length())
-        for start in range(0, samples, step * scrambles):
-            points = np.stack([engine.random(step).T for engine in engines], axis=-1)
-            # The middle of each cell, since a coordinate of exactly 0 has no quantile.
-            yield points.reshape(self.dimension, -1)[:, : samples - start] + 0.5 ** (bits + 1)
 
 
 def _row(sums: Array, count: int, shift: float) -> tuple[float, float, float]:

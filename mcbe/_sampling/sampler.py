@@ -12,8 +12,8 @@ import numpy as np
 from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.tally import MIN_FOR_TAIL, Tally
 from mcbe._support.checks import Array, MethodError, draw_seed, duration
-from mcbe._support.clock import current_clock
-from mcbe._support.threads import thread_map
+from mcbe._support.clock import current_clock, refuse_hours
+from mcbe._support.threads import thread_count, thread_map
 
 # A pilot's variance is itself noisy, so the run it sizes aims this factor lower.
 MARGIN = 2.0
@@ -41,6 +41,8 @@ class Forecast:
     doubtful: bool
     settled: bool
     next_seconds: float
+    pilot: Outcome | None = None
+    hurried: bool = False  # No time is left for anything better than the pilot.
 
     @property
     def seconds(self) -> float:
@@ -55,7 +57,22 @@ class Forecast:
                 f"reaching this rtol would take about {duration(seconds)}; loosen rtol, or give "
                 "max_seconds (math.inf to run regardless). method='auto' picks the cheapest method"
             )
-        return self.plan.solve(samples, None, rng)
+        clock = current_clock()
+        late = clock.max_seconds is not None and (self.hurried or clock.remaining < 0)
+        if late and self.pilot is not None:
+            return best_in_time([self.pilot])
+        outcome = self.plan.solve(samples, None, rng)
+        if self.pilot is not None and outcome.doubts and outcome.samples < samples:
+            return best_in_time([outcome, self.pilot])
+        return outcome
+
+
+def best_in_time(outcomes: list[Outcome]) -> Outcome:
+    """The best of runs that `max_seconds` left. Failed estimates are too low, not too high."""
+    best = min(outcomes, key=lambda o: (bool(o.doubts), min(o.rel_error or 0.0, 0.5), -o.log_value))
+    return replace(
+        best, notes=best.notes or ("max_seconds ran out, so this is the best pilot run",)
+    )
 
 
 @dataclass(frozen=True)
@@ -87,9 +104,13 @@ class Sampler:
     cost: float = 1e-6
     doubts: tuple[str, ...] = ()
     _rate: ClassVar[float] = 1.0  # The variance falls as samples to this power.
+    _granule: ClassVar[int] = 1  # Runs that a pilot sizes are multiples of this.
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         if rtol is None:
+            refuse_hours(
+                f"{samples or 0:,} samples", (samples or 0) * self.cost / thread_count(), "fewer"
+            )
             return self.run(samples or self.samples, rng)
         if samples is not None and samples <= self.pilot:
             return self.run(samples, rng)
@@ -109,10 +130,13 @@ class Sampler:
             error = min(pilot.rel_error or 0.0, 2.0)
             need = math.ceil(pilot.samples * (MARGIN * (error / rtol) ** 2) ** (1 / self._rate))
             need = max(need, 4 * size if doubtful else size)
+            need += -need % self._granule
             measured = seconds * need / pilot.samples
             settled = need <= (8 if doubtful else 128) * size or 16 * seconds > clock.remaining
             settled |= seconds > 1 and clock.refuses(measured)
-            yield Forecast(self, need, measured, bool(pilot.doubts), settled, 4 * size * self.cost)
+            yield Forecast(
+                self, need, measured, bool(pilot.doubts), settled, 4 * size * self.cost, pilot
+            )
             if settled:
                 return
             size *= 4

@@ -14,7 +14,7 @@ from scipy import special
 
 from mcbe._storage.outputs import atomically, write_csv
 from mcbe._storage.versions import stamp
-from mcbe._studies.design import Design
+from mcbe._studies.design import Design, Task
 from mcbe._studies.runs import FIELDS
 
 CELL = ("estimator", "family", "n", "budget")
@@ -23,9 +23,9 @@ RUNS = ("event", "replicate")
 
 SUMMARIES = {
     "bias": "mean of estimate/reference − 1",
-    "bias_error": "standard error of the bias",
+    "bias_error": "standard error of the bias, with that of the reference",
     "variance": "variance of estimate/reference between replicates, averaged over events",
-    "rmse": "root mean square of estimate/reference − 1",
+    "rmse": "root mean square of estimate/reference − 1, less the reference's own variance",
     "median_error": "median of |estimate/reference − 1|",
     "rel_error": "root mean square of the reported relative error",
     "coverage": "share of the 95% intervals that hold the reference",
@@ -35,11 +35,16 @@ SUMMARIES = {
     "samples": "mean number of samples used",
     "seconds": "mean time of a run",
     "variance_time": "variance × seconds",
-    "rate": "fitted exponent r in rmse ∝ samples^r",
+    "rate": "fitted exponent r in rmse ∝ samples^r, without reference-limited cells",
+    "rmse_error": "standard error of the rmse, with that of the reference",
+    "rate_error": "standard error of the rate",
+    "reference_limited": "1 where the reference is unreliable, or its error is half the rmse",
 }
 
 
-def build(design: Design, settings: dict[str, Any], results: Iterable[list[Any]]) -> xr.Dataset:
+def build(
+    design: Design, settings: dict[str, Any], results: Iterable[tuple[Task, list[Any]]]
+) -> xr.Dataset:
     coords: dict[str, Any] = {"estimator": list(design.estimators), "family": list(design.families)}
     coords |= {"n": list(design.n), "budget": list(design.budgets)}
     coords |= {"event": np.arange(design.events), "replicate": np.arange(design.replicates)}
@@ -47,10 +52,12 @@ def build(design: Design, settings: dict[str, Any], results: Iterable[list[Any]]
     runs = np.full((*shape, len(FIELDS)), np.nan)
     refusal = np.full(shape[:4], "", object)
     reference = np.empty((*shape[1:3], design.events, 3), object)
-    for task, result in zip(design.tasks(), results, strict=True):
+    for task, result in results:
         family, n = coords["family"].index(task.family), design.n.index(task.n)
         if task.estimator is None:
-            reference[family, n, task.event] = result
+            # A refinement that failed, or is doubtful, leaves the first reference in place.
+            if task.budget is None or (result and "unreliable" not in result[2]):
+                reference[family, n, task.event] = result
             continue
         cell = (
             coords["estimator"].index(task.estimator),
@@ -69,10 +76,11 @@ def build(design: Design, settings: dict[str, Any], results: Iterable[list[Any]]
     data["log_reference"] = EVENT, reference[..., 0].astype(float)
     data["reference_error"] = EVENT, reference[..., 1].astype(float)
     data["reference_method"] = EVENT, reference[..., 2].astype(str)
-    data["budget"].attrs["kind"] = design.budget_kind
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # Refused cells are all NaN.
         _summarise(data)
+    # Last, since arithmetic in older xarray strips a coordinate of its attributes.
+    data["budget"].attrs["kind"] = design.budget_kind
     for name, text in SUMMARIES.items():
         data[name].attrs["description"] = text
     versions = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "emcee")}
@@ -93,12 +101,23 @@ def _summarise(data: xr.Dataset) -> None:
     level = 2 * xr.apply_ufunc(special.stdtr, data.run_dof.clip(max=1e9), pull) - 1
     data["run_level"] = level.where(data.run_rel_error > 0)
     data["bias"] = deviation.mean(RUNS)
-    data["bias_error"] = deviation.std(RUNS, ddof=1) / np.sqrt(deviation.count(RUNS))
+    runs, shared = deviation.count(RUNS), (data.reference_error**2).mean("event")
+    data["bias_error"] = np.sqrt(deviation.var(RUNS, ddof=1) / runs + shared / data.sizes["event"])
     if data.sizes["replicate"] > 1:
         data["variance"] = deviation.var("replicate", ddof=1).mean("event")
     else:
         data["variance"] = deviation.var(RUNS, ddof=1)
-    data["rmse"] = np.sqrt((deviation**2).mean(RUNS))
+    square = (deviation**2).mean(RUNS)
+    # The mean square cannot be below the variance, whatever the reference's luck.
+    floor = np.minimum(data["variance"].fillna(0), square)
+    data["rmse"] = np.sqrt(np.maximum(square - shared, floor))
+    doubt = (deviation**2).var(RUNS) / runs + (
+        2 * shared + 4 * data["bias"] ** 2
+    ) * shared / data.sizes["event"]
+    data["rmse_error"] = np.sqrt(data["rmse"] ** 2 + np.sqrt(doubt)) - data["rmse"]
+    unreliable = data.reference_method.str.contains("unreliable").any("event")
+    limited = unreliable | ((shared > 0) & (4 * shared >= data["rmse"] ** 2))
+    data["reference_limited"] = limited.transpose(*CELL).astype("int8")
     data["median_error"] = abs(deviation).median(RUNS)
     data["rel_error"] = np.sqrt((data.run_rel_error**2).mean(RUNS))
     data["coverage"] = (level <= 0.95).where(data.run_level.notnull()).mean(RUNS)
@@ -107,10 +126,14 @@ def _summarise(data: xr.Dataset) -> None:
     for name in "ess", "pareto_k":
         data[name] = data[f"run_{name}"].median(RUNS)
     data["variance_time"] = data["variance"] * data["seconds"]
-    fitted = (data["samples"] > 0) & (data["rmse"] > 0)
+    fitted = (data["samples"] > 0) & (data["rmse"] > 0) & ~limited
     x, y = (xr.apply_ufunc(np.log, data[name].where(fitted)) for name in ("samples", "rmse"))
     x = x - x.mean("budget")
-    data["rate"] = (x * y).sum("budget") / (x**2).sum("budget").where(lambda spread: spread > 1e-6)
+    lever = (x**2).sum("budget").where(lambda spread: spread > 1e-6)
+    data["rate"] = (x * y).sum("budget") / lever
+    data["rate_error"] = (
+        np.sqrt(((x * data["rmse_error"] / data["rmse"]) ** 2).sum("budget")) / lever
+    )
 
 
 def save(data: xr.Dataset, path: Path) -> None:

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import itertools
+import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,17 +11,24 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mcbe import families as built_in
+from mcbe._estimate.driver import MAX_SAMPLES
 from mcbe._matrix.blocks import check_size
 from mcbe._sampling.protocol import Estimator
 from mcbe._support.checks import choice, count, positive
+from mcbe._support.workers import send_whole
 from mcbe.estimators._table import METHODS, identity, resolve
 
 FAMILIES = {"paper": built_in.Uniform} | {n.lower(): getattr(built_in, n) for n in built_in.__all__}
 _REPLICATES_PER_TASK = 16
+# Every run stays in memory.
+MAX_RUNS = 5_000_000
 
 
 class Task(NamedTuple):
-    """Some replicates of one cell; without an estimator, the event's reference value."""
+    """Some replicates of one cell; without an estimator, the event's reference value.
+
+    A reference with a budget is being refined to that relative error.
+    """
 
     family: str
     n: int
@@ -61,23 +69,29 @@ class Design:
         if samples is None and rtol is None:
             kind, budgets = "default", (0,)
         elif rtol is None:
-            kind, budgets = "samples", _each("samples", samples, lambda k, v: count(k, v, 2))
+            kind, budgets = (
+                "samples",
+                _each("samples", samples, lambda k, v: count(k, v, 2, MAX_SAMPLES)),
+            )
         else:
             kind, budgets = "rtol", _each("rtol", rtol, positive)
         sizes = _each("n", n, count)
         with _blaming("n"):
             check_size(max(sizes))
-        return cls(
+        design = cls(
             _labelled("estimators", estimators, _estimator),
             _labelled("families", families, _family),
             sizes,
             kind,
             budgets,
-            count("events", events),
-            count("replicates", replicates),
+            count("events", events, most=MAX_RUNS),
+            count("replicates", replicates, most=MAX_RUNS),
             None if max_seconds is None else positive("max_seconds", max_seconds, infinite=True),
             positive("reference_rtol", reference_rtol),
         )
+        cells = math.prod(map(len, (design.estimators, design.families, sizes, budgets)))
+        count("the number of runs", cells * design.events * design.replicates, most=MAX_RUNS)
+        return design
 
     def settings(self) -> dict[str, Any]:
         named = {
@@ -146,9 +160,12 @@ def _built(entry: Any, kind: str, table: Mapping[str, Any]) -> Any:
     if ":" in name:
         module, _, attribute = name.partition(":")
         try:
-            maker = getattr(importlib.import_module(module), attribute)
+            loaded = importlib.import_module(module)
+            maker = getattr(loaded, attribute)
         except (ImportError, AttributeError, SyntaxError) as error:
             raise ValueError(f"cannot load {name!r}: {error}") from None
+        if "site-packages" not in (loaded.__file__ or "") and not module.startswith("mcbe"):
+            send_whole(loaded)
     else:
         maker = table[choice(kind, name, table)]
     if not isinstance(maker, type):

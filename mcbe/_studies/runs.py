@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,7 +47,13 @@ class Runner:
         if task.estimator is None:
             if log_value is not None:
                 return [float(log_value), 0.0, "closed form"]
-            return self._reference(A, self._rng(*event, "reference"))
+            rng = self._rng(*event, "refinement" if task.budget else "reference")
+            try:
+                return self._reference(A, task.budget or self.design.reference_rtol, rng)
+            except MethodError:
+                if not task.budget:
+                    raise
+                return []  # It would take hours; the first reference stands, with its error.
         estimator = self.design.estimators[task.estimator]
         if identity(estimator) not in _warm:
             warm_up(A, estimator)
@@ -64,9 +71,9 @@ class Runner:
             rows.append(_row(result))
         return [rows, ""]
 
-    def _reference(self, A: Array, rng: np.random.Generator) -> list[Any]:
-        method = "exact" if exact_seconds(len(A)) < 1 else "auto"
-        result = estimate(A, method, rtol=self.design.reference_rtol, rng=rng)
+    def _reference(self, A: Array, rtol: float, rng: np.random.Generator) -> list[Any]:
+        method = "exact" if exact_seconds(np.shape(A)[0]) < 1 else "auto"
+        result = estimate(A, method, rtol=rtol, rng=rng)
         if result.sign <= 0:
             raise ValueError("a study needs positive weights, but a family gave W ≤ 0")
         name = "exact" if result.rel_error == 0 else "auto"
@@ -75,6 +82,29 @@ class Runner:
             result.rel_error,
             name + ("" if result.reliable else ", unreliable"),
         ]
+
+
+def refinements(design: Design, results: list[list[Any]]) -> list[Task]:
+    """The sampled references that are too coarse for their event's most precise cell.
+
+    One must be well below that cell's own scatter, and is aimed at its mean's error too.
+    """
+    references, errors = {}, defaultdict(list)
+    for task, result in zip(design.tasks(), results, strict=True):
+        if task.estimator is None:
+            references[task[:3]] = result[1]
+        else:
+            errors[task[:5]] += [row[2] for row in result[0] if row[2] > 0 and row[4]]
+    best: dict[Any, float] = {}
+    for cell, values in errors.items():
+        if values:
+            best[cell[:3]] = min(float(np.median(values)), best.get(cell[:3], math.inf))
+    factor = min(max(math.sqrt(design.replicates), 4.0), 10.0)
+    return [
+        Task(event[0], event[1], event[2], None, error / factor, range(1))
+        for event, error in best.items()
+        if references[event] > error / factor
+    ]
 
 
 def _row(result: Estimate) -> list[float]:

@@ -1,6 +1,5 @@
 """Running a study."""
 
-import itertools
 import json
 import os
 from contextlib import ExitStack
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mcbe._storage.journal import Journal
 from mcbe._storage.outputs import claim, sidecar
 from mcbe._studies.design import Design
-from mcbe._studies.runs import Runner
+from mcbe._studies.runs import Runner, refinements
 from mcbe._support.checks import Seed, recorded_seed
 from mcbe._support.clock import Clock
 from mcbe._support.workers import check_workers, spread
@@ -53,7 +52,8 @@ def study(
         A limit for each run.
     reference_rtol
         The reference is a closed form or the exact sum where there is one, and otherwise `auto`
-        at this error. `reference_method` in the result says which.
+        at this error, or at a smaller one where a cell needs it. `reference_method` in the
+        result says which, and `reference_limited` where its error still dominates.
     output, csv
         A netCDF file for the dataset, and a CSV for its summaries.
     resume, overwrite, jobs, executor, rng
@@ -64,6 +64,17 @@ def study(
     A dataset over (estimator, family, n, budget) with `bias`, `variance`, `rmse`, `coverage`,
     `ess`, `pareto_k`, `variance_time`, `rate` and more, each with a description. The `run_*`
     variables add (event, replicate). Where a method refuses, values are NaN and `refusal` says why.
+
+    Raises
+    ------
+    ValueError
+        For a bad entry, which it names, or more than five million runs. Nothing has run then.
+
+    Examples
+    --------
+    >>> data = mcbe.study(["naive", "sis"], n=4, samples=[256, 1024], replicates=4, rng=1)
+    >>> data.rmse.shape
+    (2, 1, 1, 2)
     """
     from mcbe._studies import dataset
 
@@ -86,16 +97,24 @@ def study(
         if path is not None:
             journal = stack.enter_context(Journal(path).open(settings, ["result"], earlier))
             results = [json.loads(text) for (text,) in journal.rows()]
-        total = sum(1 for _ in design.tasks())
-        tasks = itertools.islice(design.tasks(), len(results), None)
-        jobs = jobs or (None if executor else 1)
-        with Clock("study") as clock, spread(Runner(design, seed), tasks, jobs, executor) as work:
-            for result in work:
-                results.append(result)
-                if journal is not None:
-                    journal.append([[json.dumps(result)]])
-                clock.tick(len(results), total)
-        data = dataset.build(design, settings, results)
+        tasks, runner, jobs = (
+            list(design.tasks()),
+            Runner(design, seed),
+            jobs or (None if executor else 1),
+        )
+        planned = len(tasks)
+        for refining in False, True:
+            tasks += refinements(design, results[:planned]) if refining else []
+            with (
+                Clock("study") as clock,
+                spread(runner, tasks[len(results) :], jobs, executor) as work,
+            ):
+                for result in work:
+                    results.append(result)
+                    if journal is not None:
+                        journal.append([[json.dumps(result)]])
+                    clock.tick(len(results), len(tasks))
+        data = dataset.build(design, settings, zip(tasks, results, strict=True))
         if table is not None:
             dataset.save_csv(data, table)
         if path is not None:

@@ -40,15 +40,36 @@ def below(stream: Array, size: int) -> int:
     return int(uniform(stream) * size)
 
 
+def _layers() -> Array:
+    """The half-widths of 256 layers of equal area under the normal density, base first."""
+    edges = [_AREA / math.exp(-(_TAIL**2) / 2), _TAIL]
+    for _ in range(254):
+        edges.append(math.sqrt(-2 * math.log(_AREA / edges[-1] + math.exp(-(edges[-1] ** 2) / 2))))
+    return np.array([*edges, 0.0])
+
+
+_TAIL, _AREA = 3.6541528853610088, 0.00492867323399
+_EDGES = _layers()
+_HEIGHTS = np.exp(-(_EDGES**2) / 2)
+
+
 @inline
-def two_normals(stream: Array) -> tuple[float, float]:
-    """Marsaglia's polar method."""
+def normal(stream: Array) -> float:
+    """The ziggurat of Marsaglia and Tsang (2000)."""
     while True:
-        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
-        square = x * x + y * y
-        if 0 < square < 1:
-            scale = math.sqrt(-2 * math.log(square) / square)
-            return x * scale, y * scale
+        word = bits(stream)
+        layer = np.int64(word & _WORD(255))
+        x = float(np.int64(word) >> 11) * 2.0**-52 * _EDGES[layer]
+        if abs(x) < _EDGES[layer + 1]:
+            return x
+        if layer == 0:
+            while True:
+                excess = -math.log(1 - uniform(stream)) / _TAIL
+                if -2 * math.log(1 - uniform(stream)) > excess * excess:
+                    return math.copysign(_TAIL + excess, x)
+        height = _HEIGHTS[layer] + uniform(stream) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
+        if height < math.exp(-x * x / 2):
+            return x
 
 
 @inline

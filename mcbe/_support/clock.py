@@ -6,6 +6,8 @@ import time
 from contextvars import ContextVar
 from typing import Any, Self
 
+from mcbe._support.checks import MethodError, duration
+
 HOUR = 3600.0
 
 _running: ContextVar["Clock | None"] = ContextVar("running", default=None)
@@ -84,3 +86,11 @@ class Clock:
         if total != self._bar.total or done < self._bar.n:
             self._bar.reset(total)
         self._bar.update(done - self._bar.n)
+
+
+def refuse_hours(what: str, seconds: float, remedy: str) -> None:
+    if current_clock().refuses(seconds):
+        raise MethodError(
+            f"{what} would take about {duration(seconds)}; ask for {remedy}, or give max_seconds "
+            "(math.inf to run regardless)"
+        )

@@ -2,6 +2,7 @@
 
 from mcbe._sampling.protocol import Estimator, Value
 from mcbe._sampling.sampler import Sampler
+from mcbe.estimators._annealed import Annealed
 from mcbe.estimators._auto import Auto
 from mcbe.estimators._exact import Exact
 from mcbe.estimators._gaussian import GaussianImportance
@@ -16,6 +17,7 @@ from mcbe.estimators._tempered import Tempered
 __all__ = [
     "MCMC",
     "SIS",
+    "Annealed",
     "Auto",
     "Estimator",
     "Exact",

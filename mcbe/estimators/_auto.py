@@ -3,25 +3,33 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mcbe._integral.saddle import Saddle
-from mcbe._permutations.rows import plan_rows, scaled
+from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
+from mcbe._permutations.rows import scaled
 from mcbe._sampling.protocol import Estimator, Outcome
-from mcbe._sampling.sampler import Forecast, Sampler
+from mcbe._sampling.sampler import Forecast, Sampler, best_in_time
 from mcbe._support.checks import Array, MethodError
 from mcbe._support.clock import current_clock
-from mcbe.estimators._exact import Exact, exact_seconds
+from mcbe.estimators._annealed import Annealed
+from mcbe.estimators._exact import COMPLEX_COST, Exact, exact_seconds
 from mcbe.estimators._importance import Importance
 from mcbe.estimators._naive import Naive
 from mcbe.estimators._sis import SIS, sis_seconds
-from mcbe.estimators._sweep import FIRST_WIDTH, PILOT_SWEEPS, sweep_sampler, sweep_seconds
+from mcbe.estimators._sweep import (
+    FIRST_WIDTH,
+    PILOT_SWEEPS,
+    plan_sweep,
+    sweep_sampler,
+    sweep_seconds,
+)
 from mcbe.estimators._tempered import Tempered
 
 # Up to here the exact sum is quicker than any pilot.
-ALWAYS_EXACT = 21
+ALWAYS_EXACT = 22
 # A rival gets another pilot if that costs less than this share of the leader's run.
 CHALLENGE = 0.2
 # The share of the exact sum that the very first pilot may cost. It usually wins.
@@ -30,15 +38,18 @@ FIRST_CHALLENGE = 0.4
 
 @dataclass(frozen=True)
 class Auto:
-    """The cheapest of `exact`, `sweep`, `importance`, `sis` and `tempered` that reaches `rtol`.
+    """The cheapest of the trusted methods that reaches `rtol`.
 
+    They are `exact`, `sweep`, `annealed`, `importance`, `sis`, `tempered` and `naive`.
     Pilots choose and fresh samples estimate, so W is unbiased. `Estimate.blocks` says what ran.
     """
 
     name: ClassVar[str] = "auto"
     default_rtol: ClassVar[float] = 0.01
+    takes_sparse: ClassVar[bool] = True
+    takes_complex: ClassVar[bool] = True
 
-    def prepare(self, A: Array, rng: np.random.Generator) -> "_Race":
+    def prepare(self, A: Any, rng: np.random.Generator) -> "_Race":
         return _Race(A)
 
 
@@ -48,13 +59,19 @@ class _Runner:
     pilots: Iterator[Forecast]
     next_seconds: float
     forecast: Forecast | None = None
+    refuted: bool = False
+
+    @property
+    def pilot(self) -> Outcome | None:
+        found = self.forecast and self.forecast.pilot
+        return replace(found, method=self.name) if found else None
 
     @property
     def seconds(self) -> float:
         """The forecast cost, with a doubtful method ranked behind any that can be trusted."""
         if self.forecast is None:
             return math.inf
-        return self.forecast.seconds + (1e9 if self.forecast.doubtful else 0.0)
+        return self.forecast.seconds + (1e9 if self.forecast.doubtful or self.refuted else 0.0)
 
     def advance(self) -> None:
         self.forecast = next(self.pilots, None)
@@ -66,54 +83,90 @@ class _Runner:
 
 @dataclass(frozen=True)
 class _Race:
-    A: Array
+    A: Any
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
-        n, clock = len(self.A), current_clock()
-        exact = exact_seconds(n)
+        n, clock = self.A.shape[0], current_clock()
+        exact = exact_seconds(n) * (COMPLEX_COST if self.A.dtype.kind == "c" else 1)
         if n > ALWAYS_EXACT:
             if 2 * exact > clock.remaining:
                 exact = math.inf
-            winner = _race(self._runners(rtol or Auto.default_rtol, rng), exact)
+            # Where the exact sum is quick, a sampler may win only if it is sure of its target.
+            target = (rtol or Auto.default_rtol) / (1.5 if exact < 0.25 else 1)
+            runners = self._runners(target, rng)
+            winner = _race(runners, exact)
             if winner is not None and winner.forecast is not None:
-                return replace(winner.forecast.carry_out(samples, rng), method=winner.name)
-        outcome = Exact().prepare(self.A, rng).solve(samples, rtol, rng)
+                outcome = replace(winner.forecast.carry_out(samples, rng), method=winner.name)
+                if outcome.doubts and clock.max_seconds is not None and outcome.notes:
+                    return best_in_time([outcome, *filter(None, (r.pilot for r in runners))])
+                return outcome
+        outcome = Exact().prepare(dense(self.A, "exact"), rng).solve(samples, rtol, rng)
         return replace(outcome, method="exact")
 
     def _runners(self, rtol: float, rng: np.random.Generator) -> list[_Runner]:
-        A, n = self.A, len(self.A)
-        if A.min() < 0:
+        A, n = self.A, self.A.shape[0]
+        if A.dtype.kind == "c" or A.min() < 0:
+            A = dense(A, "a matrix with negative entries")
+            saddle = [_Runner("importance", _pilots(Importance(), A, rtol, rng), 3e-3)] * (
+                A.dtype.kind == "c"
+            )
             return [
                 _Runner("naive", _pilots(Naive(), A, rtol, rng), 1e-4 * n),
                 _Runner("tempered", _pilots(Tempered(), A, rtol, rng), 1e-3 * n),
+                *saddle,
             ]
+        annealed = _Runner("annealed", _pilots(Annealed(), A, rtol, rng), 0.02 + 1e-4 * n)
+        if is_sparse(A) and n > MAX_DENSE:
+            return [annealed]
+        A = dense(A, "auto")
         P, log_scale = scaled(A, "auto")
 
         def sweep() -> Iterator[Forecast]:
-            yield from sweep_sampler(plan_rows(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
+            yield from sweep_sampler(*plan_sweep(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
 
         first = PILOT_SWEEPS * sweep_seconds(n, float((P > 1e-4).sum()), FIRST_WIDTH)
-        runners = [_Runner("sweep", sweep(), first + 5e-11 * n**3)]
+        runners = [annealed] + [_Runner("sweep", sweep(), first + 5e-11 * n**3)] * (n <= MAX_DENSE)
         # A lower bound on the saddle's fluctuations, which spares weak events an eigenproblem.
         fluctuation = np.einsum("ik,ik->i", P, P) - 1 / n
         if fluctuation.max() < 0.5 and fluctuation @ fluctuation < 1.5:
             runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 1.5e-3))
         # Far inside the condensed phase no sets merge, and single paths have a light tail.
-        if fluctuation @ fluctuation < 0.15:
+        if fluctuation @ fluctuation < 0.15 and n <= MAX_DENSE:
             pilot = Sampler.pilot * sis_seconds(n, int(np.count_nonzero(P)))
             runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng), pilot))
         return runners
 
 
+def _cross_check(runners: list[_Runner]) -> None:
+    """Doubt a method whose pilot lies well below the annealing's, which is of another kind."""
+    check = next((runner.pilot for runner in runners if runner.name == "annealed"), None)
+    for runner in runners if check is not None and not check.doubts else ():
+        if check is not None and (own := runner.pilot) is not None and not own.doubts:
+            error = math.hypot(own.rel_error or 0.0, check.rel_error or 0.0)
+            runner.refuted |= check.log_value - own.log_value > 4 * error
+
+
 def _race(runners: list[_Runner], exact: float) -> _Runner | None:
     """The cheapest runner, or None if the exact sum is cheaper still."""
     while True:
+        _cross_check(runners)
         leader = min(runners, key=lambda runner: runner.seconds)
         cost = min(leader.seconds, exact)
-        rival = min(runners, key=lambda runner: runner.next_seconds)
-        if cost < 1e9 and current_clock().remaining < 0:
+        # A doubt about the matrix itself does not go away with larger pilots.
+        rival = min(
+            runners,
+            key=lambda r: (
+                r.next_seconds
+                + (1e8 if r.name == "sweep" and r.seconds >= 1e9 and r.forecast else 0)
+            ),
+        )
+        if cost < math.inf and current_clock().remaining < 0:
             break
-        if rival.next_seconds < (CHALLENGE if leader.forecast else FIRST_CHALLENGE) * cost:
+        hopeless = rival.name == "sweep" and rival.forecast is not None and rival.seconds >= 1e9
+        if (
+            not hopeless
+            and rival.next_seconds < (CHALLENGE if leader.forecast else FIRST_CHALLENGE) * cost
+        ):
             rival.advance()
         elif leader.seconds < exact and leader.next_seconds < math.inf:
             leader.advance()
@@ -138,12 +191,12 @@ def _saddle_pilots(A: Array, rtol: float, rng: np.random.Generator) -> Iterator[
         saddle = Saddle.of(A)
     except MethodError:
         return
-    # Scrambling Sobol points takes longer than a whole run at a loose target.
-    plan = Importance(quasi=rtol < 2e-3).around(saddle, rng)
+    # Sobol points gain nothing in the short run that a loose target needs.
+    plan = Importance(quasi=rtol < 5e-3).around(saddle, rng)
     if not isinstance(plan, Sampler):
         yield Forecast(plan, 1, 0.0, False, True, 0.0)
     elif not plan.doubts:
-        yield from _while_hopeful(replace(plan, pilot=400).forecasts(rtol, rng))
+        yield from _while_hopeful(replace(plan, pilot=512).forecasts(rtol, rng))
 
 
 def _while_hopeful(pilots: Iterator[Forecast]) -> Iterator[Forecast]:

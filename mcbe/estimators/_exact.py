@@ -7,13 +7,14 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._matrix.scaling import sinkhorn
-from mcbe._permutations.glynn import partial_sum, steps
+from mcbe._permutations.glynn import complex_partial_sum, partial_sum, steps
 from mcbe._sampling.protocol import Value
 from mcbe._support.checks import Array, MethodError, duration
 from mcbe._support.clock import current_clock
 from mcbe._support.threads import thread_map
 
 LARGEST = 60
+COMPLEX_COST = 6
 _PIECE = 1 << 13
 
 
@@ -24,29 +25,32 @@ def exact_seconds(n: int) -> float:
 
 @dataclass(frozen=True)
 class Exact:
-    """Glynn's sum of 2ⁿ⁻¹ terms, vectorised and threaded.
+    """Glynn's sum of 2ⁿ⁻¹ terms (Eur. J. Comb. 31, 1887), vectorised and threaded.
 
     A sum that would take more than an hour is refused unless `max_seconds` allows it.
     """
 
     name: ClassVar[str] = "exact"
+    takes_complex: ClassVar[bool] = True
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Value:
         n, clock = len(A), current_clock()
         if n > LARGEST:
             raise MethodError(f"the exact sum is out of reach at n = {n}; use method='auto'")
-        seconds = exact_seconds(n)
+        real = A.dtype.kind != "c"
+        seconds = exact_seconds(n) * (1 if real else COMPLEX_COST)
         if clock.refuses(seconds) or seconds > max(4 * (clock.max_seconds or math.inf), 0.1):
             raise MethodError(
                 f"the exact sum for n = {n} would take about {duration(seconds)} of one core; "
                 "use method='auto', or ask for it expressly with max_seconds=math.inf"
             )
         # Equal row sums keep the terms near 1 and their cancellation mild.
-        P, _, log_scale = sinkhorn(A, 0.05)
+        P, d, log_scale = sinkhorn(A if real else np.abs(A), 0.05)
+        P, piece_of = (P, partial_sum) if real else (A * np.outer(d, d), complex_partial_sum)
         length = steps(n)
         starts = range(0, length, _PIECE)
         pieces = thread_map(
-            lambda start: partial_sum(P, start, min(start + _PIECE, length)),
+            lambda start: piece_of(P, start, min(start + _PIECE, length)),
             starts,
             worthwhile=len(starts) > 2,
         )

@@ -9,8 +9,8 @@ from scipy import special
 
 from mcbe._integral.chains import SAMPLERS, default_shape, run_chains
 from mcbe._integral.field import require_positive
-from mcbe._integral.proposal import CORE, Proposal
 from mcbe._integral.saddle import Saddle
+from mcbe._integral.smooth_proposal import SmoothProposal
 from mcbe._sampling import arviz_adapter
 from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.sampler import ROUNDING, Sampler, batch_size
@@ -20,10 +20,10 @@ from mcbe.estimators._importance import PHASE_LIMIT
 
 @dataclass(frozen=True)
 class MCMC:
-    """Bridge sampling (Meng and Wong) between chains on the integrand and the saddle proposal.
+    """Bridge sampling (Meng and Wong, 1996) between chains and the saddle proposal.
 
-    One sample is one step of one walker. The first third of the draws fits the proposal and the
-    rest evaluates the bridge. `sampler` is as in `mcbe.sample`.
+    One sample is one step of one walker. `sampler` is as in `mcbe.sample`, but emcee also
+    jumps to draws from the proposal, which cuts its autocorrelation time to a few steps.
     """
 
     sampler: str = "emcee"
@@ -37,7 +37,7 @@ class MCMC:
         require_positive(saddle.mu)
         if not len(saddle.mu):  # All momenta are equal, and the radius was the only variable.
             return Value(saddle.log_two_loop())
-        chains, walkers, steps = default_shape(self.sampler, len(saddle.mu) + 1)
+        chains, walkers, steps = default_shape(self.sampler, len(saddle.mu) + 1, True)
         samples = chains * walkers * steps
         return _Bridge(
             lambda *_: None, samples=samples, pilot=samples, cost=5e-6,
@@ -51,16 +51,18 @@ class _Bridge(Sampler):
     sampler: str
 
     def run(self, samples: int, rng: np.random.Generator) -> Outcome:
-        count, walkers, _ = default_shape(self.sampler, len(self.saddle.mu) + 1)
-        steps = max(-(-samples // (count * walkers)), 16)
-        chains = run_chains(self.saddle.vectors(), self.saddle, self.sampler, count, steps, rng)
+        count, walkers, _ = default_shape(self.sampler, len(self.saddle.mu) + 1, True)
+        steps, proposal = (
+            max(-(-samples // (count * walkers)), 16),
+            SmoothProposal(self.saddle, rng),
+        )
+        chains = run_chains(
+            self.saddle.vectors(), self.saddle, self.sampler, count, steps, rng, proposal
+        )
         z = chains.z.reshape(count, walkers, -1, chains.rank)
         u = z[..., 1:] / z[..., :1]
-        points = np.moveaxis(np.concatenate([u.real, u.imag], axis=-1), -1, 0)
-        proposal, third = Proposal(self.saddle, rng), z.shape[2] // 3
-        _fit(proposal, points[..., :third].reshape(len(points), -1))
-        held = points[..., third:]
-        flat = held.reshape(len(points), -1)
+        held = np.moveaxis(np.concatenate([u.real, u.imag], axis=-1), -1, 0)
+        flat = held.reshape(len(held), -1)
 
         size = batch_size(self.saddle.n + 100)
         from_chains, from_proposal = [], []
@@ -68,18 +70,16 @@ class _Bridge(Sampler):
             piece = np.ascontiguousarray(flat[:, start : start + size])
             log_density = proposal.log_density(piece, proposal.bend(piece[proposal.m :]))
             from_chains.append(proposal.log_integrand(piece)[0] - log_density)
-            uniform, normal = rng.random((2, piece.shape[1])), np.empty_like(piece)
-            rng.standard_normal(out=normal)
-            piece, log_density = proposal.draw(uniform[0], uniform[1], normal)
+            piece, log_density = proposal.random(piece.shape[1], rng)
             from_proposal.append(proposal.log_integrand(piece)[0] - log_density)
         target = np.concatenate(from_chains).reshape(held.shape[1:])
         source = np.concatenate(from_proposal).reshape(held.shape[1:])
 
-        used, kept = count * walkers * chains.steps, z.shape[2] - third
+        used, kept = count * walkers * chains.steps, z.shape[2]
         rows = []
         for length in sorted({max(kept >> halvings, min(kept, 4)) for halvings in range(6)}):
             log_value, error, ess = _bridge(target[..., :length], source[..., :length].ravel())
-            rows.append((used * (third + length) // (third + kept), log_value, error))
+            rows.append((used * length // kept, log_value, error))
         doubts = self.doubts + chains.warnings
         if error > 0.1:
             doubts += ("the chains and the saddle proposal hardly overlap; use method='tempered'",)
@@ -88,16 +88,6 @@ class _Bridge(Sampler):
             log_value, max(error, ROUNDING), samples=used, ess=ess, average_sign=1.0,
             running=np.array(rows), doubts=doubts, notes=notes,
         )  # fmt: skip
-
-
-def _fit(proposal: Proposal, points: Array) -> None:
-    """Move the core of the proposal to the draws' medians and interquartile ranges."""
-    straight = np.array(points, order="C")
-    straight[: proposal.m] -= proposal.bend(straight[proposal.m :])
-    low, middle, high = np.percentile(straight, [25, 50, 75], axis=1)
-    width = (high - low) / (2 * special.stdtrit(proposal.dof[CORE], 0.75))
-    proposal.shift[: proposal.m] = middle[: proposal.m]  # b is symmetric about zero.
-    proposal.widths[CORE] = np.maximum(width, proposal.widths[CORE] / 2)
 
 
 def _bridge(target: Array, source: Array) -> tuple[float, float, float]:

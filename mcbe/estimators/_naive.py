@@ -21,6 +21,7 @@ class Naive:
     """
 
     name: ClassVar[str] = "naive"
+    takes_complex: ClassVar[bool] = True
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
         R, scale = unit_diagonal(A)
@@ -34,7 +35,7 @@ class Naive:
             log_weights, signs = log_products(factor, values < 0, x, y)
             return log_scale + log_weights, signs
 
-        cost = 1.2e-8 * rank + 1e-10 * n * (rank + 30)
+        cost = 1.2e-8 * rank + 1e-10 * n * (rank + 30) + 5e-8 * n * (A.dtype.kind == "c")
         return _NaiveSampler(draw, samples=262144, batch=batch_size(n), pilot=4096, cost=cost, n=n)
 
 

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._permutations.rows import Rows, plan_rows, scaled
+from mcbe._permutations.soft_modes import SoftModes
 from mcbe._permutations.sweep import sweeps
 from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.sampler import MARGIN, Forecast, Sampler
@@ -41,8 +42,17 @@ class Sweep:
             raise ValueError(f"width is limited to {MAX_WIDTH:,}, got {self.width:,}")
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
-        rows = plan_rows(*scaled(A, self.name))
-        return sweep_sampler(rows, int(self.width or 1024), tune=self.width is None)
+        return sweep_sampler(
+            *plan_sweep(*scaled(A, self.name)), int(self.width or 1024), tune=self.width is None
+        )
+
+
+def plan_sweep(P: Array, log_scale: float) -> tuple[Rows, SoftModes]:
+    rows = plan_rows(P, log_scale)
+    # Where rows are few and short, merging sets does more than these modes, which only cost.
+    if rows.head_entries < 130 * len(P) and len(P) < 600:
+        return rows, SoftModes.none()
+    return rows, SoftModes.of(P[np.ix_(rows.order, rows.columns)])
 
 
 def sweep_seconds(n: int, entries: float, width: int) -> float:
@@ -51,13 +61,13 @@ def sweep_seconds(n: int, entries: float, width: int) -> float:
 
 
 def sweep_sampler(
-    rows: Rows, width: int, *, tune: bool = True, doubts: tuple[str, ...] = ()
+    rows: Rows, modes: SoftModes, width: int, *, tune: bool = True, doubts: tuple[str, ...] = ()
 ) -> "_SweepSampler":
     n, exact = len(rows.middle), []
 
     def draw(size: int, rng: np.random.Generator) -> Array:
         keys = rng.bit_generator.random_raw(n).view(np.int64)  # Batches draw from PCG64.
-        log_values, nothing_dropped = sweeps(rows, width, keys, rng.random((size, n, 3)))
+        log_values, nothing_dropped = sweeps(rows, modes, width, keys, rng.random((size, n, 3)))
         exact.append(nothing_dropped)
         return log_values
 
@@ -65,13 +75,14 @@ def sweep_sampler(
     batch = min(max(int(3e-3 / cost), 1), 256)
     return _SweepSampler(
         draw, samples=SWEEPS, batch=batch, pilot=PILOT_SWEEPS, cost=cost, doubts=doubts,
-        rows=rows, width=width, tune=tune, exact=exact,
+        rows=rows, modes=modes, width=width, tune=tune, exact=exact,
     )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
 class _SweepSampler(Sampler):
     rows: Rows
+    modes: SoftModes
     width: int
     tune: bool
     exact: list[bool] = field(repr=False)
@@ -113,7 +124,7 @@ class _SweepSampler(Sampler):
         # A sweep cannot be interrupted, so none may take more than a few seconds.
         widest = min(max(int(3 * self.width / self.cost), 256), MAX_WIDTH)
         while True:
-            sampler = self if width == self.width else sweep_sampler(self.rows, width)
+            sampler = self if width == self.width else sweep_sampler(self.rows, self.modes, width)
             start = time.perf_counter()
             pilot = sampler.run(PILOT_SWEEPS, rng)
             seconds = (time.perf_counter() - start) / max(pilot.samples, 1)
@@ -133,8 +144,17 @@ class _SweepSampler(Sampler):
             following = max(2 * width, min(final // 14, 8 * width))
             next_seconds = PILOT_SWEEPS * sampler.cost * following / width
             doubts = doubts or tuple(text for text in pilot.doubts if text == POOR_LOOK_AHEAD)
-            chosen = sweep_sampler(self.rows, final, doubts=doubts)
-            yield Forecast(chosen, size, measured, False, settled, next_seconds)
+            chosen = sweep_sampler(self.rows, self.modes, final, doubts=doubts)
+            yield Forecast(
+                chosen,
+                size,
+                measured,
+                bool(doubts),
+                settled,
+                next_seconds,
+                pilot,
+                affordable < width / 2,
+            )
             if settled:
                 return
             width = following

@@ -2,6 +2,7 @@
 
 from mcbe._sampling.protocol import Estimator
 from mcbe._support.checks import choice
+from mcbe.estimators._annealed import Annealed
 from mcbe.estimators._auto import Auto
 from mcbe.estimators._exact import Exact
 from mcbe.estimators._gaussian import GaussianImportance
@@ -26,6 +27,7 @@ _BUILT_IN: list[Estimator] = [
     SIS(),
     Sweep(),
     Auto(),
+    Annealed(),
 ]
 METHODS = {estimator.name: estimator for estimator in _BUILT_IN}
 

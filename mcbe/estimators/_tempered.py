@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._integral.field import modes, unit_diagonal, vectors
-from mcbe._integral.hamiltonian import log_target, move
+from mcbe._integral.hamiltonian import field_of, log_target, move, stacked
+from mcbe._sampling.resampling import systematic
 from mcbe._sampling.sampler import Sampler
 from mcbe._support.checks import Array, MethodError, duration, positive
 from mcbe._support.clock import current_clock
@@ -22,14 +23,17 @@ class Tempered:
     """Anneal through ∏(1 − β + β|φ_μ|²) with Hamiltonian moves, for any semidefinite matrix.
 
     One sample is one chain from β = 0 to 1. A pilot fixes the schedule and the step sizes
-    beforehand, so W is unbiased. `stages` multiplies the number of temperatures.
+    beforehand, so W is unbiased (Neal, Stat. Comput. 11, 125).
+    `stages` multiplies the number of temperatures.
     """
 
     stages: float = 1.0
     name: ClassVar[str] = "tempered"
+    takes_complex: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        positive("stages", self.stages)
+        if positive("stages", self.stages) > 10_000:
+            raise ValueError(f"stages = {self.stages:g} is beyond the limit of 10,000")
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
         R, scale = unit_diagonal(A)
@@ -47,7 +51,7 @@ class Tempered:
             E = _factor(R - np.diag(diagonal))
         else:
             diagonal = np.zeros(n)
-        E = E / math.sqrt(2)
+        E = stacked(E) / math.sqrt(2)
         betas, steps = _schedule(E, diagonal, 0.3 / (self.stages * math.sqrt(n)), rng)
         log_scale = 2 * np.log(scale).sum()
 
@@ -66,7 +70,7 @@ def _spare_diagonal(R: Array) -> Array:
     lifts the integrand's zeros. Isolated particles get the most.
     """
     values, directions = np.linalg.eigh(R)
-    precision = (directions / np.maximum(values, 1e-14)) @ directions.T
+    precision = (directions / np.maximum(values, 1e-14)) @ directions.conj().T
     correlation, scale = unit_diagonal(precision)
     return 0.99 / (np.linalg.eigvalsh(correlation)[-1] * scale**2)
 
@@ -90,10 +94,10 @@ def _schedule(
     clock, chains = current_clock(), _PILOT_CHAINS
     hurry = clock.remaining * 0.7
     z = rng.standard_normal((E.shape[1], 2 * chains))
-    beta, step = 0.0, 0.6
+    beta, step, n, scratch = 0.0, 0.6, len(diagonal), np.empty((len(E), 2 * chains))
     betas, steps = [], []
     while beta < 1:
-        phi = E @ z
+        phi = field_of(E, z, n, scratch)[:n]
         excess = phi[:, :chains] ** 2 + phi[:, chains:] ** 2 + diagonal[:, None] - 1
         slope = excess / (1 + beta * excess)
         change = min(spread / max(slope.sum(axis=0).std(), 1e-9), 1 - beta)
@@ -102,12 +106,11 @@ def _schedule(
             spread *= 2
         beta = 1.0 if beta + change > 1 - 1e-9 else beta + change
         log_weights = np.log1p(change * slope).sum(axis=0)
-        weights = np.cumsum(np.exp(log_weights - log_weights.max()))
-        kept = np.searchsorted(weights, (np.arange(chains) + rng.random()) / chains * weights[-1])
+        kept = systematic(np.exp(log_weights - log_weights.max()), rng.random())
         z = np.ascontiguousarray(z[:, np.concatenate([kept, kept + chains])])
-        phi, floor = E @ z, 1 - beta + beta * diagonal
+        phi, floor = field_of(E, z, n, scratch), 1 - beta + beta * diagonal
         level = log_target(phi, floor, beta)
-        accepted = move(E, floor, beta, z, phi, level, step, _leaps(step), rng)
+        accepted = move(E, floor, beta, z, phi, level, step, _leaps(step), rng)[0].mean()
         step = min(step * math.exp(accepted - 0.7), 0.7)
         betas.append(beta)
         steps.append(step)
@@ -119,7 +122,7 @@ def _anneal(
     E: Array, diagonal: Array, betas: Array, steps: Array, size: int, rng: np.random.Generator
 ) -> Array:
     z = rng.standard_normal((E.shape[1], 2 * size))
-    phi = E @ z
+    phi = field_of(E, z, len(diagonal), np.empty((len(E), 2 * size)))
     log_weights, before = np.zeros(size), np.zeros(size)
     for stage in range(len(betas)):
         beta = betas[stage]

@@ -3,6 +3,7 @@
 An estimator has the same colour and marker everywhere, and unreliable points are hollow.
 """
 
+from mcbe.plots._comparison import deviations
 from mcbe.plots._correlation import correlation, radii, tuning
 from mcbe.plots._physics import saddle_profile, trace
 from mcbe.plots._running import running
@@ -11,6 +12,7 @@ from mcbe.plots._studies import calibration, scaling, winners
 __all__ = [
     "calibration",
     "correlation",
+    "deviations",
     "radii",
     "running",
     "saddle_profile",

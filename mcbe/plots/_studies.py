@@ -23,6 +23,12 @@ _LABELS = {
 }
 # A cell counts as reliable if at least this share of its runs is.
 _TRUSTED = 0.8
+_LIMITED = "limited by the reference"
+
+
+def _limited(data: Any) -> Any:
+    """Studies stored before the mark existed have none."""
+    return data["reference_limited"].values > 0 if "reference_limited" in data else np.False_
 
 
 def _only(data: Any, keep: Iterable[str]) -> Any:
@@ -62,11 +68,19 @@ def scaling(
         shown = np.isfinite(up) & (across > 0) & ((up > 0) | (not logarithmic))
         if shown.any():
             series(ax, name, across[shown], up[shown], line["reliable"].values[shown] >= _TRUSTED)
+        limited = shown & _limited(line) & (y in ("bias", "rmse", "median_error", "coverage"))
+        if limited.any():
+            label = "" if _LIMITED in ax.get_legend_handles_labels()[1] else _LIMITED
+            ax.plot(across[limited], up[limited], "x", color="black", markersize=8, label=label)
     ax.set(xscale="log", yscale="log" if logarithmic else "linear")
     ax.set(xlabel=_LABELS.get(x, x), ylabel=_LABELS.get(y, y.replace("_", " ")))
     if x == "n":
         ax.set_xticks(
-            [n for n in (2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000) if n <= data.n.max()]
+            [
+                n
+                for n in (2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 20000)
+                if n <= data.n.max()
+            ]
         )
         ax.xaxis.set_major_formatter(ScalarFormatter())
         ax.xaxis.set_minor_formatter(NullFormatter())
@@ -100,7 +114,8 @@ def calibration(data: Any, *, reliable_only: bool = False, ax: Axes | None = Non
         if used.sum() >= 10:
             observed = (levels[used][:, None] <= nominal).mean(axis=0)
             trusted = np.full(len(nominal), reliable[used].mean() >= _TRUSTED)
-            series(ax, name, nominal, observed, trusted)
+            mark = " (reference-limited)" if _limited(runs).mean() > 0.5 else ""
+            series(ax, name, nominal, observed, trusted, note=mark)
             fewest = min(fewest, used.sum())
     p = np.linspace(0, 1, 101)
     reach = 2 * np.sqrt(p * (1 - p) / fewest)

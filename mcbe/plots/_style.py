@@ -13,11 +13,11 @@ from mcbe.estimators._table import METHODS
 # From the colour-blind palettes of Okabe and Ito and of Tol. Markers tell them apart in grey.
 _COLOURS = [
     "#000000", "#777777", "#997700", "#D55E00", "#E69F00", "#0072B2",
-    "#CC79A7", "#56B4E9", "#882255", "#009E73", "#332288",
+    "#CC79A7", "#56B4E9", "#882255", "#009E73", "#332288", "#AA4499",
 ]  # fmt: skip
-_MARKERS = "*<>v^oPDXsh"
-_SPARE_COLOURS = ["#AA4499", "#44AA99", "#999933", "#CC6677", "#6699CC", "#117733", "#663300"]
-_SPARE_MARKERS = "pdH8"
+_MARKERS = "*<>v^oPDXshp"
+_SPARE_COLOURS = ["#EE3377", "#44AA99", "#999933", "#CC6677", "#6699CC", "#117733", "#663300"]
+_SPARE_MARKERS = ".dH8"
 
 
 def style(name: str) -> dict[str, Any]:
@@ -42,7 +42,13 @@ def literal(text: object) -> str:
 
 
 def series(
-    ax: Axes, name: str, x: Array, y: Array, reliable: Array, marked: Any = slice(None)
+    ax: Axes,
+    name: str,
+    x: Array,
+    y: Array,
+    reliable: Array,
+    marked: Any = slice(None),
+    note: str = "",
 ) -> None:
     """A line, with hollow markers where it is not to be trusted."""
     look = style(name)
@@ -51,7 +57,7 @@ def series(
     x, y, reliable = x[marked], y[marked], reliable[marked]
     ax.plot(x[reliable], y[reliable], linestyle="", markersize=4.5, zorder=3, **look)
     ax.plot(x[~reliable], y[~reliable], linestyle="", markersize=4.5, mfc="white", zorder=3, **look)
-    ax.plot([], [], linewidth=1.1, markersize=4.5, label=literal(name), **look)
+    ax.plot([], [], linewidth=1.1, markersize=4.5, label=literal(name) + note, **look)
 
 
 def legend(ax: Axes, **options: Any) -> None:

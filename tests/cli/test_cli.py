@@ -88,7 +88,7 @@ def test_demo():
     reports = json.loads(mcbe("demo --json"))
     assert [report["n"] for report in reports] == [20, 28] and Path("mcbe-demo.png").exists()
     for report in reports:
-        assert len(report["results"]) + len(report["refusals"]) == 11
+        assert len(report["results"]) + len(report["refusals"]) == 12
         trusted = [r for r in report["results"] if r["reliable"] and r["rel_error"]]
         assert len(trusted) >= 3
         assert all(abs(r["from_exact"]) < 5 * r["rel_error"] for r in trusted)

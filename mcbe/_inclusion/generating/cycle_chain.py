@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbe._permutations.exchange import Link, link_cost, reconnect
-from mcbe._support.chain_random import accepts, two_normals, uniform
+from mcbe._support.chain_random import accepts, below, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
+
+_OVER = -0.5
 
 
 class State(NamedTuple):
@@ -73,17 +75,36 @@ def refresh(state: State, pool: Array, tries: int, link: Link, stream: Array) ->
 
 
 @kernel
+def relax(state: State, mean: Array, precision: Array, link: Link, stream: Array) -> None:
+    """Move every particle where ρ and A are both Gaussian, so that nothing needs pricing."""
+    stiffness = link.inverse**2
+    variance = 1 / (2 * stiffness + precision)
+    noise, spread = np.sqrt((1 - _OVER**2) * variance), 1 / np.sqrt(precision)
+    for c in range(len(state.n)):
+        p, after, before = state.p[c], state.after[c], state.before[c]
+        for i in range(state.n[c]):
+            for axis in range(len(mean)):
+                pull = stiffness[axis] * (p[after[i], axis] + p[before[i], axis])
+                centre = (pull + precision[axis] * mean[axis]) * variance[axis]
+                kick = normal(stream)
+                linked = centre + _OVER * (p[i, axis] - centre) + noise[axis] * kick
+                p[i, axis] = mean[axis] + spread[axis] * kick if after[i] == i else linked
+        for i in range(state.n[c]):
+            state.cost[c, i] = link_cost(p, i, after[i], link)
+
+
+@kernel
 def propose(
-    state: State, parity: int, mean: Array, precision: Array, link: Link, exact: bool, stream: Array
+    state: State, parity: int, mean: Array, precision: Array, link: Link, stream: Array
 ) -> tuple[Array, Array, Array]:
     """New places for every other particle of each cycle, so that ρ can price them all at once.
 
-    They keep the Gaussian in which ρ has this mean and precision, and which may be `exact`.
+    They keep the Gaussian in which ρ has this mean and precision.
     Return the chains and rows, the old and new points, and the Gaussian's gain in logarithm.
     """
     room, d = state.n.sum() // 2, len(mean)
     rows, points, gain = np.empty((room, 2), np.int64), np.empty((2, room, d)), np.zeros(room)
-    seen, size, spare, waiting = np.zeros(state.after.shape, np.bool_), 0, 0.0, False
+    seen, size = np.zeros(state.after.shape, np.bool_), 0
     stiffness = link.inverse[:d] ** 2
     total = 2 * stiffness + precision
     variance, width = 1 / total, 1 / np.sqrt(total)
@@ -94,17 +115,13 @@ def propose(
             while not seen[c, i]:
                 seen[c, i] = True
                 if place & 1 == parity and (parity or after[i] != first):
-                    kept = -0.6 if exact else 1 - 1.7 * uniform(stream) ** 2
+                    kept = 1 - 1.7 * uniform(stream) ** 2
                     noise = math.sqrt(1 - kept * kept)
                     for axis in range(d):
-                        normal = spare
-                        if not waiting:
-                            normal, spare = two_normals(stream)
-                        waiting = not waiting
                         pull = stiffness[axis] * (p[after[i], axis] + p[state.before[c, i], axis])
                         centre = (pull + precision[axis] * mean[axis]) * variance[axis]
                         old = p[i, axis] - centre
-                        new = kept * old + noise * width[axis] * normal
+                        new = kept * old + noise * width[axis] * normal(stream)
                         points[0, size, axis], points[1, size, axis] = p[i, axis], centre + new
                         gain[size] += 0.5 * total[axis] * (old * old - new * new)
                     rows[size, 0], rows[size, 1], size = c, i, size + 1
@@ -137,14 +154,8 @@ def redraw_multiplicity(state: State, log_law: Array, log_factorial: Array, stre
     """
     for c in range(len(state.n)):
         p, after, before, cost = state.p[c], state.after[c], state.before[c], state.cost[c]
-        label, m = np.empty(state.n[c], np.int64), 0
-        for i in range(state.n[c]):
-            label[i], m = m, m + (after[i] != i)
-        for i in range(state.n[c]):
-            if after[i] != i:
-                after[label[i]], cost[label[i]] = label[after[i]], cost[i]
-                for axis in range(p.shape[1]):
-                    p[label[i], axis] = p[i, axis]
+        members = np.flatnonzero(after[: state.n[c]] != np.arange(state.n[c]))
+        m, points, targets, costs = len(members), p[members], after[members], cost[members]
         top = -np.inf
         for n in range(m, len(log_law)):
             top = max(top, log_law[n] + log_factorial[n] - log_factorial[n - m])
@@ -156,7 +167,16 @@ def redraw_multiplicity(state: State, log_law: Array, log_factorial: Array, stre
                 total += weight
                 if uniform(stream) * total <= weight:
                     state.n[c] = n
-        for i in range(state.n[c]):
-            if i >= m:
-                after[i], cost[i] = i, 0.0
-            before[after[i]] = i
+        # The other moves go by the particles' order, so that must say nothing of the cycles.
+        n, label = state.n[c], np.empty(len(after), np.int64)
+        places = np.arange(n)
+        for i in range(n):
+            after[i], before[i], cost[i] = i, i, 0.0
+        for k in range(m):
+            other = k + below(stream, n - k)
+            label[members[k]], places[other] = places[other], places[k]
+        for k in range(m):
+            i, following = label[members[k]], label[targets[k]]
+            after[i], before[following], cost[i] = following, i, costs[k]
+            for axis in range(p.shape[1]):
+                p[i, axis] = points[k, axis]

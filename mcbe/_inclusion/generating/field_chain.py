@@ -196,7 +196,9 @@ def move_field(state: State, step: float, crowding: Array, rng: np.random.Genera
             parts[k, 0], parts[k, 1] = scale * z[k].real, scale * z[k].imag
         phi, floor = E @ parts, np.zeros(n)
         level, leaps = log_target(phi, floor, 1.0), min(math.ceil(1.5 / step), 12)
-        accepted += move(E, floor, 1.0, parts, phi, level, step * (0.5 + rng.random()), leaps, rng)
+        accepted += move(E, floor, 1.0, parts, phi, level, step * (0.5 + rng.random()), leaps, rng)[
+            0, 0
+        ]
         for k in range(n):
             z[k] = complex(parts[k, 0], parts[k, 1]) * math.sqrt(0.5)
     return accepted / len(state.n)

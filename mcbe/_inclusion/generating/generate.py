@@ -25,7 +25,7 @@ MAX_PARTICLES = 10**8
 MAX_RHAT = 1.05
 _LONGEST_ROUND = 4096
 # The diagnostics look at no more events than this.
-_JUDGED = 20_000
+_JUDGED = 10_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

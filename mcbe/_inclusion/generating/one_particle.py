@@ -56,20 +56,14 @@ class Spectrum:
         self.mean, self.precision = np.array(mean, float), 1 / variance
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        if self.is_gaussian:  # SciPy's own overhead would be most of a step.
-            points = rng.standard_normal((self.d, size)).T * self.precision**-0.5 + self.mean
-        else:
-            asked = max(size, 2)  # SciPy drops the axis of a single draw.
-            shape = (asked, *self._axes) if self._axes else asked
-            points = real_array(
-                "the source's draws", self._source.rvs(size=shape, random_state=rng)
-            )
-            points = points.reshape(asked, self.d)[:size]
-        return np.ascontiguousarray(points / self.unit)
+        asked = max(size, 2)  # SciPy drops the axis of a single draw.
+        shape = (asked, *self._axes) if self._axes else asked
+        points = real_array("the source's draws", self._source.rvs(size=shape, random_state=rng))
+        return points.reshape(asked, self.d)[:size] / self.unit
 
     def log_gain(self, old: Array, new: Array) -> Array:
         """ln ρ(new)/ρ(old)."""
-        if self.is_gaussian:
+        if self.is_gaussian:  # SciPy's own overhead would be most of a step.
             middle = (old + new) @ np.diag(self.unit / 2) - self.mean
             return np.asarray(((old - new) * middle) @ (self.unit * self.precision))
         values = self._source.logpdf((np.vstack([old, new]) * self.unit).reshape(-1, *self._tail))

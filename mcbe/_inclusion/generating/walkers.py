@@ -54,7 +54,7 @@ class Walker:
 
     def momenta(self) -> Array:
         """Those of all chains, end to end."""
-        return np.asarray(self.state.p[self.occupied(), : self.spectrum.d] * self.spectrum.unit)
+        return np.asarray(self.state.p[self.occupied()][:, : self.spectrum.d] * self.spectrum.unit)
 
     def features(self) -> dict[str, Array]:
         n, varies = self.state.n, self.multiplicity.law is not None
@@ -96,19 +96,26 @@ class CycleWalker(Walker):
                 self._log_factorial = special.gammaln(np.arange(size + 1) + 1.0)
                 self._grow(size)
             cycle_chain.redraw_multiplicity(self.state, self._log_law, self._log_factorial, stream)
+        if self._exact:
+            cycle_chain.relax(self.state, spectrum.mean, spectrum.precision, link, stream)
+        else:
+            self._move_priced()
+        cycle_chain.reconnect_all(self.state, link, stream)
+
+    def _move_priced(self) -> None:
+        spectrum, link, stream = self.spectrum, self.link, self.stream
         state, tries = self.state, 0 if spectrum.has_density else TRIES
         fixed = cycle_chain.count_fixed(state)
         pool = spectrum.draw(fixed + tries * (int(state.n.sum()) - fixed), self.rng)
         cycle_chain.refresh(state, pool, tries, link, stream)
         for parity in range(2 if spectrum.has_density else 0):
             rows, (old, new), gain = cycle_chain.propose(
-                state, parity, spectrum.mean, spectrum.precision, link, self._exact, stream
+                state, parity, spectrum.mean, spectrum.precision, link, stream
             )
             if len(rows):
                 cycle_chain.settle(
                     state, rows, new, gain - spectrum.log_gain(old, new), link, stream
                 )
-        cycle_chain.reconnect_all(state, link, stream)
 
     def crowding(self) -> Array:
         """The share of the particles that are in cycles."""

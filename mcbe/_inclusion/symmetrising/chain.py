@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbe._inclusion.symmetrising.recoil import rebalance
-from mcbe._inclusion.symmetrising.spectrum import Spectrum, place
+from mcbe._inclusion.symmetrising.spectrum import HARD, Spectrum, place
 from mcbe._permutations.exchange import Link, link_cost, reconnect
-from mcbe._support.chain_random import accepts, scramble, two_normals, uniform
+from mcbe._support.chain_random import accepts, normal, scramble, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inner_kernel, kernel
 
@@ -33,7 +33,7 @@ class _Gas(NamedTuple):
     rows: Array  # in the event
     centre: Array  # of the first normal number
     mass2: Array
-    normal: Array
+    latent: Array  # the three normal numbers
     p: Array  # with one row more, for proposals
     after: Array
     before: Array
@@ -73,32 +73,28 @@ def _run(
     room: Array,
 ) -> float:
     """Take steps; return by how much more particles moved in the last quarter than before it."""
-    n, p, after, before, cost, normal = (
+    n, p, after, before, cost, latent = (
         len(gas.rows),
         gas.p,
         gas.after,
         gas.before,
         gas.cost,
-        gas.normal,
+        gas.latent,
     )
     spread = math.sqrt(1 - spectrum.memory[species] ** 2)
     # A step of about σ, where the median p_T is one unit of the normal numbers.
-    stride, drift, spare = 8 / (link.inverse[0] * spectrum.hardest[species]), 0.0, 0.0
+    stride, drift = HARD / (link.inverse[0] * spectrum.hardest[species]), 0.0
     for step in range(steps if n > 1 else 0):
         for i in range(n):
-            a, b = two_normals(stream)
-            if i & 1:
-                g = spare
-            else:
-                g, spare = two_normals(stream)
+            g, a, b = normal(stream), normal(stream), normal(stream)
             fixed = after[i] == i
             if not fixed:
                 new = min(stride * (0.3 + 1.5 * uniform(stream)), 1.0)
                 kept = math.sqrt(1 - new * new)
                 g, a, b = (
-                    kept * normal[i, 0] + new * g,
-                    kept * normal[i, 1] + new * a,
-                    kept * normal[i, 2] + new * b,
+                    kept * latent[i, 0] + new * g,
+                    kept * latent[i, 1] + new * a,
+                    kept * latent[i, 2] + new * b,
                 )
             place(
                 spectrum,
@@ -118,7 +114,7 @@ def _run(
                 cost[i], cost[before[i]] = out, into
                 for axis in range(4):
                     p[i, axis] = p[n, axis]
-            normal[i, 0], normal[i, 1], normal[i, 2] = g, a, b
+            latent[i, 0], latent[i, 1], latent[i, 2] = g, a, b
         reconnect(p, after, before, cost, link, stream, room)
         quarter = (steps - 1 - step) // max(steps // 4, 1)
         for i in range(n if quarter < 2 else 0):
@@ -267,8 +263,8 @@ def close_pairs(
             spread = math.sqrt(1 - spectrum.memory[s] ** 2)
             for draw in range(1 + _DRAWS):
                 for i, row in enumerate(rows):
-                    a, b = two_normals(stream)
-                    g = gas.centre[i] + spread * two_normals(stream)[0]
+                    a, b = normal(stream), normal(stream)
+                    g = gas.centre[i] + spread * normal(stream)
                     place(spectrum, s, g, a, b, gas.mass2[i], frames[event], gas.p, i)
                     for axis in range(0 if draw else 4):
                         gas.p[i, axis] = momenta[starts[event] + row, axis]

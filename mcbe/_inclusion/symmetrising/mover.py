@@ -9,7 +9,7 @@ from mcbe._events.batch import Batch
 from mcbe._events.selection import Selection
 from mcbe._events.source import Chunk
 from mcbe._formats import particles
-from mcbe._formats.event import Record, trusted
+from mcbe._formats.event import Event, Record, trusted
 from mcbe._formats.hepmc import HepMC
 from mcbe._formats.hepmc_editing import with_momenta
 from mcbe._formats.hepmc_writer import as_text

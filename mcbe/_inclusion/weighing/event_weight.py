@@ -10,8 +10,8 @@ from mcbe._estimate.driver import estimate
 from mcbe._events.selection import Selection
 from mcbe._events.source import Chunk
 from mcbe._formats.event import Event
-from mcbe._matrix.blocks import ROUNDING_LINK, check_size, components, submatrix
-from mcbe._matrix.correlation import EventCorrelation, fill, first_unphysical
+from mcbe._matrix.blocks import MAX_DENSE, ROUNDING_LINK, check_size, components, submatrix
+from mcbe._matrix.correlation import EventCorrelation, fill, fill_sparse, first_unphysical
 from mcbe._permutations.glynn import small_log_permanent
 from mcbe._sampling.protocol import Estimator
 from mcbe._support.checks import Array
@@ -72,8 +72,9 @@ class Weigher:
             if correlation.metric != "euclidean" and (row := first_unphysical(p)) >= 0:
                 raise ValueError(f"a particle has E < |p|: (px, py, pz, E) = {p[row].tolist()}")
             n += len(p)
-            A = fill(p, *arguments)
-            value = _small_blocks(A, largest)
+            large = len(p) > MAX_DENSE // 2
+            A = (fill_sparse if large else fill)(p, *arguments)
+            value = math.nan if large else _small_blocks(A, largest)
             if math.isnan(value):
                 hard.append(A)
             else:
@@ -81,9 +82,9 @@ class Weigher:
         variance, reliable = 0.0, True
         # Seeded by the event's place in the input, however the work is spread.
         rng = np.random.default_rng([self.seed, index]) if hard else None
-        hard.sort(key=len)
+        hard.sort(key=lambda A: A.shape[0])
         for done, A in enumerate(hard):
-            share = len(A) / sum(map(len, hard))
+            share = A.shape[0] / sum(B.shape[0] for B in hard)
             # The largest species, which costs most, also gets the variance that the others left.
             allowed = share * self.rtol**2
             if done == len(hard) - 1 and variance < self.rtol**2 - allowed:

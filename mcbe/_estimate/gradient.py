@@ -1,0 +1,232 @@
+"""The derivatives of ln W by the matrix and by σ."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcbe._estimate.driver import estimate
+from mcbe._integral.field import require_positive
+from mcbe._integral.saddle import Saddle
+from mcbe._integral.smooth_proposal import SmoothProposal
+from mcbe._matrix.blocks import checked_matrix
+from mcbe._matrix.correlation import Correlation
+from mcbe._matrix.scaling import sinkhorn
+from mcbe._permutations.worm import count_minors
+from mcbe._sampling.sampler import weight_doubts
+from mcbe._sampling.tally import Tally
+from mcbe._support.chain_random import new_stream
+from mcbe._support.checks import Array, MethodError, Seed, choice, count, generator, positive
+from mcbe._support.clock import Clock, refuse_hours
+from mcbe._support.threads import serial_blas, thread_map
+from mcbe.estimators._annealed import Annealed
+
+_EXACT, _GROUPS, _LARGEST = 18, 32, 1000
+# One group's ln(estimate of W), its minors over W, and the log-weights of its samples.
+_Group = Callable[[np.random.Generator], tuple[float, Array, Array]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Gradient:
+    """ln W and its derivatives, from the same samples.
+
+    Attributes
+    ----------
+    log_value, rel_error, reliable, warnings, method
+        As in `Estimate`.
+    matrix, matrix_error
+        ∂ ln W/∂A_ik, with A_ki held fixed: the permanent without row i and column k, over W.
+    sigma, sigma_error
+        ∂ ln W/∂σ, or None if no σ was given.
+    """
+
+    log_value: float
+    rel_error: float
+    matrix: Array
+    matrix_error: Array
+    sigma: float | None
+    sigma_error: float | None
+    method: str
+    warnings: tuple[str, ...]
+
+    @property
+    def reliable(self) -> bool:
+        return not self.warnings
+
+    def __repr__(self) -> str:
+        slope = (
+            "" if self.sigma is None else f", ∂ ln W/∂σ = {self.sigma:.6g} ± {self.sigma_error:.2g}"
+        )
+        head = f"ln W = {self.log_value:.6g} ± {self.rel_error:.2g}{slope}  [{self.method}]"
+        return "\n  - ".join([head + ("" if self.reliable else "  UNRELIABLE"), *self.warnings])
+
+
+def gradient(
+    A: Any,
+    *,
+    sigma: float | None = None,
+    alpha: float = 2.0,
+    strength: float = 1.0,
+    method: str = "auto",
+    samples: int = 32768,
+    rng: Seed = None,
+) -> Gradient:
+    """Return ln W with its derivatives, so that a fit can move σ without weighing again.
+
+    Parameters
+    ----------
+    A
+        As in `estimate`, with n ≤ 1,000.
+    sigma, alpha, strength
+        Those from which `correlation_matrix` made a real A, for the derivative by σ.
+    method
+        "exact"; "importance", which averages 1/(φ_i φ̄_k) around the saddle; or "annealed", which
+        counts where its worms go. "auto" takes the first that serves, and "exact" up to n = 18.
+    samples
+        Points around the saddle, or moves for each particle.
+    rng
+        A seed or a numpy Generator.
+
+    Returns
+    -------
+    Gradient
+
+    Raises
+    ------
+    MethodError
+        If the method cannot serve A. Only "exact" takes negative or complex entries.
+
+    References
+    ----------
+    The average follows from Wosiek's Eq. (xy), hep-ph/9701379, by Gaussian integration by parts.
+
+    Examples
+    --------
+    >>> A = mcbe.correlation_matrix([0.0, 0.2], sigma=0.2)
+    >>> round(mcbe.gradient(A, sigma=0.2).sigma, 4)
+    2.6894
+    """
+    A, source = checked_matrix(A, hermitian=True), generator(rng)
+    choice("method", method, ("auto", "exact", "importance", "annealed"))
+    n, size = (
+        count("n", len(A), 1, _LARGEST),
+        count("samples", samples, 8 * _GROUPS, 10**9) // _GROUPS,
+    )
+    slope = None if sigma is None else _by_sigma(A, positive("sigma", sigma), alpha, strength)
+    with Clock("gradient"), serial_blas:
+        if method == "exact" or n == 1 or (method == "auto" and n <= _EXACT):
+            log_value, minors, doubts = _exact(A)
+            method, error, scatter = "exact", 0.0, np.zeros((1, n, n))
+        else:
+            method, group, doubts = _choose(A, method, size, source)
+            logs, ratios, weights = zip(*thread_map(group, source.spawn(_GROUPS)), strict=True)
+            shares, tally = np.exp(np.array(logs) - max(logs)), Tally()
+            log_value, shares = max(logs) + math.log(shares.mean()), shares / shares.sum()
+            minors, error = (
+                np.tensordot(shares, ratios, 1),
+                float(shares.std(ddof=1) * _GROUPS**0.5),
+            )
+            scatter = (ratios - minors) * shares[:, None, None] / math.sqrt(1 - 1 / _GROUPS)
+            tally.add(np.concatenate(weights))
+            doubts += weight_doubts(tally, tally.pareto_k())
+    return Gradient(
+        log_value=log_value, rel_error=error, matrix=minors, method=method, warnings=doubts,
+        matrix_error=np.linalg.norm(scatter, axis=0),
+        sigma=None if slope is None else float(np.vdot(slope, minors)),
+        sigma_error=None if slope is None else float(np.linalg.norm(np.tensordot(scatter, slope))),
+    )  # fmt: skip
+
+
+def _by_sigma(A: Array, sigma: float, alpha: float, strength: float) -> Array:
+    """∂A/∂σ = −(α/σ) A ln(A/√λ), off the diagonal."""
+    amplitude = Correlation.checked(sigma, "euclidean", alpha, strength).strength ** 0.5
+    links = A - np.eye(len(A))
+    if (
+        A.dtype.kind == "c"
+        or links.diagonal().any()
+        or not 0 <= links.min() <= links.max() <= amplitude + 1e-12
+    ):
+        raise ValueError("A is not a real matrix that correlation_matrix makes with this strength")
+    return np.asarray(
+        -alpha / sigma * links * np.log(np.where(links > 0, links / (amplitude or 1), 1.0))
+    )
+
+
+def _exact(A: Array) -> tuple[float, Array, tuple[str, ...]]:
+    """Glynn's formula, differentiated term by term."""
+    n = len(A)
+    refuse_hours("the exact gradient", 2e-8 * n * 2.0 ** min(n, 200), "method='annealed'")
+    whole = estimate(A, "exact")
+    if not whole.sign:
+        raise ValueError("W is zero, so ln W has no gradient")
+    d = sinkhorn(np.abs(A), 0.05)[1]
+    P, total, minors = A * np.outer(d, d), 0.0, np.zeros_like(A)
+    for start in range(0, 1 << (n - 1), 1 << 12):
+        codes = np.arange(start, min(start + (1 << 12), 1 << (n - 1)))
+        signs = 1.0 - 2 * (codes >> np.arange(n)[:, None] & 1)
+        sums, parity = P.T @ signs, signs.prod(axis=0, keepdims=True)
+        before = np.cumprod(np.vstack([parity, sums]), axis=0)
+        after = np.cumprod(np.vstack([parity**2, sums[:0:-1]]), axis=0)[::-1]
+        total, minors = total + before[-1].sum(), minors + signs @ (before[:-1] * after).T
+    return (
+        whole.log_value,
+        minors / total * np.outer(d, d),
+        () if whole.reliable else whole.warnings,
+    )
+
+
+def _choose(
+    A: Array, method: str, size: int, rng: np.random.Generator
+) -> tuple[str, _Group, tuple[str, ...]]:
+    if method != "annealed":
+        try:
+            saddle = Saddle.of(A)
+            require_positive(saddle.mu)
+            # 1/φ has a heavy tail where the phases wind.
+            if not (doubts := saddle.doubts(0.3)) or method == "importance":
+                return "importance", _around(saddle, size, rng), doubts
+        except MethodError:
+            if method == "importance":
+                raise
+    *_, forecast = (chains := Annealed().prepare(A, rng)).forecasts(math.inf, rng)
+    schedule, passes = chains.schedule, getattr(forecast.plan, "passes", 1.0)
+    root, tables = np.sqrt(A.diagonal()), schedule.tables
+    refuse_hours("this gradient", _GROUPS * schedule.seconds(passes + size), "fewer samples")
+
+    def group(rng: np.random.Generator) -> tuple[float, Array, Array]:
+        stream, visits = new_stream(rng), np.zeros(A.shape)
+        log_weight, holder = schedule.run(passes, stream)
+        count_minors(tables, holder, size, stream, visits)
+        minors = visits / (size * (1 + tables.sums) * root)[:, None] / root
+        return log_weight, (minors + minors.T) / 2, np.array([log_weight])
+
+    return "annealed", group, ()
+
+
+def _around(saddle: Saddle, size: int, rng: np.random.Generator) -> _Group:
+    n, m, outer = saddle.n, len(saddle.mu), np.outer(saddle.d, saddle.d)
+    if not m:  # All momenta are equal.
+        return lambda _: (saddle.log_two_loop(), outer, np.zeros(1))
+    proposal = SmoothProposal(saddle, rng)
+
+    def group(rng: np.random.Generator) -> tuple[float, Array, Array]:
+        shift, total, minors, first = saddle.log_one_loop(), 0.0, np.zeros((n, n)), list[Array]()
+        for start in range(0, size, 1024):
+            points, log_density = proposal.random(min(1024, size - start), rng)
+            log_weights = proposal.log_integrand(points)[0] - log_density
+            weights, inverse = (
+                np.exp(log_weights - shift),
+                1 / (1 + proposal.B @ (points[:m] + 1j * points[m:])),
+            )
+            # Given u, the mean of 1/|t|² is (1 + |u|²)/(n + m).
+            radial = weights * (1 + (points**2).sum(axis=0)) * n / (n + m)
+            total, minors = (
+                total + weights.sum(),
+                minors + ((inverse * radial) @ inverse.conj().T).real,
+            )
+            first = first or [log_weights]
+        return shift + math.log(total / size), minors * outer / total, first[0]
+
+    return group
