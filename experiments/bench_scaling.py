@@ -1,37 +1,33 @@
-"""Time and peak memory of `auto` at 1% from n = 20 to 2,000, each in a process of its own."""
-
-import resource
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+"""Time and peak memory of `auto` against n at fixed density, each in a process of its own."""
 
 import numpy as np
-from common import size, table
+from common import apart, size, table
 
 import mcbe
 
-FAMILIES = {
-    "strong: the paper's ensemble": mcbe.families.Uniform(),
-    "weak: exponential, 1 per unit": lambda n, rng: mcbe.families.Exponential(n)(n, rng)[0],
-    "between: exponential, 10 per unit": lambda n, rng: mcbe.families.Exponential(n / 10)(n, rng)[
-        0
-    ],
-    "3-d Gaussian, σ = 0.15": mcbe.families.Gaussian(3, 0.15),
-}
 
+def measure(n):
+    """A cube with one particle in 60 σ³, a quarter of the density that condenses; to ±0.2."""
+    import time
 
-def measure(name, n):
     rng = np.random.default_rng([1997, n])
-    for small in 20, 80:
-        mcbe.estimate(FAMILIES[name](small, rng), rng=rng)
-    result = mcbe.estimate(FAMILIES[name](n, rng), max_seconds=60, rng=rng)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    missed = "" if result.rel_error <= 0.01 else f", {result.rel_error:.1%}"
-    missed += "" if result.reliable else ", unreliable"
-    return f"{result.seconds:.2g} s, {megabytes:.0f} MB{missed}"
+    for method in "annealed", "sweep":
+        A = mcbe.correlation_matrix(rng.uniform(0, 12, (60, 3)), 1.0, sparse=True)
+        mcbe.estimate(A, method, rtol=0.3, rng=rng)
+    start = time.perf_counter()
+    A = mcbe.correlation_matrix(rng.uniform(0, (60 * n) ** (1 / 3), (n, 3)), 1.0, sparse=True)
+    built, result = time.perf_counter() - start, mcbe.estimate(A, rtol=0.2, rng=rng)
+    return [
+        built,
+        result.seconds,
+        f"{result.log_value:.2f} ± {result.rel_error:.2f}",
+        result.blocks[-1].method,
+        result.reliable,
+    ]
 
 
-if __name__ == "__main__":
-    sizes = size([20, 50, 200, 500, 1000, 2000], [20])
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = [[n, *(pool.submit(measure, name, n).result() for name in FAMILIES)] for n in sizes]
-    print(table(["n", *FAMILIES], rows))
+rows = []
+for n in size([200, 1000, 5000, 20_000], [200]):
+    found, megabytes = apart(measure, n)
+    rows.append([n, *found, megabytes])
+print(table(["n", "matrix (s)", "estimate (s)", "ln W", "method", "reliable", "MB"], rows))

@@ -1,10 +1,10 @@
-"""`auto` on problems with known answers: reliability, coverage, and time against each method."""
+"""`auto` on problems with known answers: reliability, coverage, and with --rivals the time."""
 
 import math
 import sys
 
 import numpy as np
-from common import event_file, size, table
+from common import event_file, options, size, table
 from scipy.linalg import block_diag
 
 import mcbe
@@ -97,7 +97,9 @@ def best_single(A, within, rng):
 
 def slowdown(A, result, rng):
     return (
-        result.seconds / best_single(A, result.seconds, rng) if result.seconds > 1e-3 else math.nan
+        result.seconds / best_single(A, result.seconds, rng)
+        if result.seconds > 1e-3 and options.rivals
+        else math.nan
     )
 
 
@@ -139,17 +141,9 @@ for name, rows in groups.items():
     ]
     slow = [f"{(timed > 3).sum()} of {len(timed)}", int((again > 3).sum())]
     slow.append(float(again[np.isfinite(again)].max(initial=1.0)))
-    lines.append([name, len(rows), int(sampled.sum()), *shares, int(off.sum()), *slow])
-header = ["problems", "count", "sampled", "reliable", "covered", "reached 1%"]
-print(
-    table(
-        [
-            *header,
-            "reliable, 5 errors off",
-            "over 3× the best time",
-            "still so in the median of 5 more",
-            "worst ratio then",
-        ],
-        lines,
+    lines.append(
+        [name, len(rows), int(sampled.sum()), *shares, int(off.sum()), *slow * options.rivals]
     )
-)
+header = ["problems", "count", "sampled", "reliable", "covered", "reached 1%"]
+timing = ["over 3× the best time", "still so in the median of 5 more", "worst ratio then"]
+print(table([*header, "reliable, 5 errors off", *timing * options.rivals], lines))

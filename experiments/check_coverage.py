@@ -1,8 +1,10 @@
 """Accuracy and coverage of every method against exact values."""
 
+import numpy as np
 from common import size, study, table
 
-from mcbe.families import Exponential, Uniform
+import mcbe
+from mcbe.families import Exponential, Gaussian, Uniform
 
 HEADER = [
     "method",
@@ -46,36 +48,34 @@ def report(data):
 
 once = {"replicates": 1}
 weak = [Uniform(6), Uniform(20)]
-report(
-    study(
-        ["one-loop", "two-loop", "importance"],
-        n=[5, 9, 20],
-        samples=16384,
-        events=size(200, 2),
-        **once,
-    )
+paper = study(
+    ["one-loop", "two-loop", "importance"],
+    n=[5, 9, 20],
+    samples=16384,
+    events=size(1000, 2),
+    **once,
 )
-report(
-    study(
-        ["naive", "importance-gaussian", "importance", "sis"],
-        weak,
-        n=20,
-        samples=16384,
-        events=size(200, 2),
-        **once,
+report(paper)
+report(study("importance", [Uniform(4), *weak], n=20, samples=16384, events=size(334, 2), **once))
+report(study(["sis", "tempered"], weak, n=20, samples=2048, events=size(100, 2), **once))
+report(study(["sweep", "annealed"], weak, n=20, events=size(200, 2), **once))
+report(study("mcmc", n=[9], samples=24576, events=size(100, 1), **once))
+
+# The bound on two loops, on families that did not set it.
+rows = []
+for family in Uniform(2.4), Gaussian(3, 2.0), Exponential(1.5):
+    ratios = []
+    for seed in range(size(400, 5)):
+        drawn = family(4 + seed % 17, np.random.default_rng([1997, seed]))
+        A = drawn[0] if isinstance(drawn, tuple) else drawn
+        if (result := mcbe.estimate(A, "two-loop")).reliable:
+            ratios.append(
+                result.truncation_error
+                / abs(result.log_value - mcbe.estimate(A, "exact").log_value)
+            )
+    rows.append(
+        [family.name, len(ratios), f"{np.mean(np.array(ratios) > 1):.1%}", float(np.median(ratios))]
     )
+print(
+    table(["two loops", "reliable events", "within the bound", "median bound / true error"], rows)
 )
-report(study("sweep", weak, n=20, samples=16, events=size(200, 2), **once))
-report(study("tempered", weak, n=20, samples=4096, events=size(200, 2), **once))
-report(
-    study(
-        "tempered",
-        [Exponential(s) for s in (2, 10, 100)],
-        n=60,
-        rtol=0.02,
-        events=size(5, 1),
-        **once,
-    )
-)
-report(study("mcmc", n=[5, 9, 20], events=size(100, 1), **once))
-report(study("mcmc", weak, n=20, events=size(10, 1), max_seconds=6, **once))

@@ -2,8 +2,12 @@
 
 import argparse
 import csv
+import inspect
+import pickle
+import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +15,16 @@ import numpy as np
 import mcbe
 
 ROOT = Path(__file__).resolve().parents[1]
+RELEASED = "fb40dc4"
 COLUMN, PAGE = 3.4, 7.0  # inches
 
 _parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
 _parser.add_argument("--quick", action="store_true", help="a small run, written to build/quick")
 _parser.add_argument("--jobs", type=int, default=2, help="processes for studies that time nothing")
 _parser.add_argument("--events", type=Path, default=ROOT.parent / "shared" / "events")
+_parser.add_argument("--rivals", action="store_true", help="in check_auto, time every method too")
 options = _parser.parse_args()
+warnings.filterwarnings("ignore", ".*the table has no")
 
 
 def size(full, quick):
@@ -103,3 +110,38 @@ def busiest(name: str, sigma: float):
     """The matrix of the π⁺ of a file's busiest event."""
     pions = max((e.momenta[e.pdg == 211] for e in mcbe.read_events(event_file(name))), key=len)
     return mcbe.correlation_matrix(pions, sigma, metric="invariant")
+
+
+def collision(sigma: float, n: int | None = None, **options):
+    """The matrix of the n most central π⁺ of the Pb–Pb event."""
+    (event,) = mcbe.read_events(event_file("pythia8_PbPb_pions.csv"))
+    return mcbe.correlation_matrix(event.momenta[:n], sigma, metric="invariant", **options)
+
+
+def apart(function, *arguments, released: bool = False):
+    """Call a self-contained function in a new process, with today's mcbe or the released one.
+
+    Return its result, and the process's peak memory in MB.
+    """
+    home = ROOT / "build" / RELEASED if released else ROOT
+    if not home.exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASED, "mcbe"], cwd=ROOT, capture_output=True, check=True
+        )
+        home.mkdir(parents=True)
+        subprocess.run(["tar", "-x", "-C", home], input=archive.stdout, check=True)
+    code = f"""import pickle, sys
+import numpy as np
+import mcbe
+{inspect.getsource(function)}
+result = {function.__name__}(*pickle.load(sys.stdin.buffer))
+peak = [line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line]
+pickle.dump((result, int(peak[0]) / 1024), sys.stdout.buffer)"""
+    run = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=home,
+        input=pickle.dumps(arguments),
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return pickle.loads(run.stdout)

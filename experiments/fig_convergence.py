@@ -4,14 +4,14 @@ from common import figure, legend_below, save, size, study
 
 import mcbe
 
-methods = ["naive", "importance-gaussian", "importance", "tempered", "sis"]
+methods = ["naive", "importance-gaussian", "importance", "mcmc", "sis", "one-loop"]
 samples = size([2**k for k in range(8, 17, 2)], [256, 1024])
 data = study(
     methods,
     n=12,
     samples=samples,
-    events=size(3, 1),
-    replicates=size(20, 2),
+    events=size(2, 1),
+    replicates=size(12, 2),
     keep="convergence",
     timed=True,
 )
@@ -19,7 +19,10 @@ data = study(
 fig, axes = figure(2, 3.1, sharey=True)
 for ax, x in zip(axes, ["samples", "seconds"], strict=True):
     ax.set_ylim(1e-4, 10)
-    mcbe.plots.scaling(data, "rmse", x, slopes=[-0.5, -1], ax=ax)
+    level = float(data.rmse.sel(estimator="one-loop").mean())
+    ax.axhline(level, color="0.45", linestyle="--", linewidth=1, label="one-loop")
+    mcbe.plots.scaling(data.drop_sel(estimator="one-loop"), "rmse", x, slopes=[-0.5, -1], ax=ax)
+axes[0].set_ylabel("relative RMSE from the exact value")
 axes[1].set_ylabel("")
 legend_below(fig, 6)
 save(fig, "convergence")

@@ -7,7 +7,7 @@ import mcbe
 
 A = mcbe.families.Uniform()(9, np.random.default_rng(1997))
 budgets = {"exact": None, "one-loop": None, "two-loop": None, "naive": 2**23, "tempered": 2**17}
-budgets |= {"importance-gaussian": 2**17, "importance": 2**17}
+budgets |= {"importance-gaussian": 2**17, "importance": 2**17, "mcmc": 2**17}
 results = [mcbe.estimate(A, m, samples=size(n, n and 2**12), rng=1) for m, n in budgets.items()]
 
 fig, (wide, close) = figure(2, 3.1)

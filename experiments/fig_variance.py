@@ -13,8 +13,8 @@ def paper(n, rng):
     return mcbe.families.Uniform()(n, np.random.default_rng([1997, n]))
 
 
-methods = ["naive", "importance-gaussian", "importance", "tempered", "sis"]
-data = study(methods, [paper], n=sizes, samples=8192, replicates=size(40, 2), keep="variance")
+methods = ["naive", "importance-gaussian", "importance", "mcmc", "sis"]
+data = study(methods, [paper], n=sizes, samples=8192, replicates=size(16, 2), keep="variance")
 exact = np.array([mcbe.known.naive_variance(paper(n, None), rng=1).value for n in sizes])
 data["per_sample"] = data.variance * data.samples
 naive = data.sel(estimator="naive").squeeze(["family", "budget", "event"])
@@ -23,8 +23,11 @@ seen = (naive.run_rel_error**2 * naive.run_samples).median("replicate").values
 
 fig, (left, right) = figure(2, 3.1)
 left.plot(sizes, exact, color="black", linewidth=1, label="naive, exact variance")
+# One loop has no variance. The line is where one sample would be as far from the exact value.
+loops = study("one-loop", [paper], n=sizes, replicates=1).rmse.squeeze() ** 2
+left.plot(sizes, loops, "--", color="0.45", linewidth=1, label="one-loop, squared error")
 mcbe.plots.scaling(data, "per_sample", "n", ax=left)
-left.set(ylabel="relative variance × samples", ylim=(1e-3, 1e10), title="(a) between 40 runs")
+left.set(ylabel="relative variance × samples", ylim=(1e-5, 1e10), title="(a) between 16 runs")
 mcbe.plots.scaling(naive.assign(factor=("n", exact / seen)), "factor", "n", ax=right)
 right.set(ylabel="exact / reported variance", title="(b) what one naive run understates")
 legend_below(fig, 4)

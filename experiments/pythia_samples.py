@@ -1,13 +1,33 @@
-"""The recipes of the shipped Pythia 8 samples. Needs the `pythia` extra.
+"""The recipes of the Pythia 8 samples, shipped or not. Needs the `pythia` extra.
 
 python experiments/pythia_samples.py demo mcbe/_data/pythia_pions.csv
 python experiments/pythia_samples.py z docs/z_pions.csv.xz --events 8000
 """
 
 import argparse
+import itertools
 import lzma
+import pickle
+from pathlib import Path
 
 import pythia8mc
+
+import mcbe
+
+SOFT = "SoftQCD:nonDiffractive = on"
+SETTINGS = {
+    "Z": (
+        "Beams:idA = 11", "Beams:idB = -11", "Beams:eCM = 91.1876", "PDF:lepton = off",
+        "WeakSingleBoson:ffbar2gmZ = on", "23:onMode = off", "23:onIfAny = 1 2 3 4 5",
+    ),
+    "pp 200 GeV": ("Beams:eCM = 200", SOFT),
+    "pp 7 TeV": ("Beams:eCM = 7000", "SoftQCD:inelastic = on"),
+    "pp 13 TeV": ("Beams:eCM = 13000", SOFT),
+    "Pb-Pb": (
+        "Beams:idA = 1000822080", "Beams:idB = 1000822080", "Beams:eCM = 2760",
+        "HeavyIon:SigFitNGen = 0", "HeavyIon:SigFitDefPar = 2.15,17.24,0.33",
+    ),
+}  # fmt: skip
 
 
 def start(*settings):
@@ -24,9 +44,21 @@ def events(pythia):
             yield [particle for particle in pythia.event if particle.isFinal()]
 
 
+def sample(name, count, *settings):
+    """Events with their ancestry. They are kept in build/samples for the next time."""
+    path = Path(__file__).parents[1] / "build" / "samples" / "-".join([name, str(count), *settings])
+    if not path.exists():
+        pythia = start(*SETTINGS[name], *settings)
+        stream = mcbe.read_events(pythia for _ in itertools.count() if pythia.next())
+        made = list(itertools.islice(stream, count))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(made))
+    return pickle.loads(path.read_bytes())
+
+
 def demo(file, _):
     """The first minimum-bias event with 26 to 28 π⁺: few enough for a quick exact sum."""
-    pythia = start("Beams:eCM = 13000", "SoftQCD:nonDiffractive = on")
+    pythia = start(*SETTINGS["pp 13 TeV"])
     samples = ([q for q in event if q.id() == 211] for event in events(pythia))
     file.write("# The final pi+ of one Pythia 8.317 event: pp at 13 TeV, SoftQCD:nonDiffractive.\n")
     file.write("# Made by experiments/pythia_samples.py. GeV.\npx,py,pz,E\n")
@@ -36,10 +68,7 @@ def demo(file, _):
 
 def z(file, count):
     """Charged pions of hadronic Z decays. `direct` marks those that are no decay products."""
-    pythia = start(
-        "Beams:idA = 11", "Beams:idB = -11", "Beams:eCM = 91.1876", "PDF:lepton = off",
-        "WeakSingleBoson:ffbar2gmZ = on", "23:onMode = off", "23:onIfAny = 1 2 3 4 5",
-    )  # fmt: skip
+    pythia = start(*SETTINGS["Z"])
     file.write("# Charged pions of Pythia 8.317 Z decays, by experiments/pythia_samples.py. GeV.\n")
     file.write("event,pdg,px,py,pz,direct\n")
     for number, event in zip(range(count), events(pythia), strict=False):

@@ -4,6 +4,8 @@ A family is any callable `family(n, rng)` that returns a matrix, or a pair of th
 exact ln W. Its `name`, or failing that its `__name__`, labels it.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

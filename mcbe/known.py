@@ -1,5 +1,7 @@
 """Results known in closed form, to test estimators against."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -16,7 +18,26 @@ __all__ = ["constant", "exponential", "gaussian_source", "naive_variance"]
 
 
 def constant(n: int, c: float) -> float:
-    """ln W for 1 on the diagonal and 0 ≤ c ≤ 1 elsewhere: W = Σ_k n!/(n − k)! cᵏ (1 − c)ⁿ⁻ᵏ."""
+    """ln W for 1 on the diagonal and 0 ≤ c ≤ 1 elsewhere: W = Σ_k n!/(n − k)! cᵏ (1 − c)ⁿ⁻ᵏ.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ValueError
+        For a negative n, or c outside that range.
+
+    References
+    ----------
+    It is the expansion of per(B + cJ) in Minc, Permanents (1978).
+
+    Examples
+    --------
+    >>> round(mcbe.known.constant(3, 1.0), 4)
+    1.7918
+    """
     n = count("n", n, 0)
     if not 0 <= c <= 1:
         raise ValueError(f"c must be between 0 and 1, got {c!r}")
@@ -30,6 +51,20 @@ def exponential(x: ArrayLike) -> float:
 
     A transfer matrix runs along the sorted points. Its state h is the number of particles that a
     permutation carries each way across a gap g, at the price exp(−2gh).
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ValueError
+        If x is not a finite vector.
+
+    Examples
+    --------
+    >>> round(mcbe.known.exponential([0.0, 0.0]), 4)
+    0.6931
     """
     x = real_array("x", x)
     if x.ndim != 1:
@@ -55,6 +90,24 @@ def naive_variance(A: ArrayLike, *, rtol: float = 0.01, rng: Seed = None) -> _Va
 
     The second moment ⟨∏|φ_μ|⁴⟩ is the permanent of A with every particle doubled. Both permanents
     come from `auto` at `rtol`, so the result is exact up to n = 10. A must be semidefinite.
+
+    Returns
+    -------
+    A named tuple.
+
+    Raises
+    ------
+    ValueError
+        If A has a negative eigenvalue.
+
+    References
+    ----------
+    Wick's theorem, as in Wosiek, hep-ph/9701379, section 2.
+
+    Examples
+    --------
+    >>> round(mcbe.known.naive_variance(np.eye(3)).value, 6)
+    7.0
     """
     A, source = checked_matrix(A), generator(rng)
     vectors(A)
@@ -76,6 +129,24 @@ def gaussian_source(n: int, d: int, s: float, sigma: float) -> _Moments:
 
     This is the ideal Bose gas in a harmonic trap: a cycle of k particles weighs c_k, and
     Z_n = Σ_k c_k Z_(n−k) / n. The mean of p² follows from the derivative of ln Z_n in a = 1/4s².
+
+    Returns
+    -------
+    A named tuple of `log_mean_weight` and `mean_square`.
+
+    Raises
+    ------
+    ValueError
+        Unless all four are positive.
+
+    References
+    ----------
+    The recursion is that of Borrmann and Franke, J. Chem. Phys. 98, 2484 (1993).
+
+    Examples
+    --------
+    >>> round(mcbe.known.gaussian_source(5, 1, 1.0, 0.7).mean_square, 4)
+    0.6702
     """
     n, d = count("n", n), count("d", d)
     a, b = 1 / (4 * positive("s", s) ** 2), 1 / (2 * positive("sigma", sigma) ** 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pyhepmc
-from support import on_shell
+from support import PION, on_shell
 
 import mcbe
 
@@ -105,3 +105,44 @@ BODIES = {
     ],
 }
 KINDS = ["hepmc3", "hepmc3 MeV", "hepmc2", *BODIES]
+
+
+def gas(count, n, seed=0, scale=0.3, mass=PION):
+    """Independent π⁺ from a Gaussian, and four protons fast enough to take any recoil."""
+    rng = np.random.default_rng(seed)
+    beams = 300.0 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    p = np.concatenate([rng.normal(0, scale, (count, n, 3)), np.tile(beams, (count, 1, 1))], axis=1)
+    energy = np.sqrt(
+        (p**2).sum(axis=2, keepdims=True) + np.repeat([mass, 0.938], [n, 4])[:, None] ** 2
+    )
+    pdg = np.repeat([211, 2212], [n, 4])
+    return [
+        mcbe.Event(pdg, rows, number=i)
+        for i, rows in enumerate(np.concatenate([p, energy], axis=2))
+    ]
+
+
+def pairs_with(shape, count, seed):
+    """Pairs drawn from ρρ × shape(out, side, long, Q), and a plain sample, as tables."""
+    rng, tables = np.random.default_rng(seed), []
+    for function in shape, lambda *_: 2.0:
+        p = rng.normal(0, rng.choice([0.04, 0.16], (count, 1, 1)), (count, 2, 3))
+        q, k = np.diff(p, axis=1)[:, 0], p.sum(axis=1)
+        e = np.sqrt((p**2).sum(axis=2) + 0.13957039**2)
+        kt = np.hypot(k[:, 0], k[:, 1])
+        out, side = (
+            (q[:, 0] * k[:, 0] + q[:, 1] * k[:, 1]) / kt,
+            (q[:, 0] * k[:, 1] - q[:, 1] * k[:, 0]) / kt,
+        )
+        long = (q[:, 2] * e.sum(1) - np.diff(e)[:, 0] * k[:, 2]) / np.sqrt(
+            e.sum(1) ** 2 - k[:, 2] ** 2
+        )
+        p = p[
+            2 * rng.random(count)
+            < function(out, side, long, np.sqrt((q**2).sum(1) - np.diff(e)[:, 0] ** 2))
+        ]
+        columns = dict(zip(["px", "py", "pz"], p.reshape(-1, 3).T, strict=True))
+        tables.append(
+            columns | {"pdg": np.full(2 * len(p), 211), "event": np.arange(2 * len(p)) // 2}
+        )
+    return tables

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, special, stats
 
 import mcbe
 
@@ -44,29 +44,64 @@ def constant(n, c):
 
 
 def pulls(results, truths):
-    """(estimate − truth) / reported error."""
-    return np.array(
-        [
-            -math.expm1(truth - result.log_value) / result.rel_error
-            for result, truth in zip(results, np.broadcast_to(truths, len(results)), strict=True)
-        ]
-    )
+    """(estimate − truth) / reported error, as the normal number that is equally likely.
+
+    An error from few replicates gives a Student t, whose wider spread would hide a wrong error.
+    """
+    truths = np.broadcast_to(truths, len(results))
+    t = [-math.expm1(x - r.log_value) / r.rel_error for r, x in zip(results, truths, strict=True)]
+    dof = [min(getattr(r, "_dof", None) or getattr(r, "dof", 1e6), 1e6) for r in results]
+    return normal_scores(np.array(t), dof)
+
+
+def normal_scores(t, dof):
+    return np.sign(t) * stats.norm.isf(np.maximum(stats.t.sf(np.abs(t), dof), 1e-300))
+
+
+# With this many pulls, errors 1.3 times too small fail in over 90% of tries.
+RUNS = 200
 
 
 def calibrated(z):
-    """Whether pulls have mean 0 and spread 1, within four standard deviations of either."""
-    low, high = np.sqrt(stats.chi2.ppf([3e-5, 1 - 3e-5], len(z)) / len(z))
-    # The slack allows for errors that are themselves estimated from 16 replicates.
+    """Whether pulls have mean 0 and spread 1. Errors may be a little too large, not too small."""
+    low, high = np.sqrt(stats.chi2.ppf([3e-5, 1 - 5e-4], len(z)) / len(z))
     spread = math.sqrt(np.mean(z**2))
-    return abs(z.mean()) < 4.4 / math.sqrt(len(z)) and 0.85 * low < spread < 1.1 * high
+    return abs(z.mean()) < 4 / math.sqrt(len(z)) and 0.85 * low < spread < high
 
 
 def assert_calibrated(results, truths):
     """Pass the harness, and show that it would catch a 3% bias or error bars half the size."""
     z = pulls(results, truths)
+    assert len(z) >= RUNS
     assert calibrated(z), f"pulls have mean {z.mean():.2f} and spread {z.std():.2f}"
     assert not calibrated(2 * z)
     assert not calibrated(pulls(results, np.asarray(truths) + 0.03))
+
+
+def blocks_on_background(blocks, c):
+    """The matrix with these small blocks and c elsewhere, and its exact ln W.
+
+    per(B + cJ) = Σ cᵏ k! r(n − k), where r(j) sums the permanents of B's j × j submatrices.
+    """
+    log_r = np.zeros(1)
+    for block in blocks:
+        B, sets = np.asarray(block) - c, range(len(block))
+        own = [
+            sum(
+                permanent(B[np.ix_(rows, columns)])
+                for rows in itertools.combinations(sets, j)
+                for columns in itertools.combinations(sets, j)
+            )
+            for j in range(1, len(B) + 1)
+        ]
+        terms = [
+            np.pad(log_r + math.log(x), (j, len(B) - j), constant_values=-np.inf)
+            for j, x in enumerate([1, *own])
+        ]
+        log_r = special.logsumexp(terms, axis=0)
+    k = np.arange(len(log_r))
+    A = linalg.block_diag(*(np.asarray(block) - c for block in blocks)) + c
+    return A, float(special.logsumexp(k * math.log(c) + special.gammaln(k + 1) + log_r[::-1]))
 
 
 def subset_permanent(A):

@@ -1,5 +1,7 @@
 """Measuring the correlation of a sample as an experiment would."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import os

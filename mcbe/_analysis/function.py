@@ -1,5 +1,7 @@
 """A measured correlation function, and how it is stored."""
 
+from __future__ import annotations
+
 import itertools
 import os
 from dataclasses import asdict, dataclass, field
@@ -16,6 +18,7 @@ from mcbe._formats import root
 from mcbe._storage.outputs import atomically, claim, sidecar, strict_json, write_csv
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array
+from mcbe._support.display import Shown
 
 AXES = ("out", "side", "long")
 
@@ -45,7 +48,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CorrelationFunction:
+class CorrelationFunction(Shown):
     """C(Q), the density of like-sign pairs over that of a reference; or C₃(Q₃), or Δ(Q).
 
     Attributes
@@ -70,6 +73,7 @@ class CorrelationFunction:
         What C is divided by, the effective number of events, and reasons for doubt.
     """
 
+    _shown = ("observable", "reference", "ess", "fit")
     observable: str
     edges: Array
     fit: Fit | None = None
@@ -80,8 +84,8 @@ class CorrelationFunction:
     warnings: tuple[str, ...]
     projections: dict[str, Projection] = field(default_factory=dict)
     genuine: Curve | None = None
-    by_kt: dict[tuple[float, float], "CorrelationFunction"] = field(default_factory=dict)
-    by_multiplicity: dict[tuple[float, float], "CorrelationFunction"] = field(default_factory=dict)
+    by_kt: dict[tuple[float, float], CorrelationFunction] = field(default_factory=dict)
+    by_multiplicity: dict[tuple[float, float], CorrelationFunction] = field(default_factory=dict)
     _replicas: Array
 
     @property
@@ -105,7 +109,7 @@ class CorrelationFunction:
     def histogram(self) -> Any:
         return histogram(self.edges, self.pairs.axes.name, self.value, self.error)
 
-    def _slices(self) -> dict[str, "CorrelationFunction"]:
+    def _slices(self) -> dict[str, CorrelationFunction]:
         kinds = {"kt": self.by_kt, "multiplicity": self.by_multiplicity}
         return {
             f"{kind}_{a:g}_{b:g}": part

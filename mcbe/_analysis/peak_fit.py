@@ -1,5 +1,7 @@
 """Fitting the Bose-Einstein peak."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 
@@ -137,7 +139,8 @@ def fit_peak(
             "parameters depend on the range; try --alpha free, or another --fit-range"
         )
     if not (abs(strength) > 2 * errors[2] and radius > radius_error):
-        return None, ["there is no significant peak to fit"]
+        advice = "" if alpha else " with α free; a fixed --alpha needs fewer pairs"
+        return None, [f"there is no significant peak to fit{advice}"]
     names = ["norm", "slope", "strength", "alpha", *(["radius"], ["out", "side", "long"])[axes > 1]]
     three = (tuple(radii.tolist()), tuple(errors[4:].tolist())) if axes > 1 else (None, None)
     fit = Fit(

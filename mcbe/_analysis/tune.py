@@ -1,5 +1,7 @@
 """Finding the parameters with which `symmetrise` best describes a measurement."""
 
+from __future__ import annotations
+
 import math
 import os
 import shlex

@@ -1,5 +1,7 @@
 """The result of a tune."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -7,10 +9,11 @@ import numpy as np
 
 from mcbe._analysis.measurement import Measurement
 from mcbe._support.checks import Array
+from mcbe._support.display import Shown
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Tuned:
+class Tuned(Shown):
     """The parameters with which `symmetrise` best describes a measurement.
 
     Attributes
@@ -28,6 +31,17 @@ class Tuned:
         Reasons for doubt, and everything that decided the result.
     """
 
+    _shown = (
+        "sigma",
+        "sigma_error",
+        "strength",
+        "strength_error",
+        "alpha",
+        "sigma_power",
+        "chi2",
+        "ndf",
+        "command",
+    )
     sigma: float
     sigma_error: float
     strength: float

@@ -25,19 +25,23 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except BrokenPipeError:
             raise
-        except (ValueError, OSError, ImportError, BrokenExecutor) as error:
-            raise click.ClickException("\n".join([str(error), *_notes(error)])) from None
-        except MemoryError as error:
-            raise click.ClickException(
-                "\n".join([f"out of memory: {error}", *_notes(error)])
-            ) from None
-        except KeyboardInterrupt as error:
-            click.echo(" ".join(["\nStopped.", *_notes(error)]), err=True)
-            ctx.exit(130)
+        except (Exception, KeyboardInterrupt) as error:
+            notes = getattr(error, "__notes__", [])
+            if _interrupted(error):
+                click.echo(" ".join(["\nStopped.", *notes]), err=True)
+                ctx.exit(130)
+            if isinstance(error, MemoryError):
+                raise click.ClickException("\n".join([f"out of memory: {error}", *notes])) from None
+            if isinstance(error, ValueError | OSError | ImportError | BrokenExecutor):
+                raise click.ClickException("\n".join([str(error), *notes])) from None
+            raise
 
 
-def _notes(error: BaseException) -> list[str]:
-    return list(getattr(error, "__notes__", []))
+def _interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C inside compiled code comes out as the cause of another error."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
 
 
 @click.group(

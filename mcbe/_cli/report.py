@@ -20,7 +20,7 @@ from mcbe.estimators._table import METHODS, resolve
 _HEADER = ("method", "W", "error", "vs exact", "vs one-loop", "samples", "time", "verdict")
 _FIELDS = (
     "log_value", "value", "sign", "rel_error", "reliable", "warnings", "samples", "seconds",
-    "approximate", "ess", "pareto_k", "average_sign",
+    "approximate", "ess", "pareto_k", "average_sign", "truncation_error",
 )  # fmt: skip
 
 

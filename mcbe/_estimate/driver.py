@@ -1,5 +1,7 @@
 """Split a matrix, share the budget between its blocks, and multiply their results."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """The derivatives of ln W by the matrix and by σ."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +22,7 @@ from mcbe._sampling.tally import Tally
 from mcbe._support.chain_random import new_stream
 from mcbe._support.checks import Array, MethodError, Seed, choice, count, generator, positive
 from mcbe._support.clock import Clock, refuse_hours
+from mcbe._support.display import Shown
 from mcbe._support.threads import serial_blas, thread_map
 from mcbe.estimators._annealed import Annealed
 
@@ -29,7 +32,7 @@ _Group = Callable[[np.random.Generator], tuple[float, Array, Array]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Gradient:
+class Gradient(Shown):
     """ln W and its derivatives, from the same samples.
 
     Attributes
@@ -42,6 +45,7 @@ class Gradient:
         ∂ ln W/∂σ, or None if no σ was given.
     """
 
+    _shown = ("log_value", "rel_error", "sigma", "sigma_error", "reliable", "method")
     log_value: float
     rel_error: float
     matrix: Array

@@ -1,5 +1,7 @@
 """The result of an estimate."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +10,7 @@ from typing import NamedTuple
 from mcbe._integral.complex_saddle import saddle_of
 from mcbe._matrix.blocks import block_of, dense
 from mcbe._support.checks import Array, MethodError, duration
+from mcbe._support.display import Shown
 from mcbe._support.threads import serial_blas
 
 
@@ -30,7 +33,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Shown):
     """A Bose-Einstein weight W, with its error and the reasons to doubt it.
 
     Attributes
@@ -58,6 +61,16 @@ class Estimate:
         The clusters of two or more particles.
     """
 
+    _shown = (
+        "value",
+        "log_value",
+        "rel_error",
+        "truncation_error",
+        "reliable",
+        "method",
+        "samples",
+        "seconds",
+    )
     log_value: float
     rel_error: float | None
     reliable: bool

@@ -1,5 +1,7 @@
 """A stream of events, cut into chunks that can travel to a worker."""
 
+from __future__ import annotations
+
 import glob
 import itertools
 import json

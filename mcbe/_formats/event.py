@@ -1,5 +1,7 @@
 """One event, and what every event format provides."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
@@ -104,7 +106,7 @@ def distance_from_origin(x: Array, y: Array, z: Array, t: Array) -> Array:
 class Record(NamedTuple):
     """One event's text, cut out but not parsed, so that workers can share the parsing."""
 
-    format: "Format"
+    format: Format
     label: str
     text: Any
     size: int

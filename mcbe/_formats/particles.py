@@ -21,9 +21,15 @@ def _table() -> dict[int, Any]:
     return {int(entry.pdgid): entry for entry in Particle.all()}
 
 
+@functools.cache
+def _codes() -> dict[str, int]:
+    """Names are slow to build, and nuclei are nine tenths of the table."""
+    return {entry.name: code for code, entry in _table().items() if abs(code) < 10**9}
+
+
 def code_of(name: str) -> int:
     """The PDG code behind a name such as pi+ or K0S."""
-    codes = {entry.name: code for code, entry in _table().items()}
+    codes = _codes()
     if name not in codes:
         choice("species", name, ["pi+", "pi-", "pi0", "K+", "K-", *_ALIASES, "eta", "gamma"])
     return codes[_ALIASES.get(name, name)]

@@ -1,5 +1,7 @@
 """Running chains on the integrand, and judging them."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +19,7 @@ from mcbe._sampling import arviz_adapter
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array, Seed, choice, count, duration, generator, positive
 from mcbe._support.clock import Clock, current_clock, refuse_hours
+from mcbe._support.display import Shown
 from mcbe._support.threads import serial_blas
 
 SAMPLERS = ("emcee", "hmc")
@@ -38,7 +41,7 @@ class Diagnostics(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Chains:
+class Chains(Shown):
     """Draws from the integrand of Eq. (xy).
 
     Attributes
@@ -55,6 +58,7 @@ class Chains:
         of shape (chains, draws). `diverging` covers all the steps since the draw before.
     """
 
+    _shown = ("sampler", "steps", "rank", "reliable", "seconds", "diagnostics")
     z: Array
     e: Array
     sampler: str

@@ -1,5 +1,7 @@
 """The paper's objects, in its own variables."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -26,12 +26,12 @@ class SmoothProposal(Proposal):
     def __init__(self, saddle: Saddle, rng: np.random.Generator) -> None:
         spread, n = saddle.phase_variance, saddle.n
         super().__init__(saddle, rng, 4 if spread < 0.06 else 16 if spread < 0.25 else 64)
-        wound = 1 if spread < 0.06 else 3 if spread < 0.12 else 7
+        wound = 1 if spread < 0.06 else 3 if spread < 0.25 else 7
         self.pattern = (TAIL, *[WOUND] * wound, *[CORE] * (31 - wound))
         self.shares = np.bincount(self.pattern) / len(self.pattern)
         self._log_cap = saddle.log_one_loop() + math.log(CAP) if spread < 0.25 else None
         left, widths = 2.0 * (n + 1) + np.arange(2 * self.m), self.widths[CORE]
-        stretch = 3 * np.tile(saddle.mu, 2) * widths**2 * np.repeat([0.25, 1], self.m)
+        stretch = 3 * np.tile(saddle.mu, 2) * widths**2
         wider = 1 + min(0.2 * spread, 0.03) * np.tile(saddle.mu > 1e-3, 2)
         self._map = left[0], 1 / (left - 0.5) / 8, stretch, widths * wider
 

@@ -1,5 +1,7 @@
 """The correlation matrix of a set of momenta."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import warnings
@@ -31,7 +33,7 @@ class Correlation:
     strength: float
 
     @classmethod
-    def checked(cls, sigma: ArrayLike, metric: str, alpha: float, strength: float) -> "Correlation":
+    def checked(cls, sigma: ArrayLike, metric: str, alpha: float, strength: float) -> Correlation:
         widths = np.atleast_1d(real_array("sigma", sigma))
         if widths.ndim != 1 or not widths.size or (widths <= 0).any():
             raise ValueError(f"sigma must be a positive number, or one per axis, got {sigma!r}")
@@ -74,7 +76,7 @@ class EventCorrelation:
     law: Callable[[int], Any] | None
 
     @classmethod
-    def checked(cls, sigma: Any, metric: str, alpha: float, strength: float) -> "EventCorrelation":
+    def checked(cls, sigma: Any, metric: str, alpha: float, strength: float) -> EventCorrelation:
         law = sigma if callable(sigma) else None
         typical = Correlation.checked(law(PIVOT) if law else sigma, metric, alpha, strength)
         typical.arguments(3)

@@ -1,4 +1,6 @@
-"""Sinkhorn scaling: P = DAD with unit row sums, so that per A = per P · ∏ d⁻²."""
+"""Sinkhorn's scaling (Ann. Math. Stat. 35, 876).
+
+P = DAD with unit row sums, so that per A = per P · ∏ d⁻²."""
 
 import math
 

@@ -52,12 +52,8 @@ def plan_rows(P: Array, log_scale: float) -> Rows:
         raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
     order = best_order(P @ P)
     # Column t is now the partner of row t in a term that is known not to vanish.
-    return Rows(
-        _near_condensation(P),
-        *_tabulate(P, order, columns[order], log_scale),
-        order,
-        columns[order],
-    )
+    tables = _tabulate(P, order, columns[order], log_scale)
+    return Rows._make([_near_condensation(P), *tables, order, columns[order]])
 
 
 @kernel

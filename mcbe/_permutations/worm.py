@@ -111,7 +111,7 @@ def draw_column(tables: Tables, i: np.uint64, t: float, stream: Array) -> np.uin
 @inline
 def _step(
     tables: Tables, holder: Array, row: np.uint64, t: float, stream: Array
-) -> tuple[np.uint64, np.uint64, int]:
+) -> tuple[np.uint64, np.uint64, np.int64]:
     """The column that `row` draws, the row that held it, and the change in m."""
     k = draw_column(tables, row, t, stream)
     following = _WORD(holder[k])

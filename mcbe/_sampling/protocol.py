@@ -1,5 +1,7 @@
 """What an estimator is, and what it hands back."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable

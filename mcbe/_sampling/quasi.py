@@ -1,8 +1,9 @@
 """Randomised quasi-Monte Carlo: the error comes from independent scrambles of Sobol points."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,11 +20,12 @@ SCRAMBLES = 16
 
 @dataclass(frozen=True, kw_only=True)
 class QuasiSampler(Sampler):
-    """A sampler whose `draw(u, strata, rng)` weighs points u, of shape (dimension, size).
+    """A sampler whose `weigh(u, strata, rng)` weighs points u, of shape (dimension, size).
 
     The strata repeat as `pattern` says, each with Sobol points of its own.
     """
 
+    weigh: Callable[[Array, Array, np.random.Generator], Any]
     dimension: int
     pattern: tuple[int, ...] = (0,)
     _granule: ClassVar[int] = 512
@@ -38,12 +40,12 @@ class QuasiSampler(Sampler):
         def work(first: int) -> tuple[Array, Array | None]:
             u, strata = points(sequence, first, min(self.batch, samples - first))
             return checked_weights(
-                self.draw(u, strata, np.random.default_rng([seed, first])), len(strata)
+                self.weigh(u, strata, np.random.default_rng([seed, first])), len(strata)
             )
 
         sums = np.zeros(scrambles)
         shift, mark, rows = -math.inf, 2 * scrambles, []
-        threaded = samples > self.batch and samples * self.cost > 4e-3
+        threaded = samples > self.batch and samples * self.cost > 0.03
         for log_weights, signs in thread_map(
             work, range(0, samples, self.batch), worthwhile=threaded
         ):

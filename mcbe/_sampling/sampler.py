@@ -1,5 +1,7 @@
 """Budgets, batches, error bars and warnings, written once for every Monte Carlo estimator."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import time
@@ -35,7 +37,7 @@ class Forecast:
     that a seed gives the same result on a busy machine.
     """
 
-    plan: "Sampler | Value"
+    plan: Sampler | Value
     samples: int
     measured: float
     doubtful: bool
@@ -128,10 +130,11 @@ class Sampler:
             seconds = time.perf_counter() - start
             doubtful = len(pilot.doubts) > len(self.doubts)
             error = min(pilot.rel_error or 0.0, 2.0)
-            need = math.ceil(pilot.samples * (MARGIN * (error / rtol) ** 2) ** (1 / self._rate))
+            drawn = pilot.samples or size  # An exact outcome counts none.
+            need = math.ceil(drawn * (MARGIN * (error / rtol) ** 2) ** (1 / self._rate))
             need = max(need, 4 * size if doubtful else size)
             need += -need % self._granule
-            measured = seconds * need / pilot.samples
+            measured = seconds * need / drawn
             settled = need <= (8 if doubtful else 128) * size or 16 * seconds > clock.remaining
             settled |= seconds > 1 and clock.refuses(measured)
             yield Forecast(

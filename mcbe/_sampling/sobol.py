@@ -118,9 +118,10 @@ def points(scrambles: Scrambles, first: int, size: int) -> tuple[Array, Array]:
                     word ^= directions[d, bit] * _WORD(i >> bit & 1)
                 plain[kind, i - low[kind]] = word
         for s in range(size):
-            kind = np.uint64(strata[s])
+            stratum = np.uint64(strata[s])
             words[s] = (
-                plain[kind, np.uint64(index[s] - low[kind])] + seeds[kind, d, np.uint64(owner[s])]
+                plain[stratum, np.uint64(index[s] - low[stratum])]
+                + seeds[stratum, d, np.uint64(owner[s])]
             )
         for s in range(size):
             x = words[s]

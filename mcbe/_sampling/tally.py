@@ -1,4 +1,7 @@
-"""Statistics of a stream of weights, given as logarithms, in constant memory."""
+"""Statistics of a stream of weights, given as logarithms, in constant memory.
+
+Moments follow Welford (Technometrics 4, 419), and the tail Zhang and Stephens (ibid. 51, 316).
+"""
 
 import math
 

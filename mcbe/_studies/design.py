@@ -3,7 +3,6 @@
 import importlib
 import inspect
 import itertools
-import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -89,7 +88,7 @@ class Design:
             None if max_seconds is None else positive("max_seconds", max_seconds, infinite=True),
             positive("reference_rtol", reference_rtol),
         )
-        cells = math.prod(map(len, (design.estimators, design.families, sizes, budgets)))
+        cells = len(design.estimators) * len(design.families) * len(sizes) * len(budgets)
         count("the number of runs", cells * design.events * design.replicates, most=MAX_RUNS)
         return design
 

@@ -89,7 +89,7 @@ def refinements(design: Design, results: list[list[Any]]) -> list[Task]:
 
     One must be well below that cell's own scatter, and is aimed at its mean's error too.
     """
-    references, errors = {}, defaultdict(list)
+    references, errors = {}, defaultdict[Any, list[float]](list)
     for task, result in zip(design.tasks(), results, strict=True):
         if task.estimator is None:
             references[task[:3]] = result[1]

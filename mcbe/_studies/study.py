@@ -1,5 +1,7 @@
 """Running a study."""
 
+from __future__ import annotations
+
 import json
 import os
 from contextlib import ExitStack
@@ -36,7 +38,7 @@ def study(
     jobs: int | None = None,
     executor: Any = None,
     rng: Seed = None,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Run every estimator on every family, size and budget, and compare with a reference.
 
     Parameters

@@ -1,7 +1,9 @@
 """Spreading tasks over processes or a cluster. The only module that touches loky or Dask."""
 
 import asyncio
+import logging
 import os
+import pickle
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -34,6 +36,10 @@ def check_workers(jobs: int | None, executor: Any) -> None:
 def _as_worker(function: Callable[[T], R], task: T) -> R:
     with one_thread(), Clock("", quiet=True):
         return function(task)
+
+
+def _unpacked(function: bytes, task: bytes) -> Any:
+    return pickle.loads(function)(pickle.loads(task))
 
 
 def _leave_with(parent: int) -> None:
@@ -90,11 +96,15 @@ def spread(
 
 @contextmanager
 def _from_executor(
-    work: Callable[[T], R], tasks: Iterable[T], executor: Any
+    work: Callable[[Any], R], tasks: Iterable[Any], executor: Any
 ) -> Iterator[Iterator[R]]:
     ahead, client = getattr(executor, "_max_workers", None) or 4 * cores(), None
     if hasattr(executor, "get_executor"):  # a Dask client
         ahead, client = max(sum(executor.nthreads().values()), 4), executor
+        import cloudpickle
+
+        # Dask tries plain pickle first, which would send a user's module by name only.
+        work, tasks = partial(_unpacked, cloudpickle.dumps(work)), map(cloudpickle.dumps, tasks)
         executor = executor.get_executor(pure=False)
     try:
         with closing(ordered_map(work, tasks, executor, 4 * ahead)) as results:
@@ -123,6 +133,8 @@ def dask_client(address: str | None) -> Iterator[Any]:
         yield None
         return
     distributed = optional("distributed", "--scheduler", "dask")
+    # It would log a traceback for a lost cluster, which the command reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout="10s", set_as_default=False)
     except OSError as error:

@@ -1,5 +1,7 @@
 """Annealing on permutations, and how the length of its chains is chosen."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Iterator
@@ -40,12 +42,12 @@ class Annealed:
         if self.passes is not None:
             count("passes", self.passes, most=MAX_PASSES)
 
-    def prepare(self, A: Any, rng: np.random.Generator) -> "Chains":
+    def prepare(self, A: Any, rng: np.random.Generator) -> Chains:
         require_nonnegative(A, self.name)
         return _chains(Schedule.of(A, rng), self.passes or FIRST_PASSES, self.passes is None)
 
 
-def _chains(schedule: Schedule, passes: float, tune: bool) -> "Chains":
+def _chains(schedule: Schedule, passes: float, tune: bool) -> Chains:
     seen: list[float] = []
 
     def draw(size: int, rng: np.random.Generator) -> Array:

@@ -1,5 +1,7 @@
 """The default method: pilots race, and the cheapest one's method weighs the block."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -49,7 +51,7 @@ class Auto:
     takes_sparse: ClassVar[bool] = True
     takes_complex: ClassVar[bool] = True
 
-    def prepare(self, A: Any, rng: np.random.Generator) -> "_Race":
+    def prepare(self, A: Any, rng: np.random.Generator) -> _Race:
         return _Race(A)
 
 

@@ -1,5 +1,7 @@
 """The exact permanent."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,5 +1,7 @@
 """The paper's own proposal: the one-loop Gaussian as the sampler."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,5 +1,7 @@
 """Importance sampling around the saddle."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -56,10 +58,10 @@ class Importance:
         smooth = self.proposal == "smooth" and saddle.mu.min() > 0
         proposal = (SmoothProposal if smooth else Proposal)(saddle, rng)
         soft = min(m, QUASI_MODES) if self.quasi else 0
+        dimension = 2 * soft + 2 * (not smooth)
 
         def weigh(u: Array, law: Array, rng: np.random.Generator) -> tuple[Array, Array | None]:
             if isinstance(proposal, SmoothProposal):
-                law = law if soft else proposal.laws(u.shape[1], rng)
                 # The integrand is even in b, so half of the softest phase's range will do.
                 u[0] = np.where(law == CORE, 0.5 + u[0] / 2, u[0])
                 return proposal.log_weights(_normals(u[: 2 * soft], m, rng), law, rng), None
@@ -69,16 +71,25 @@ class Importance:
             return log_value - log_density, signs
 
         cost = (2e-7 + 2.5e-8 * m if smooth else 1.5e-6 + 6e-8 * m) + 2e-10 * n * (m + 20)
-        batch, doubts = batch_size(8 * m if smooth else n + 100), saddle.doubts(PHASE_LIMIT)
+        batch = batch_size(2 * m + n // 8 if smooth else n + 100)
+        doubts = saddle.doubts(PHASE_LIMIT)
+
+        def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
+            law = proposal.laws(size, rng) if isinstance(proposal, SmoothProposal) else np.empty(0)
+            return weigh(rng.random((max(dimension, 2), size)), law, rng)
+
         if not self.quasi:
-            return Sampler(
-                lambda size, rng: weigh(rng.random((2, size)), np.empty(0), rng),
-                batch=batch, cost=cost, doubts=doubts,
-            )  # fmt: skip
+            return Sampler(draw, batch=batch, cost=cost, doubts=doubts)
+        pattern = getattr(proposal, "pattern", (0,))
         return QuasiSampler(
-            weigh, dimension=2 * soft + 2 * (not smooth), pattern=getattr(proposal, "pattern", (0,)),
-            batch=batch, cost=cost, doubts=doubts,
-        )  # fmt: skip
+            draw,
+            weigh=weigh,
+            dimension=dimension,
+            pattern=pattern,
+            batch=batch,
+            cost=cost,
+            doubts=doubts,
+        )
 
 
 def _normals(u: Array, m: int, rng: np.random.Generator) -> Array:

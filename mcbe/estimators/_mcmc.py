@@ -1,5 +1,7 @@
 """A value for W from Markov chains, by bridge sampling to the saddle proposal."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import ClassVar
@@ -39,22 +41,31 @@ class MCMC:
             return Value(saddle.log_two_loop())
         chains, walkers, steps = default_shape(self.sampler, len(saddle.mu) + 1, True)
         samples = chains * walkers * steps
+        proposal = SmoothProposal(saddle, rng)
+
+        def draw(size: int, rng: np.random.Generator) -> Array:
+            """The other side of the bridge: independent weights from the proposal."""
+            points, log_density = proposal.random(size, rng)
+            return np.asarray(proposal.log_integrand(points)[0] - log_density)
+
         return _Bridge(
-            lambda *_: None, samples=samples, pilot=samples, cost=5e-6,
+            draw, samples=samples, pilot=samples, cost=5e-6,
             doubts=saddle.doubts(PHASE_LIMIT), saddle=saddle, sampler=self.sampler,
+            proposal=proposal,
         )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Bridge(Sampler):
     saddle: Saddle
+    proposal: SmoothProposal
     sampler: str
 
     def run(self, samples: int, rng: np.random.Generator) -> Outcome:
         count, walkers, _ = default_shape(self.sampler, len(self.saddle.mu) + 1, True)
         steps, proposal = (
             max(-(-samples // (count * walkers)), 16),
-            SmoothProposal(self.saddle, rng),
+            self.proposal,
         )
         chains = run_chains(
             self.saddle.vectors(), self.saddle, self.sampler, count, steps, rng, proposal
@@ -70,8 +81,7 @@ class _Bridge(Sampler):
             piece = np.ascontiguousarray(flat[:, start : start + size])
             log_density = proposal.log_density(piece, proposal.bend(piece[proposal.m :]))
             from_chains.append(proposal.log_integrand(piece)[0] - log_density)
-            piece, log_density = proposal.random(piece.shape[1], rng)
-            from_proposal.append(proposal.log_integrand(piece)[0] - log_density)
+            from_proposal.append(self.draw(piece.shape[1], rng))
         target = np.concatenate(from_chains).reshape(held.shape[1:])
         source = np.concatenate(from_proposal).reshape(held.shape[1:])
 

@@ -1,5 +1,7 @@
 """The paper's integral with centred Gaussian samples."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from typing import ClassVar

@@ -1,4 +1,6 @@
-"""Sequential importance sampling with Sinkhorn scaling."""
+"""Sequential importance sampling with Sinkhorn scaling (Beichl and Sullivan, 1999)."""
+
+from __future__ import annotations
 
 import math
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """The sweep over column subsets, and how its width is chosen."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Iterator
@@ -30,7 +32,8 @@ POOR_LOOK_AHEAD = "the sweep's look-ahead fits this matrix badly, so W may be to
 class Sweep:
     """Row by row through weighted sets of used columns, for any matrix with entries ≥ 0.
 
-    One sample is one sweep: positive, unbiased, and exact if no set had to be dropped. `width`
+    One sample is one sweep: positive, unbiased, and exact if no set had to be dropped. Light
+    sets are resampled as by Fearnhead and Clifford (J. R. Stat. Soc. B 65, 887). `width`
     is the most sets kept. By default it is 1,024, or tuned by pilots when there is an `rtol`.
     """
 
@@ -62,7 +65,7 @@ def sweep_seconds(n: int, entries: float, width: int) -> float:
 
 def sweep_sampler(
     rows: Rows, modes: SoftModes, width: int, *, tune: bool = True, doubts: tuple[str, ...] = ()
-) -> "_SweepSampler":
+) -> _SweepSampler:
     n, exact = len(rows.middle), []
 
     def draw(size: int, rng: np.random.Generator) -> Array:

@@ -1,5 +1,7 @@
 """The built-in methods by name. Studies, plots and commands all read this table."""
 
+from __future__ import annotations
+
 from mcbe._sampling.protocol import Estimator
 from mcbe._support.checks import choice
 from mcbe.estimators._annealed import Annealed

@@ -1,5 +1,7 @@
 """Annealed importance sampling from the Gaussian to the full integrand."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,5 +1,7 @@
 """Several estimates of one weight, side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -19,6 +21,16 @@ def deviations(results: Iterable[Estimate], *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     The axes.
+
+    Raises
+    ------
+    ValueError
+        If there are no results.
+
+    Examples
+    --------
+    >>> A = mcbe.families.Uniform()(5, np.random.default_rng(1))
+    >>> ax = mcbe.plots.deviations(mcbe.estimate(A, m, rng=1) for m in ("exact", "sis"))
     """
     ax, results = axes(ax), list(results)
     if not results:

@@ -1,5 +1,7 @@
 """Plots of correlation functions and tunes."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -39,6 +41,12 @@ def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     The axes, with a note if the result has warnings.
+
+    Examples
+    --------
+    >>> p = np.random.default_rng(1).normal(0, 0.2, (3, 2000))
+    >>> table = dict(zip(["px", "py", "pz"], p), pdg=[211] * 2000, event=np.arange(2000) // 4)
+    >>> ax = mcbe.plots.correlation(mcbe.correlate(table, mcbe.weigh(table, 0.2)))
     """
     ax, fit, (across, up, label) = axes(ax), result.fit, _NAMES[result.observable]
     ax.axhline(result.observable != "delta", color="0.6", linewidth=0.8)
@@ -78,6 +86,13 @@ def radii(result: CorrelationFunction, against: str = "kt", *, ax: Axes | None =
     ------
     ValueError
         If the result has no such bins.
+
+    Examples
+    --------
+    >>> p = np.random.default_rng(1).normal(0, 0.2, (3, 2000))
+    >>> table = dict(zip(["px", "py", "pz"], p), pdg=[211] * 2000, event=np.arange(2000) // 4)
+    >>> result = mcbe.correlate(table, mcbe.weigh(table, 0.2), kt_bins=[0, 0.15, 0.5])
+    >>> ax = mcbe.plots.radii(result)
     """
     slices = getattr(result, f"by_{choice('against', against, ('kt', 'multiplicity'))}")
     if not slices:
@@ -105,6 +120,13 @@ def tuning(result: Tuned, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     The axes of the upper panel.
+
+    Examples
+    --------
+    >>> p = np.random.default_rng(1).normal(0, 0.2, (3, 2000))
+    >>> table = dict(zip(["px", "py", "pz"], p), pdg=[211] * 2000, event=np.arange(2000) // 4)
+    >>> data = [[0.1, 0.2, 1.3, 0.1], [0.2, 0.3, 1.1, 0.1], [0.3, 0.4, 1.0, 0.1]]
+    >>> ax = mcbe.plots.tuning(mcbe.tune(table, data, strength=1, rng=1))
     """
     ax, (low, high, value, error) = axes(ax), result.measurement
     centres, names = (low + high) / 2, _NAMES[result.settings["observable"]]

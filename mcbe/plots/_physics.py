@@ -1,5 +1,7 @@
 """Plots of the integrand and its chains."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,20 @@ def saddle_profile(A: ArrayLike, mode: str = "soft", *, ax: Axes | None = None) 
     """The integrand along the Hessian's "soft"est or "stiff"est mode, beside its Gaussian.
 
     The U(1) zero mode and the radius, which are integrated exactly, are left aside.
+
+    Returns
+    -------
+    The axes.
+
+    Raises
+    ------
+    ValueError
+        If A has no saddle, or only one particle.
+
+    Examples
+    --------
+    >>> A = mcbe.families.Uniform()(5, np.random.default_rng(1))
+    >>> ax = mcbe.plots.saddle_profile(A)
     """
     choice("mode", mode, ("soft", "stiff"))
     ax, integrand = axes(ax), Integrand(A)
@@ -45,6 +61,20 @@ def trace(
     """One walker's path in each chain, or with `histogram` each chain's distribution.
 
     `variable` is a key of `chains.diagnostics`.
+
+    Returns
+    -------
+    The axes.
+
+    Raises
+    ------
+    ValueError
+        For an unknown variable.
+
+    Examples
+    --------
+    >>> A = mcbe.families.Uniform()(5, np.random.default_rng(1))
+    >>> ax = mcbe.plots.trace(mcbe.sample(A, sampler="hmc", steps=100, rng=1))
     """
     ax, draws = axes(ax), chains.monitored[choice("variable", variable, chains.monitored)]
     edges = np.linspace(np.percentile(draws, 0.1), np.percentile(draws, 99.9), 41)

@@ -1,5 +1,7 @@
 """Running estimates."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -22,6 +24,20 @@ def running(
     The last two decades of each run are shown, relative to the exact result, or else to the most
     precise reliable one. Results without samples are horizontal lines. The axis is linear within
     2% and logarithmic beyond, unless `span` asks for a linear one of ± that many percent.
+
+    Returns
+    -------
+    The axes.
+
+    Raises
+    ------
+    ValueError
+        If there are no results.
+
+    Examples
+    --------
+    >>> A = mcbe.families.Uniform()(5, np.random.default_rng(1))
+    >>> ax = mcbe.plots.running(mcbe.estimate(A, m, rng=1) for m in ("exact", "sis"))
     """
     ax = axes(ax)
     results = [results] if isinstance(results, Estimate) else list(results)

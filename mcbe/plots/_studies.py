@@ -1,5 +1,7 @@
 """Plots of a study's dataset."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -57,6 +59,20 @@ def scaling(
     """One summary of a study against "samples", "seconds" or "n", a line for each estimator.
 
     `slopes` adds grey guides y ∝ x^slope. Select one value of the other dimensions with `.sel`.
+
+    Returns
+    -------
+    The axes.
+
+    Raises
+    ------
+    ValueError
+        If another dimension has several values.
+
+    Examples
+    --------
+    >>> data = mcbe.study("sis", n=4, rtol=0.05, replicates=12, rng=1)
+    >>> ax = mcbe.plots.scaling(data)
     """
     ax, along = axes(ax), "n" if choice("x", x, ("samples", "seconds", "n")) == "n" else "budget"
     choice("y", y, [name for name in data.data_vars if not name.startswith("run_")])
@@ -100,6 +116,15 @@ def calibration(data: Any, *, reliable_only: bool = False, ax: Axes | None = Non
     """How often each estimator's intervals hold the reference, against their nominal level.
 
     All runs in `data` are pooled. The grey band is two binomial errors for the smallest pool.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> data = mcbe.study("sis", n=4, rtol=0.05, replicates=12, rng=1)
+    >>> ax = mcbe.plots.calibration(data)
     """
     ax, nominal, fewest = (
         axes(ax),
@@ -117,6 +142,8 @@ def calibration(data: Any, *, reliable_only: bool = False, ax: Axes | None = Non
             mark = " (reference-limited)" if _limited(runs).mean() > 0.5 else ""
             series(ax, name, nominal, observed, trusted, note=mark)
             fewest = min(fewest, used.sum())
+    if fewest == np.inf and not reliable_only:
+        ax.set_title("no estimator has ten runs with errors", fontsize="small")
     p = np.linspace(0, 1, 101)
     reach = 2 * np.sqrt(p * (1 - p) / fewest)
     ax.fill_between(p, p - reach, p + reach, color="0.88", linewidth=0, zorder=0)
@@ -130,6 +157,20 @@ def winners(data: Any, *, ax: Axes | None = None) -> Axes:
     """Which estimator is quickest, over n and family, in a study with one `rtol` budget.
 
     Only reliable estimators within 1.5 × rtol compete. Each cell gives the winner's time.
+
+    Returns
+    -------
+    The axes.
+
+    Raises
+    ------
+    ValueError
+        If the study's budget is not one rtol.
+
+    Examples
+    --------
+    >>> data = mcbe.study("sis", n=4, rtol=0.05, replicates=12, rng=1)
+    >>> ax = mcbe.plots.winners(data)
     """
     if data.budget.attrs.get("kind") != "rtol":
         raise ValueError("winners needs a study whose budget is rtol, so that times compare")

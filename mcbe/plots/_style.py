@@ -1,5 +1,7 @@
 """One colour and marker for each estimator, and text that stays text."""
 
+from __future__ import annotations
+
 import zlib
 from typing import Any
 

@@ -91,6 +91,9 @@ def test_demo():
         assert len(report["results"]) + len(report["refusals"]) == 12
         trusted = [r for r in report["results"] if r["reliable"] and r["rel_error"]]
         assert len(trusted) >= 3
+        by_name = {r["method"]: r for r in report["results"]}
+        assert by_name["auto"]["rel_error"] <= 0.01
+        assert abs(by_name["two-loop"]["log_value"] - by_name["exact"]["log_value"]) < 50
         assert all(abs(r["from_exact"]) < 5 * r["rel_error"] for r in trusted)
 
 
@@ -119,3 +122,33 @@ def test_a_mistake_in_a_study_file_is_named_before_anything_runs():
     Path("s.toml").write_text('estimators = ["naive"]\nn = [3]\nsamples = [100]\nreplicats = 3\n')
     assert "'replicats' (did you mean 'replicates'?)" in mcbe("study s.toml", 1)
     assert not list(Path().glob("s.nc*"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "correlate events --bins 1000000000",
+        "correlate events --bins 100000",
+        "correlate events --metric out-side-long --bins 100",
+        "generate -n 5 --events 1000000000 --sigma 0.2 -o g.csv",
+        "generate -n 100000 --sigma 0.2 -o g.csv",
+        "compare p.txt --sigma 1 --samples 100000000000000",
+        "sample p.txt --sigma 1 -o c.nc --steps 10000000000",
+        "sample p.txt --sigma 1 -o c.nc --chains 1000000",
+        "symmetrise events --sigma 0.2 -o s.csv --steps 10000000000",
+        "weigh events --sigma 0.2 -o w.csv --jobs 1000000",
+        "study s.toml",
+    ],
+)
+def test_absurd_sizes_are_refused(line):
+    Path("p.txt").write_text("0.1\n0.2\n")
+    Path("s.toml").write_text(
+        'estimators = ["sis"]\nn = [3]\nevents = 100000\nreplicates = 100000\n'
+    )
+    write(Path("events"), toy_events(), "table")
+    assert "limit" in mcbe(line, 1)
+
+
+def test_a_plain_table_is_filtered_by_its_labels():
+    Path("t.csv").write_text("event_id,pdg,x\n7,321,0.1\n7,321,0.1\n7,-211,0.1\n")
+    assert exact_value("t.csv --sigma 1 --species K+") == pytest.approx(2)

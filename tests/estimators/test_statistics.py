@@ -5,12 +5,23 @@ import math
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
-from support import assert_calibrated, constant, event, exact, rapidity_ladder
+from support import (
+    RUNS,
+    assert_calibrated,
+    blocks_on_background,
+    calibrated,
+    constant,
+    event,
+    exact,
+    normal_scores,
+    pulls,
+    rapidity_ladder,
+)
 
 import mcbe
 from mcbe import known
 from mcbe._sampling.tally import Tally
-from mcbe.estimators import MCMC, SIS, Importance, Sweep
+from mcbe.estimators import MCMC, SIS, Annealed, Importance, Sweep
 
 
 def alternating(A):
@@ -28,6 +39,9 @@ CASES = {
     "importance, plain": (Importance(quasi=False), lambda s: event(5, s), 2048),
     "importance, rotated": ("importance", lambda s: rapidity_ladder(6, 0.6), 3000),
     "importance, blocks": ("importance", lambda s: block_diag(event(5, s), event(7, s), 2.0), 2048),
+    "importance, smooth": ("importance", lambda s: event(20, s, 1.5), 1000),
+    "importance, mixture": (Importance(proposal="mixture"), lambda s: event(9, s), 2048),
+    "annealed": (Annealed(60), lambda s: event(12, s, 12.0), 128),
     "mcmc": (MCMC("hmc"), lambda s: event(9, s), 4000),
     "tempered, weak": ("tempered", lambda s: event(12, s, 12.0), 2048),
     "tempered, negative entries": ("tempered", lambda s: alternating(event(8, s)), 2048),
@@ -41,21 +55,21 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_error_bars_are_calibrated(case):
     method, matrix, samples = CASES[case]
-    matrices = [matrix(seed) for seed in range(100)]
+    matrices = [matrix(seed) for seed in range(RUNS)]
     results = [mcbe.estimate(A, method, samples=samples, rng=s) for s, A in enumerate(matrices)]
     assert_calibrated(results, [exact(A) for A in matrices])
 
 
 def test_auto_is_calibrated_and_reaches_its_target():
     results, truths = [], []
-    for seed in range(100):
+    for seed in range(RUNS):
         rng = np.random.default_rng(seed)
         x = rng.uniform(0, [1, 10, 30][seed % 3], 70)
         A, c = mcbe.correlation_matrix(x, 0.5, alpha=1), rng.uniform(0.1, 0.9)
         results.append(mcbe.estimate(block_diag(A, constant(30, c), constant(4, c)), rng=rng))
         truths.append(known.exponential(x) + known.constant(30, c) + known.constant(4, c))
     assert_calibrated(results, truths)
-    assert sum(result.reliable and result.rel_error <= 0.01 for result in results) >= 85
+    assert sum(result.reliable and result.rel_error <= 0.01 for result in results) >= 0.85 * RUNS
     used = {block.method for result in results for block in result.blocks}
     assert used == {"exact", "sweep", "importance", "sis"}
 
@@ -82,8 +96,8 @@ def test_a_sweep_that_scatters_too_much_for_its_width_is_flagged():
 
 
 def test_auto_takes_single_paths_where_no_sets_merge():
-    results = [mcbe.estimate(constant(80, 0.06), rng=seed) for seed in range(100)]
-    assert_calibrated(results, [known.constant(80, 0.06)] * 100)
+    results = [mcbe.estimate(constant(80, 0.06), rng=seed) for seed in range(RUNS)]
+    assert_calibrated(results, [known.constant(80, 0.06)] * RUNS)
     result = results[0]
     assert result.reliable and result.blocks[0].method == "sis"
     assert abs(result.log_value - known.constant(80, 0.06)) < 4 * result.rel_error
@@ -97,8 +111,8 @@ def test_a_rank_at_which_densities_underflow(method):
 
 def test_importance_is_calibrated_at_that_rank():
     plan = Importance(quasi=False).prepare(constant(600, 0.1), np.random.default_rng(0))
-    runs = [plan.solve(512, None, np.random.default_rng(seed)) for seed in range(100)]
-    assert_calibrated(runs, [known.constant(600, 0.1)] * 100)
+    runs = [plan.solve(512, None, np.random.default_rng(seed)) for seed in range(RUNS)]
+    assert_calibrated(runs, [known.constant(600, 0.1)] * RUNS)
 
 
 def test_importance_at_a_size_that_overflows():
@@ -108,12 +122,16 @@ def test_importance_at_a_size_that_overflows():
     assert result.value == math.inf and "e+524" in str(result)
 
 
-@pytest.mark.parametrize("method", ["naive", "importance-gaussian", "importance", "sis", "sweep"])
+@pytest.mark.parametrize(
+    "method", ["naive", "importance-gaussian", "importance", "sis", "sweep", "annealed"]
+)
 def test_weak_correlation_never_passes_a_wrong_number(method):
     wrong = []
     for seed in range(30):
         A = event(20, seed, [6.0, 20.0][seed % 2])
-        result = mcbe.estimate(A, method, samples=16 if method == "sweep" else 4096, rng=seed)
+        result = mcbe.estimate(
+            A, method, samples=16 if method in ("sweep", "annealed") else 4096, rng=seed
+        )
         if abs(result.log_value - exact(A)) > 5 * result.rel_error + 1e-9:
             wrong.append(result)
     assert not any(result.reliable for result in wrong)
@@ -138,3 +156,31 @@ def test_tally_against_plain_numpy():
     assert tally.rel_error == pytest.approx(weights.std(ddof=1) / 5000**0.5 / weights.mean())
     assert tally.ess == pytest.approx(weights.sum() ** 2 / (weights**2).sum())
     assert tally.average_sign == pytest.approx(weights.sum() / abs(weights).sum())
+
+
+@pytest.mark.parametrize("dof", [15, 10**6])
+def test_the_harness_fails_errors_that_are_1_3_times_too_small(dof):
+    tries = np.random.default_rng(0).standard_t(dof, (400, RUNS))
+    assert np.mean([calibrated(normal_scores(t, dof)) for t in tries]) > 0.99
+    assert np.mean([calibrated(normal_scores(1.3 * t, dof)) for t in tries]) < 0.1
+
+
+def test_auto_solves_matrices_near_condensation():
+    A, truth = blocks_on_background([constant(2, 0.9)] * 60, 1.3 / 120)
+    assert truth == pytest.approx(41.217, abs=1e-3)
+    cases = [(A, truth), (constant(150, 1.2 / 150), known.constant(150, 1.2 / 150))] * 20
+    results = [mcbe.estimate(A, rtol=0.1, rng=seed) for seed, (A, _) in enumerate(cases)]
+    z = pulls(results, [truth for _, truth in cases])
+    assert calibrated(z) and not calibrated(2 * z)
+    assert {result.blocks[0].method for result in results} == {"annealed"}
+    assert sum(result.reliable for result in results) >= 36
+    assert not mcbe.estimate(A, "sweep", rng=0).reliable
+
+
+def test_two_loops_bound_their_own_error():
+    family, ratios = mcbe.families.Gaussian(1, 1.2), []  # Not one that the bound was set on.
+    for seed in range(RUNS):
+        A = family(6 + seed % 12, np.random.default_rng(seed))
+        if (result := mcbe.estimate(A, "two-loop")).reliable:
+            ratios.append(abs(result.log_value - exact(A)) / result.truncation_error)
+    assert len(ratios) > 100 and np.mean(np.array(ratios) < 1) > 0.9 and np.median(ratios) > 0.2

@@ -2,11 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 from support import on_shell
 
 import mcbe
 from mcbe import known
+from mcbe._sampling import arviz_adapter
 from mcbe.estimators import Sampler
 
 
@@ -143,3 +144,72 @@ def test_what_cannot_be_unweighted():
         mcbe.unweight([event], 0.7, method="one-loop")
     with pytest.raises(ValueError, match="draws="):
         mcbe.unweight(toy_generator, 0.7)
+
+
+def exact_law(law, top, d, sigma):
+    n = np.arange(top + 1)
+    log_mean = [
+        known.gaussian_source(int(k), d, 1.0, sigma).log_mean_weight if law.pmf(k) and k else 0
+        for k in n
+    ]
+    return special.softmax(law.logpmf(n) + log_mean) @ n
+
+
+def test_laws_with_gaps_and_far_condensates():
+    source, k = stats.norm(np.zeros(3)), np.arange(301)
+    gaps = stats.rv_discrete(values=([2, 4, 6, 8], [0.25] * 4))
+    result = mcbe.generate(source, gaps, 4000, sigma=0.7, rng=0)
+    assert (
+        result.reliable
+        and abs(pull(result.multiplicity, exact_law(gaps, 8, 3, 0.7), result.ess)) < 4
+    )
+    assert pull(result.multiplicity, 5.0, result.ess) > 4
+    with pytest.raises(ValueError, match="gap"):
+        mcbe.generate(source, gaps, 10, sigma=0.7, sampler="field")
+    chances = stats.nbinom(5, 0.5).pmf(k)
+    result = mcbe.generate(
+        source, stats.rv_discrete(values=(k, chances / chances.sum())), 300, sigma=0.3, rng=0
+    )
+    assert result.reliable and abs(pull(result.multiplicity, 299.4, result.ess)) < 4
+
+
+def test_chains_that_never_moved_have_not_mixed():
+    assert arviz_adapter.rhat(np.ones((4, 100))) > 2
+    law = stats.rv_discrete(values=([1, 2], [1 - 1e-12, 1e-12]))
+    assert "multiplicity never moved" in str(mcbe.generate(stats.norm(), law, 8, sigma=0.7, rng=0))
+
+
+class Priced:
+    """A Gaussian that mcbe cannot recognise as one."""
+
+    rvs, logpdf = stats.norm().rvs, stats.norm().logpdf
+
+
+@pytest.mark.parametrize(
+    ("source", "sampler"), [(Priced(), "permutation"), (stats.norm(), "field")]
+)
+def test_the_other_samplers(source, sampler):
+    result = mcbe.generate(source, 5, 4000, sigma=0.7, sampler=sampler, rng=0)
+    squares = (result.momenta**2).sum(-1).mean(-1)
+    assert abs(pull(squares, 0.6702, result.ess)) < 4 < abs(pull(squares, 0.75, result.ess))
+
+
+def test_the_invariant_metric_against_exact_weights():
+    plain = np.random.default_rng(0).normal(0, 0.3, (12000, 5, 3))
+    w = np.exp(mcbe.weigh([mcbe.Event([211] * 5, on_shell(p)) for p in plain], 0.3).log_weight)
+    squares = (plain**2).sum(axis=(1, 2))
+    truth = w @ squares / w.sum()
+    result = mcbe.generate(
+        stats.norm(np.zeros(3), 0.3), 5, 12000, sigma=0.3, metric="invariant", rng=0
+    )
+    own = (result.momenta**2).sum(axis=(1, 2))
+    error = math.hypot(np.linalg.norm(w * (squares - truth)) / w.sum(), own.std() / result.ess**0.5)
+    assert abs(own.mean() - truth) < 4 * error < abs(squares.mean() - truth)
+
+
+def test_metropolis_does_not_depend_on_the_order():
+    light, heavy = (mcbe.Event([211], on_shell([[0, 0, 0]]), weight=w) for w in (1, 9))
+    counts = mcbe.unweight(
+        [light] * 2000 + [heavy] * 2000, 0.2, algorithm="metropolis", rng=0
+    ).counts
+    assert counts[2000:].sum() / 4000 == pytest.approx(0.9, abs=0.025)

@@ -197,3 +197,20 @@ def test_a_bad_event_keeps_the_earlier_rows(tmp_path):
 def test_bad_options(options, cause):
     with pytest.raises(ValueError, match=cause):
         mcbe.weigh(toy_events(), 0.2, **options)
+
+
+def test_a_smooth_normalisation_keeps_three_moments():
+    weights = mcbe.weigh(varied_events(), 0.4, normalise="smooth")
+    g, powers = weights.generator_weight, np.vander(weights.n, 4)
+    np.testing.assert_allclose(g * np.exp(weights.log_weight) @ powers, g @ powers)
+    assert not np.allclose(g * np.exp(weights.log_raw_weight) @ powers, g @ powers)
+
+
+def test_warnings_of_single_events_reach_the_sample():
+    events = toy_events(3, size=30)
+    weights = mcbe.weigh(events, 0.3, method="sis", rtol=1e-6, max_seconds=0.01, rng=0)
+    assert "rtol = 1e-06 was missed in 3 events" in str(weights)
+    assert "was missed" in str(mcbe.correlate(events, weights))
+    assert "mcbe symmetrise" in str(
+        mcbe.weigh(toy_events(100, size=60, spread=0.15), 0.2, rtol=0.3, rng=0)
+    )

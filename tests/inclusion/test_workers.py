@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,7 +61,8 @@ def test_a_stopped_run_resumes_to_the_same_weights(run, tmp_path, name):
     message = process.communicate(timeout=60)[1]
     assert not output.exists()
     if name == "SIGINT":
-        assert process.returncode == 130 and "are kept in" in message and "Traceback" not in message
+        assert process.returncode == 130, message
+        assert "are kept in" in message and "Traceback" not in message
     with journal.open("a") as file:
         file.write("777,3,0.1")  # a row torn by the kill
     mcbe.weigh(run[0], 0.2, method="sis", output=output, resume=True)
@@ -84,3 +86,51 @@ def test_a_dask_cluster_that_loses_a_worker(run, tmp_path):
         message = process.communicate(timeout=240)[1]
     assert process.returncode == 0, message
     assert output.read_text() == run[1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_workers_leave_with_a_killed_parent(run, tmp_path):
+    process = command(run[0], tmp_path / "w.csv", "--jobs=2", "--rtol=0.003")
+    wait_for_rows(process, tmp_path / "w.csv")
+    children = [
+        pid
+        for file in Path(f"/proc/{process.pid}/task").glob("*/children")
+        for pid in file.read_text().split()
+    ]
+    process.kill()
+    process.communicate(timeout=15)  # Any survivor would hold the pipe open.
+    assert len(children) >= 2
+
+
+def test_a_cluster_gets_the_studys_module_and_may_close(tmp_path):
+    from distributed import LocalCluster
+
+    (tmp_path / "beside.py").write_text(
+        "import numpy as np\ndef family(n, rng):\n    return np.eye(n) + 0.1\n"
+    )
+    study = 'estimators = ["exact"]\nfamilies = ["beside:family"]\nn = [3]\nreplicates = {}\n'
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+
+    def start(name, replicates):
+        (tmp_path / name).write_text(study.format(replicates))
+        line = [
+            "study",
+            tmp_path / name,
+            "-o",
+            tmp_path / f"{name}.nc",
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        return subprocess.Popen(
+            [sys.executable, "-m", "mcbe", *line], stderr=subprocess.PIPE, text=True
+        )
+
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **options
+    ) as cluster:
+        short, long = start("short", 2), start("long", 500_000)
+        message = short.communicate(timeout=120)[1]
+        assert short.returncode == 0, message
+        wait_for_rows(long, tmp_path / "long.nc")
+    message = long.communicate(timeout=120)[1]
+    assert long.returncode == 1 and "cluster closed" in message and "Traceback" not in message

@@ -78,3 +78,17 @@ def test_arviz_takes_the_container():
 def test_a_negative_integrand_names_a_method_that_works():
     with pytest.raises(mcbe.MethodError, match=r"not positive.*auto"):
         mcbe.sample(rapidity_ladder())
+
+
+def test_hamiltonian_chains_report_their_steps():
+    chains = mcbe.sample(event(9), sampler="hmc", rng=0)
+    stats = chains.to_arviz().sample_stats
+    assert {"acceptance_rate", "energy", "diverging", "lp", "step_size", "n_steps"} <= set(stats)
+    assert (
+        stats["energy"].shape == chains.z.shape[:2] and 0.6 < stats["acceptance_rate"].mean() < 0.95
+    )
+    # The energy less the action is kinetic: half a unit for each real variable, and a constant.
+    kinetic = (stats["energy"] + stats["lp"]).values
+    assert kinetic.var() == pytest.approx(chains.rank, rel=0.1) and chains.reliable
+    chains.sample_stats["diverging"][:, ::20] = True
+    assert not chains.reliable and "diverged" in chains.warnings[0]

@@ -58,7 +58,7 @@ def test_out_side_long_axes(axis, width):
         ([[1, 0, 0, PION]] * 2, 1, {"metric": "invariant"}, "the order is"),
         ([0, 1], 1, {"alpha": 0}, "alpha"),
         ([0, 1], 1, {"strength": 1.5}, "strength"),
-        (np.zeros(4001), 1, {}, "limit of 4,000"),
+        (np.zeros(20_001), 1, {}, "limit of 20,000"),
     ],
 )
 def test_bad_input_names_its_cause(momenta, sigma, options, cause):

@@ -1,12 +1,21 @@
 """The shape of the package: what imports what, and when."""
 
 import ast
+import doctest
+import inspect
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
 import mcbe
+from mcbe._cli import main
+from mcbe.estimators._table import METHODS
 
 PACKAGE = Path(mcbe.__file__).parent
 FLOW = [
@@ -39,11 +48,69 @@ def test_libraries_that_may_change_are_touched_in_one_module():
         assert len(users) == 1, library
 
 
-def test_every_public_name_loads_and_is_documented():
-    reference = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
-    for module in mcbe, mcbe.estimators, mcbe.families, mcbe.known, mcbe.plots:
-        for name in module.__all__:
-            assert getattr(module, name).__doc__ and f"{name}" in reference, name
+MODULES = mcbe, mcbe.estimators, mcbe.families, mcbe.known, mcbe.plots
+PUBLIC = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, thing in PUBLIC.items() if inspect.isfunction(thing)]
+)
+def test_every_public_function_has_an_example_that_runs(name):
+    function = PUBLIC[name]
+    assert "Returns\n" in function.__doc__ and "numpy._typing" not in str(
+        inspect.signature(function)
+    )
+    (test,) = doctest.DocTestFinder().find(function, globs={"mcbe": mcbe, "np": np})
+    failed, tried = doctest.DocTestRunner().run(test)
+    plt.close("all")
+    assert tried and not failed
+
+
+def test_results_stay_text_in_a_notebook():
+    html = mcbe.estimate(
+        [[1, 0.5], [0.5, 1]],
+        type("E", (), {"name": "<b>", "prepare": mcbe.estimators.Exact().prepare})(),
+    )._repr_html_()
+    assert "<table>" in html and "&lt;b&gt;" in html and "1.25" in html
+
+
+def test_all_advice_in_messages_can_be_followed():
+    """Flags, commands, methods and keywords that a message names exist where it is raised."""
+    flags = {
+        flag
+        for command in main.commands.values()
+        for option in command.params
+        for flag in option.opts
+    }
+    keywords = {
+        key
+        for thing in PUBLIC.values()
+        if inspect.isfunction(thing)
+        for key in inspect.signature(thing).parameters
+    }
+    checked = 0
+    for path in PACKAGE.rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        texts = [
+            n.value
+            for n in ast.walk(tree)
+            if isinstance(n, ast.Constant) and isinstance(n.value, str) and id(n) not in docstrings
+        ]
+        for text in (text for text in texts if " " in text and "<" not in text):
+            found = [
+                (re.findall(r"(?<!\S)--[a-z][-a-z]+", text), flags),
+                (re.findall(r"\b([a-z_]{3,})=", text), keywords | {"size", "random_state", "pdg"}),
+                (re.findall(r"\bmcbe\.([a-z_]+)", text), set(mcbe.__all__)),
+                (re.findall(r"(?:use|from|[`;]) ?mcbe ([a-z]+)", text), set(main.commands)),
+                (re.findall(r"'([a-z-]+)'", text) if "method='" in text else [], set(METHODS)),
+            ]
+            for words, known in found:
+                assert set(words) <= known, (path.name, text)
+                checked += len(words)
+    assert checked > 60
+    with pytest.raises(mcbe.MethodError, match=r"mcbe\.estimate"):  # `sample` has no method
+        mcbe.sample([[1, 2], [2, 1]])
 
 
 def python(code, **environment):
@@ -65,11 +132,28 @@ print(correlation_matrix([0, 0], 1).sum(), sum(fill.stats.cache_hits.values()))
 """
 
 
-def test_kernels_are_cached_between_runs(tmp_path):
-    assert [python(WEIGH, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [
-        "4.0 0\n",
-        "4.0 1\n",
-    ]
+def test_kernels_are_cached_and_a_damaged_cache_is_rebuilt(tmp_path):
+    def run():
+        return python(WEIGH, NUMBA_CACHE_DIR=str(tmp_path))
+
+    assert [run(), run()] == ["4.0 0\n", "4.0 1\n"]
+    for path in tmp_path.rglob("*.nb?"):
+        data = path.read_bytes()
+        torn = (
+            data[:40]
+            if "fill" not in path.name
+            else data
+            if path.suffix == ".nbi"
+            else data[:900] + bytes(300) + data[1200:]
+        )
+        path.write_bytes(torn)
+    assert [run(), run()] == ["4.0 0\n", "4.0 1\n"]
+
+
+def test_arviz_loads_without_a_cache_folder():
+    code = "from mcbe._sampling.arviz_adapter import ess, np;"
+    code += "print(ess(np.arange(40.0).reshape(2, 20), 'bulk') > 0)"
+    assert python(code, XDG_CACHE_HOME=os.devnull + "/cache") == "True\n"
 
 
 def test_kernels_run_where_no_cache_can_be_written():

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import mcbe
+from mcbe._cli import main
 
 STORED = Path(__file__).parents[1] / "stored"
 EVENTS = STORED / "events.csv"
@@ -37,3 +39,38 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "w.csv.json").write_text(json.dumps(settings))
     with pytest.raises(ValueError, match="upgrade mcbe"):
         mcbe.correlate(EVENTS, tmp_path / "w.csv")
+
+
+def test_weights_without_their_settings_warn(tmp_path):
+    shutil.copy(STORED / "weights-1.csv", tmp_path)
+    assert "settings of the weights are missing" in str(
+        mcbe.correlate(EVENTS, tmp_path / "weights-1.csv")
+    )
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_results_that_other_libraries_open(tmp_path):
+    import arviz
+    import xarray
+
+    from mcbe._analysis.measurement import Measurement
+    from mcbe._studies.study_file import read_study
+
+    data = xarray.load_dataset(STORED / "study-1.nc")
+    assert (
+        mcbe.plots.winners(data).get_legend_handles_labels()[1] == ["sis"]
+        and mcbe.plots.scaling(data).lines
+    )
+    assert set(data.data_vars) <= set(mcbe.study(**read_study(STORED / "study-1.toml")).data_vars)
+    assert arviz.from_netcdf(STORED / "chains-1.nc").posterior["intensity"].shape == (2, 16, 3)
+    now = mcbe.correlate(EVENTS, STORED / "weights-1.csv", bins=4)
+    then = Measurement.of(STORED / "correlation-1.csv", None)
+    np.testing.assert_allclose(then.value, now.value[np.isfinite(now.error)], rtol=1e-5)
+    np.savetxt(tmp_path / "p.txt", [0.1, 0.4, 0.5])
+    line = ["compare", str(tmp_path / "p.txt"), "--sigma=0.7", "-mexact", "--json", "--no-plot"]
+    old, new = (
+        json.loads((STORED / "comparison-1.json").read_text()),
+        json.loads(CliRunner().invoke(main, line).stdout),
+    )
+    assert old.keys() <= new.keys() and old["results"][0].keys() <= new["results"][0].keys()
+    assert old["results"][0]["value"] == pytest.approx(new["results"][0]["value"])

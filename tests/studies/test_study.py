@@ -1,5 +1,6 @@
 import json
 import math
+import sys
 
 import matplotlib
 import numpy as np
@@ -86,7 +87,7 @@ def test_references_and_refusals():
         ({"estimators": ["no_such_module:X"]}, "cannot load"),
         ({"families": [{"name": "uniform", "width": -1}]}, r"families\[0\]: width"),
         ({"n": [5, "six"]}, r"n\[1\]"),
-        ({"n": 5000}, "limit"),
+        ({"n": 50_000}, "limit"),
         ({"rtol": 0.1}, "either samples or rtol"),
         ({"replicates": 0}, "replicates"),
     ],
@@ -119,3 +120,20 @@ def test_plots_return_their_axes_and_leave_style_alone(data, tmp_path):
 def test_each_method_looks_different():
     for key in "color", "marker":
         assert len({style(name)[key] for name in METHODS}) == len(METHODS)
+
+
+def test_a_sampled_reference_is_refined_and_its_error_counted():
+    data = mcbe.study("importance", n=40, samples=[1024, 4096, 16384], replicates=24, rng=0)
+    assert (abs(data.bias) < 4 * data.bias_error).all() and not data.reference_limited.any()
+    assert float(data.rate.squeeze()) < -0.4 and (data.reference_error < data.rmse.min() / 3).all()
+
+
+def test_cells_that_the_reference_limits_are_marked(monkeypatch):
+    monkeypatch.setattr(sys.modules["mcbe._studies.study"], "refinements", lambda *_: [])
+    data = mcbe.study(
+        "importance", n=40, samples=[4096, 16384], replicates=12, reference_rtol=0.05, rng=0
+    )
+    assert data.reference_limited.all() and data.rate.isnull().all()
+    assert (abs(data.bias) < 4 * data.bias_error).all()
+    ax = mcbe.plots.scaling(data, ax=Figure().subplots())
+    assert "limited by the reference" in ax.get_legend_handles_labels()[1]

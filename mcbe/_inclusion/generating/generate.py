@@ -1,5 +1,7 @@
 """Tuning, running and judging the chains of `generate`."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +18,7 @@ from mcbe._permutations.exchange import Link
 from mcbe._sampling import arviz_adapter
 from mcbe._support.checks import Array, Seed, choice, count, duration, generator, positive
 from mcbe._support.clock import Clock
+from mcbe._support.display import Shown
 from mcbe._support.threads import serial_blas
 
 # Each sampler, and its largest n.
@@ -29,7 +32,7 @@ _JUDGED = 10_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Generated:
+class Generated(Shown):
     """Unweighted, symmetrised events.
 
     Attributes
@@ -46,6 +49,7 @@ class Generated:
         Independent chains, which take turns in `momenta`; steps before and between events.
     """
 
+    _shown = ("ess", "reliable", "chains", "burn_in", "thin", "seconds")
     momenta: Array
     multiplicity: Array
     diagnostics: dict[str, Diagnostics]

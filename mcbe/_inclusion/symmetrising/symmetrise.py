@@ -1,5 +1,7 @@
 """Symmetrising a stream of events, and judging what that did to them."""
 
+from __future__ import annotations
+
 import json
 import math
 import os
@@ -27,6 +29,7 @@ from mcbe._storage.journal import Journal
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Seed, choice, count, recorded_seed
 from mcbe._support.clock import Clock
+from mcbe._support.display import Shown
 from mcbe._support.spool import Spool
 from mcbe._support.workers import check_workers, spread
 
@@ -34,7 +37,7 @@ STEPS, MAX_STEPS = 48, 100_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Symmetrised:
+class Symmetrised(Shown):
     """A symmetrised sample. Iterating gives its events in input order, as often as you like.
 
     Attributes
@@ -52,6 +55,7 @@ class Symmetrised:
         Reasons for doubt, and everything that decided the result. `correlate` reads both.
     """
 
+    _shown = ("moved", "spectrum_change", "recoil", "unchanged", "condensed")
     moved: float
     spectrum_change: float
     recoil: float

@@ -1,5 +1,7 @@
 """Turning any generator's weighted events into unweighted ones."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import os
@@ -23,12 +25,13 @@ from mcbe._sampling.protocol import Estimator
 from mcbe._storage.outputs import claim
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array, Seed, choice, positive, recorded_seed
+from mcbe._support.display import Shown
 
 ALGORITHMS = ("accept-reject", "metropolis")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Unweighted:
+class Unweighted(Shown):
     """An unweighted sample. Iterating gives its events in input order, repeats included.
 
     Attributes
@@ -41,6 +44,7 @@ class Unweighted:
         Everything that decided the sample. `correlate` reads it.
     """
 
+    _shown = ("efficiency", "repeats", "ess")
     counts: Array
     weights: Weights
     settings: dict[str, Any]

@@ -1,5 +1,7 @@
 """Weighing a stream of events."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -25,13 +27,14 @@ from mcbe._storage.journal import Journal
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array, Seed, choice, positive
 from mcbe._support.clock import Clock
+from mcbe._support.display import Shown
 from mcbe._support.spool import Spool
 from mcbe._support.workers import check_workers, spread
 from mcbe.estimators._table import resolve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Weights:
+class Weights(Shown):
     """The Bose-Einstein weights of a sample, one entry per event in input order.
 
     Attributes
@@ -48,6 +51,7 @@ class Weights:
         Everything that decided the weights, the seed included.
     """
 
+    _shown = ("ess", "pareto_k")
     settings: dict[str, Any]
     _summary: Summary
     _normalisation: Normalisation
