@@ -6,14 +6,24 @@ BIN = $(VENV)/bin
 QUICK ?=
 # Extra arguments for pytest.
 TESTS ?=
+PARALLEL = -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint figures paper benchmarks
+.PHONY: demo test test-lowest lint docs figures paper benchmarks
 
 demo: $(VENV)/.base
 	$(BIN)/mcbe demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto --maxprocesses 4 $(TESTS)
+	$(BIN)/pytest $(PARALLEL) $(TESTS)
+
+test-lowest: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[test]'
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/kernels build/lowest/bin/pytest $(PARALLEL) $(TESTS)
+
+docs: $(VENV)/.docs
+	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" sphinx-build --quiet --fail-on-warning docs build/docs
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -26,8 +36,8 @@ figures: $(VENV)/.base
 paper: $(VENV)/.base
 	$(BIN)/python paper_repro/reproduce.py $(QUICK)
 
-benchmarks: $(VENV)/.bench
-	for script in experiments/bench_*.py experiments/check_*.py; do \
+benchmarks: $(VENV)/.bench $(VENV)/.test $(VENV)/.pythia
+	for script in experiments/bench_*.py experiments/check_*.py experiments/tune_*.py; do \
 		echo "## $$script"; $(BIN)/python $$script $(QUICK) || exit 1; done
 
 $(VENV)/.base: pyproject.toml
@@ -36,6 +46,6 @@ $(VENV)/.base: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.base
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench $(VENV)/.pythia: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable '.[$(subst .,,$(notdir $@))]'
 	touch $@

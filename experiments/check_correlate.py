@@ -52,13 +52,13 @@ def shapes(seed):
     def levy(alpha, radius):
         return lambda out, side, long, q: 1 + 0.8 * np.exp(-((q * radius / HBAR_C) ** alpha))
 
-    def fitted(shape, stream, count=30_000, **more):
-        sample, plain = pairs_with(shape, count, [seed, stream])
+    def fitted(shape, stream, count=50_000, spreads=(0.1,), **more):
+        sample, plain = pairs_with(shape, count, [seed, stream], spreads)
         return mcbe.correlate(sample, reference=plain, **more).fit
 
     a, b = (
         fitted(levy(2, 1.5), 0, q_max=0.7),
-        fitted(levy(1.3, 3), 1, 120_000, q_max=0.7, bins=70, alpha="free"),
+        fitted(levy(1.3, 3), 1, 120_000, (0.04, 0.16), q_max=0.7, bins=70, alpha="free"),
     )
     c = fitted(
         lambda o, s, k, q: 1 + 0.8 * np.exp(-((2 * o) ** 2 + s**2 + (1.5 * k) ** 2) / HBAR_C**2),
@@ -120,7 +120,7 @@ if __name__ == "__main__":
             ]
             print(name, "95% by bin:", np.round(np.mean(np.abs(z[:, 2:]) < 1.96, axis=0), 2))
         print(table(header, rows), flush=True)
-        found = np.array(list(pool.map(shapes, range(size(100, 2)))))
+        found = np.array(list(pool.map(shapes, range(size(80, 2)))))
         names = [
             "Gaussian λ",
             "Lévy λ",
@@ -139,7 +139,7 @@ if __name__ == "__main__":
             ),
             flush=True,
         )
-        found = np.array(list(pool.map(closure, range(size(40, 2)))))
+        found = np.array(list(pool.map(closure, range(size(30, 2)))))
         print(
             table(
                 header,

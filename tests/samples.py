@@ -122,11 +122,11 @@ def gas(count, n, seed=0, scale=0.3, mass=PION):
     ]
 
 
-def pairs_with(shape, count, seed):
+def pairs_with(shape, count, seed, spreads=(0.04, 0.16)):
     """Pairs drawn from ρρ × shape(out, side, long, Q), and a plain sample, as tables."""
     rng, tables = np.random.default_rng(seed), []
     for function in shape, lambda *_: 2.0:
-        p = rng.normal(0, rng.choice([0.04, 0.16], (count, 1, 1)), (count, 2, 3))
+        p = rng.normal(0, rng.choice(spreads, (count, 1, 1)), (count, 2, 3))
         q, k = np.diff(p, axis=1)[:, 0], p.sum(axis=1)
         e = np.sqrt((p**2).sum(axis=2) + 0.13957039**2)
         kt = np.hypot(k[:, 0], k[:, 1])

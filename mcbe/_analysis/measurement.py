@@ -12,6 +12,9 @@ from mcbe._formats.table import GEV, Table
 from mcbe._formats.text import lines
 from mcbe._support.checks import Array, FileError, choice, real_array
 
+# Named columns may stand in any order.
+_NAMES = ("low|lo$|min|from", "high|hi$|max|up|^to$", "^val|^c$|^y$|^delta", "err|unc")
+
 
 class Measurement(NamedTuple):
     """Bins in GeV, with their values and errors."""
@@ -38,6 +41,8 @@ class Measurement(NamedTuple):
         if rows.ndim != 2 or rows.shape[1] != 4:
             raise ValueError("a measurement has rows of lower edge, upper edge, value and error")
         rows = rows[np.isfinite(rows[:, 2:]).all(axis=1)]
+        if not len(rows):
+            raise ValueError("the measurement has no bin with a value and an error")
         low, high, value, spread = rows[np.argsort(rows[:, 0])].T
         low, high = np.round(low, 9), np.round(high, 9)
         for bad, cause in (
@@ -57,7 +62,7 @@ class Measurement(NamedTuple):
 
 
 def _read(path: Path, name: str | None) -> Array:
-    text = [line for _, line in lines(path)]
+    text = [line.rstrip() + "\n" for _, line in lines(path)]
     if any(line.lstrip("# ").startswith("BEGIN YODA") for line in text):
         return _yoda("".join(text), name)
     if any(line.startswith("#:") for line in text) or any(" LOW," in line for line in text[:50]):
@@ -71,16 +76,17 @@ def _read(path: Path, name: str | None) -> Array:
         if not re.match("$|unnamed:", table.names[i] if table.names else "x")
     ]
     names = [table.names[i] for i in columns] if table.names else []
-    if len(columns) != 4 and names[2:4] != ["c", "error"]:
+    named = [[i for i in columns if names and re.search(p, table.names[i])] for p in _NAMES]
+    if all(len(found) == 1 for found in named) and len({found[0] for found in named}) == 4:
+        columns = [found[0] for found in named]
+    elif len(columns) != 4 and names[2:4] != ["c", "error"]:
         raise ValueError(
             f"it has {len(columns)} columns, not lower edge, upper edge, value and error"
         )
-    # Named columns may stand in any order.
-    for place, pattern in enumerate(
-        ("low|min|from", "high|max|up|^to$", "^val|^c$|^y$|delta", "err|unc")
-    ):
-        named = [i for i in columns[place:] if table.names and re.search(pattern, table.names[i])]
-        columns.insert(place, columns.pop(columns.index(named[0]) if named else place))
+    else:
+        for place, found in enumerate(named):
+            free = [i for i in found if i in columns[place:]]
+            columns.insert(place, columns.pop(columns.index(free[0]) if free else place))
     rows = [row for row in table.rows() if "nan" not in row[1]]
     return np.column_stack([table.numbers(rows, column) for column in columns[:4]])
 

@@ -137,10 +137,14 @@ class Analysis:
                 -1, FINE
             )
             return centres.reshape(-1, FINE, 1), shares / shares.sum(axis=1, keepdims=True)
-        # Two Gauss points on each axis; the density is nearly flat there.
-        offsets = np.array(list(itertools.product([-1, 1], repeat=3))) * edges[1] / 12**0.5
-        points = np.array(list(itertools.product(centres, repeat=3)))[:, None] + offsets
-        return points, np.full(points.shape[:2], 1 / 8)
+        # Two Gauss points on each axis, along the slope of the density, which is even about 0.
+        offsets = np.array(list(itertools.product([-1, 1], repeat=3))) / 12**0.5
+        points = np.array(list(itertools.product(centres, repeat=3)))[:, None] + offsets * edges[1]
+        cube = np.maximum(density, 0).reshape(3 * [len(centres)])
+        log = np.log(np.pad(cube, (1, 0), "edge") + 1e-4 * cube.max() + 1e-300)
+        slopes = np.stack(np.gradient(log), axis=-1)[1:, 1:, 1:].reshape(-1, 3)
+        shares = np.exp(slopes @ offsets.T)
+        return points, shares / shares.sum(axis=1, keepdims=True)
 
     def _projections(
         self, top: Array, bottom: Array, fit: Fit | None, points: Array

@@ -51,7 +51,11 @@ def one_thread() -> Iterator[None]:
 
 
 def ordered_map(
-    function: Callable[[T], R], tasks: Iterable[T], executor: Executor, ahead: int
+    function: Callable[[T], R],
+    tasks: Iterable[T],
+    executor: Executor,
+    ahead: int,
+    wait: Callable[[Any], Any] = lambda future: future.result(),
 ) -> Generator[R, None, None]:
     """Like `Executor.map`, but with at most `ahead` tasks in memory.
 
@@ -71,9 +75,9 @@ def ordered_map(
                 break
             pending.append(executor.submit(function, task))
             if len(pending) >= ahead:
-                yield pending.popleft().result()
+                yield wait(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield wait(pending.popleft())
         if failure is not None:
             raise failure
     finally:

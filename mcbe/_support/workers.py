@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from concurrent.futures import wait as wait_for
 from contextlib import closing, contextmanager
 from functools import partial
 from types import ModuleType
@@ -106,8 +107,16 @@ def _from_executor(
         # Dask tries plain pickle first, which would send a user's module by name only.
         work, tasks = partial(_unpacked, cloudpickle.dumps(work)), map(cloudpickle.dumps, tasks)
         executor = executor.get_executor(pure=False)
+
+    def wait(future: Any) -> Any:
+        """A client that loses its scheduler can leave a future pending for ever."""
+        while client is not None and not wait_for([future], timeout=1).done:
+            if client.status != "running" or future.cancelled():
+                raise CancelledError
+        return future.result()
+
     try:
-        with closing(ordered_map(work, tasks, executor, 4 * ahead)) as results:
+        with closing(ordered_map(work, tasks, executor, 4 * ahead, wait)) as results:
             yield results
     except (Exception, asyncio.CancelledError) as error:
         lost = isinstance(error, CancelledError | asyncio.CancelledError)

@@ -16,9 +16,10 @@ TEXTS = {
     "plain": "0.1,0.2,1.5,0.05\n0.2,0.4,1.25,0.13\n",
     "named, reordered, in MeV": "value;error;low [MeV];high [MeV]\n"
     "1,5;0,05;100;200\n1,25;0,13;200;400\n",
+    "with remarks": "err,delta,q_hi,q_lo,note\n0.05,1.5,0.2,0.1,a\n0.13,1.25,0.4,0.2,b\n",
     "HEPData": "#: name: Table 1\nQ [GEV],Q [GEV] LOW,Q [GEV] HIGH,C,stat +,stat -,sys +,sys -\n"
     "0.15,0.1,0.2,1.5,0.03,-0.03,0.04,-0.04\n0.3,0.2,0.4,1.25,0.12,-0.12,4%,-4%\n0.5,0.4,0.6,-,,,,\n",
-    "YODA 1": "BEGIN YODA_SCATTER2D_V2 /REF/d01\nPath: /REF/d01\n---\n# x\n"
+    "YODA 1": "BEGIN YODA_SCATTER2D_V2 /REF/d01\nPath: /REF/d01\n--- \n# x\n"
     "0.15 0.05 0.05 1.5 0.05 0.05\n0.3 0.1 0.1 1.25 0.13 0.13\nEND YODA_SCATTER2D_V2\n",
     "YODA 2": "BEGIN YODA_ESTIMATE1D_V3 /REF/d01\n---\nEdges(A1): [0.1, 0.2, 0.4]\n"
     'ErrorLabels: ["s"]\n'

@@ -132,5 +132,5 @@ def test_a_cluster_gets_the_studys_module_and_may_close(tmp_path):
         message = short.communicate(timeout=120)[1]
         assert short.returncode == 0, message
         wait_for_rows(long, tmp_path / "long.nc")
-    message = long.communicate(timeout=120)[1]
+    message = long.communicate(timeout=40)[1]
     assert long.returncode == 1 and "cluster closed" in message and "Traceback" not in message
