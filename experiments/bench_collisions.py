@@ -37,15 +37,15 @@ for released in True, False:
             "EPOS" + ", fb40dc4" * released, apart(runs, epos, size(7, 1), {}, released=released)[0]
         )
     )
-for sigma, rtol in (0.05, 0.12), (0.2, 0.04):
-    A, budget = collision(sigma, size(1000, 150)), {"rtol": rtol, "max_seconds": 30}
+for sigma, rtol in (0.05, 0.15), (0.2, 0.06):
+    A, budget = collision(sigma, size(1000, 150)), {"rtol": rtol, "max_seconds": 15}
     rows.append(line(f"σ = {sigma}, fb40dc4", apart(runs, A, size(2, 1), budget, released=True)[0]))
     rows.append(line(f"σ = {sigma}", apart(runs, A, size(2, 1), budget)[0]))
     for method, target in ("sweep", 0.15), ("annealed", 0.25):
         rows.append(
             line(
                 f"σ = {sigma}, {method}",
-                apart(runs, A, 1, {"method": method, "rtol": target, "max_seconds": 45})[0],
+                apart(runs, A, 1, {"method": method, "rtol": target, "max_seconds": 15})[0],
             )
         )
 print(table(["event", "ln W", "reliable", "seconds", "variance × time"], rows), flush=True)

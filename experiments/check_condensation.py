@@ -46,7 +46,7 @@ if __name__ == "__main__":
     rows = []
     with ProcessPoolExecutor(options.jobs) as pool:
         for family in equal, pairs, mixed_blocks:
-            found = np.array(list(pool.map(run, [(family, seed) for seed in range(size(200, 2))])))
+            found = np.array(list(pool.map(run, [(family, seed) for seed in range(size(70, 2))])))
             shares = [f"{x:.1%}" for x in found[:, :3].mean(axis=0)]
             rows.append(
                 [

@@ -2,6 +2,7 @@
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 from common import ROOT, options, size, table
@@ -11,12 +12,13 @@ import mcbe
 sys.path.append(str(ROOT / "tests"))
 from samples import gas, pairs_with
 
+HEADER = ["", "pulls", "mean", "width", "within 68%", "within 95%"]
 HBAR_C = 0.1973269804
 
 
-def events(rng, count):
+def events(rng, count, spread):
     sizes = rng.integers(2, 9, count)
-    columns = dict(zip(["px", "py", "pz"], rng.normal(0, 0.25, (3, sizes.sum())), strict=True))
+    columns = dict(zip(["px", "py", "pz"], rng.normal(0, spread, (3, sizes.sum())), strict=True))
     return list(
         mcbe.read_events(
             columns | {"pdg": [211] * sizes.sum(), "event": np.arange(count).repeat(sizes)}
@@ -24,26 +26,22 @@ def events(rng, count):
     )
 
 
-def references(seed):
-    """λ, R and each bin, with their errors."""
+def references(spread, seed):
+    """λ, R and each bin, with their errors; and whether a long tail is warned of."""
     rng = np.random.default_rng([1997, seed])
-    sample, shape = events(rng, 3000), {"normalise": "multiplicity", "rng": rng}
+    sample, shape = events(rng, 3000, spread), {"normalise": "multiplicity", "rng": rng}
     weights, chosen = mcbe.weigh(sample, 0.2, **shape), mcbe.unweight(sample, 0.2, **shape)
     results = [
         mcbe.correlate(sample, weights, bins=12),
         mcbe.correlate(chosen, reference=sample, bins=12),
     ]
     results.append(mcbe.correlate(chosen, bins=12))
-    missing = [[np.nan] * 14] * 2
-    return [
-        [
-            [r.fit.strength, r.fit.radius, *r.value],
-            [r.fit.strength_error, r.fit.radius_error, *r.error],
-        ]
-        if r.fit
-        else missing
-        for r in results
-    ]
+    found = np.full((3, 2, 14), np.nan)
+    for row, r in zip(found, results, strict=True):
+        row[:, 2:] = r.value, r.error
+        if r.fit:
+            row[:, :2] = [r.fit.strength, r.fit.radius], [r.fit.strength_error, r.fit.radius_error]
+    return found, "long tail" in str(results[0].warnings)
 
 
 def shapes(seed):
@@ -67,18 +65,11 @@ def shapes(seed):
         bins=10,
     )
     wrong = fitted(lambda o, s, k, q: 1 + np.exp(-q / 0.3) * np.cos(q / 0.06) ** 2, 3, q_max=0.7)
-    pulls = [(f.strength - 0.8) / f.strength_error for f in (a, b, c)]
-    pulls += [(f.radius - r) / f.radius_error for f, r in ((a, 1.5), (b, 3))] + [
-        (b.alpha - 1.3) / b.alpha_error
-    ]
-    return [
-        *pulls,
-        *np.subtract(c.radii, [2, 1, 1.5]) / c.radii_error,
-        a.valid,
-        b.valid,
-        c.valid,
-        bool(wrong and wrong.valid),
-    ]
+    truths = [(f, "strength", 0.8) for f in (a, b, c)]
+    truths += [(a, "radius", 1.5), (b, "radius", 3), (b, "alpha", 1.3)]
+    pulls = [(getattr(f, k) - x) / getattr(f, f"{k}_error") if f else np.nan for f, k, x in truths]
+    radii = np.subtract(c.radii, [2, 1, 1.5]) / c.radii_error if c else [np.nan] * 3
+    return [*pulls, *radii, *(bool(f and f.valid) for f in (a, b, c, wrong))]
 
 
 def closure(seed):
@@ -105,21 +96,21 @@ def describe(name, z):
     ]
 
 
+def coverage(pool, spread):
+    found, warned = zip(*pool.map(partial(references, spread), range(size(300, 4))), strict=True)
+    print(f"momenta of spread {spread} GeV: {np.mean(warned):.0%} of the samples get the warning")
+    rows, names = [], ["weighted", "unweighted", "mixed"]
+    for name, (values, errors) in zip(names, np.transpose(found, (1, 2, 0, 3)), strict=True):
+        z = (values - np.nanmean(values, axis=0)) / errors
+        parts = ("λ", z[:, 0]), ("R", z[:, 1]), ("bins", z[:, 2:].ravel())
+        rows += [describe(f"{name}: {k}", x) for k, x in parts]
+        print(name, "95% by bin:", np.round(np.mean(np.abs(z[:, 2:]) < 1.96, axis=0), 2))
+    print(table(HEADER, rows), flush=True)
+
+
 if __name__ == "__main__":
-    header = ["", "pulls", "mean", "width", "within 68%", "within 95%"]
     with ProcessPoolExecutor(options.jobs) as pool:
-        rows = []
-        found = np.array(list(pool.map(references, range(size(300, 4)))))
-        for name, (values, errors) in zip(
-            ["weighted", "unweighted", "mixed"], found.transpose(1, 2, 0, 3), strict=True
-        ):
-            z = (values - np.nanmean(values, axis=0)) / errors
-            rows += [
-                describe(f"{name}: {k}", x)
-                for k, x in (("λ", z[:, 0]), ("R", z[:, 1]), ("bins", z[:, 2:].ravel()))
-            ]
-            print(name, "95% by bin:", np.round(np.mean(np.abs(z[:, 2:]) < 1.96, axis=0), 2))
-        print(table(header, rows), flush=True)
+        coverage(pool, 0.4), coverage(pool, 0.25)
         found = np.array(list(pool.map(shapes, range(size(80, 2)))))
         names = [
             "Gaussian λ",
@@ -132,7 +123,7 @@ if __name__ == "__main__":
             "R side",
             "R long",
         ]
-        print(table(header, [describe(name, z) for name, z in zip(names, found.T, strict=False)]))
+        print(table(HEADER, [describe(name, z) for name, z in zip(names, found.T, strict=False)]))
         print(
             "valid: Gaussian {:.1%}, Lévy {:.1%}, 3-d {:.1%}, a wrong shape {:.1%}".format(
                 *found[:, -4:].mean(axis=0)
@@ -142,7 +133,7 @@ if __name__ == "__main__":
         found = np.array(list(pool.map(closure, range(size(30, 2)))))
         print(
             table(
-                header,
+                HEADER,
                 [describe(f"tune: {name}", z) for name, z in zip("σλ", found.T, strict=True)],
             )
         )

@@ -185,6 +185,12 @@ def correlate(
     warnings += [*source.warnings, *(other.warnings if other else ())]
     if not any("dominate" in text for text in warnings):
         warnings += sample_warnings(sides[0].tally)
+    # Without a third moment, a sample that lacks the rare heavy events does not know it.
+    if (k := settings.get("pareto_k") or 0) > 1 / 3 and settings["ess"] < 0.8 * settings["events"]:
+        warnings.append(
+            f"the weights have a long tail (Pareto k = {k:.2f}), so these errors can be too small "
+            "by a third or more; mcbe symmetrise needs no weights"
+        )
     if other is not None and not alone:
         warnings += [
             f"the reference: {text}" for text in sample_warnings(sides[1].tally, advise=False)

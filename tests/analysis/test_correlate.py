@@ -216,3 +216,9 @@ def test_slices_and_files(tmp_path):
         read = Measurement.of(tmp_path / name, None)
         np.testing.assert_allclose(read.value, result.value[np.isfinite(result.error)])
     assert len(json.loads((tmp_path / "c.json").read_text())["slices"]) == 4
+
+
+def test_a_long_tail_of_weights_is_warned_of():
+    dense, dilute = (events(2000, 8, 0, spread) for spread in (0.22, 0.7))
+    assert "long tail" in str(mcbe.correlate(dense, mcbe.weigh(dense, 0.2)))
+    assert "long tail" not in str(mcbe.correlate(dilute, mcbe.weigh(dilute, 0.2)))
