@@ -73,7 +73,9 @@ class _Runner:
         """The forecast cost, with a doubtful method ranked behind any that can be trusted."""
         if self.forecast is None:
             return math.inf
-        return self.forecast.seconds + (1e9 if self.forecast.doubtful or self.refuted else 0.0)
+        # A run cut down to the time that is left looks cheap, but is far from its target.
+        late = 1e8 if self.forecast.hurried else 0.0
+        return self.forecast.seconds + (1e9 if self.forecast.doubtful or self.refuted else late)
 
     def advance(self) -> None:
         self.forecast = next(self.pilots, None)
@@ -117,7 +119,13 @@ class _Race:
                 _Runner("tempered", _pilots(Tempered(), A, rtol, rng), 1e-3 * n),
                 *saddle,
             ]
-        annealed = _Runner("annealed", _pilots(Annealed(), A, rtol, rng), 0.02 + 1e-4 * n)
+        # Worms grow long with the rows' sums, and in the condensed phase a pilot takes seconds.
+        row_sums = float(
+            (np.asarray(A.sum(axis=1)).ravel() / np.maximum(A.diagonal(), 1e-300)).sum()
+        )
+        annealed = _Runner(
+            "annealed", _pilots(Annealed(), A, rtol, rng), 0.02 + 1e-4 * min(row_sums, n * n)
+        )
         if is_sparse(A) and n > MAX_DENSE:
             return [annealed]
         A = dense(A, "auto")

@@ -174,3 +174,10 @@ def test_a_heavy_tail_is_flagged_and_a_light_one_is_not():
 def test_a_broken_estimator_is_told_so(draw, cause):
     with pytest.raises(ValueError, match=cause):
         mcbe.estimate(event(3), Drawn(draw))
+
+
+def test_auto_does_not_start_annealing_deep_in_the_condensed_phase(monkeypatch):
+    A, truth = mcbe.families.Exponential(15)(500, np.random.default_rng(0))
+    monkeypatch.setattr(mcbe.estimators.Annealed, "prepare", lambda *_: pytest.fail("it annealed"))
+    result = mcbe.estimate(A, rtol=0.1, rng=0)
+    assert result.reliable and abs(result.log_value - truth) < 5 * result.rel_error
