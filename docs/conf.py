@@ -1,7 +1,10 @@
 """The manual's Sphinx settings."""
 
+import logging
+
 import mcbe
 
+logging.getLogger("traitlets").setLevel(logging.WARNING)
 project, release, copyright = "mcbe", mcbe.__version__, "The mcbe developers"
 extensions = [
     "myst_nb",
@@ -17,4 +20,17 @@ myst_heading_anchors = 2
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "auto", 600, True
 nb_merge_streams = True
 autodoc_member_order, autodoc_typehints = "bysource", "none"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+
+
+def _plain_bars(app, *arguments):
+    """In our docstrings |x| is a modulus, not a substitution."""
+    lines = arguments[-1]
+    lines[:] = [
+        line if line.lstrip().startswith("| ") else line.replace("|", "\\|") for line in lines
+    ]
+
+
+def setup(app):
+    for event in "autodoc-process-docstring", "sphinx-click-process-options":
+        app.connect(event, _plain_bars)
