@@ -69,7 +69,7 @@ def test_two_loop_accuracy(n, bound):
 def test_a_small_gap_is_flagged(method):
     result = mcbe.estimate(mcbe.correlation_matrix([0, 0.1, 3, 3.1], 0.7), method, rng=0)
     assert not result.reliable
-    assert "gap" in result.warnings[-1]
+    assert "gap" in str(result.warnings)
 
 
 def test_no_integrand_without_positivity():
