@@ -16,6 +16,15 @@ CAP = 6.0
 _TILE = 64
 
 
+def is_mild(saddle: Saddle) -> bool:
+    """Whether the core's weights stay near one loop.
+
+    Over many modes that are all somewhat soft they spread far above it, and a cap would hand
+    most of W to defences that never find it.
+    """
+    return len(saddle.mu) <= 20 or float(saddle.mu @ saddle.mu) < 0.8
+
+
 class SmoothProposal(Proposal):
     """The same defences as `Proposal`, in strata of their own, around a smooth core.
 
@@ -29,7 +38,8 @@ class SmoothProposal(Proposal):
         wound = 1 if spread < 0.06 else 3 if spread < 0.25 else 7
         self.pattern = (TAIL, *[WOUND] * wound, *[CORE] * (31 - wound))
         self.shares = np.bincount(self.pattern) / len(self.pattern)
-        self._log_cap = saddle.log_one_loop() + math.log(CAP) if spread < 0.25 else None
+        capped = spread < 0.25 and is_mild(saddle)
+        self._log_cap = saddle.log_one_loop() + math.log(CAP) if capped else None
         left, widths = 2.0 * (n + 1) + np.arange(2 * self.m), self.widths[CORE]
         stretch = 3 * np.tile(saddle.mu, 2) * widths**2
         wider = 1 + min(0.2 * spread, 0.03) * np.tile(saddle.mu > 1e-3, 2)

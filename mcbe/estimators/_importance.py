@@ -11,7 +11,7 @@ from mcbe._integral.complex_saddle import ComplexSaddle
 from mcbe._integral.proposal import CORE, Proposal
 from mcbe._integral.saddle import Saddle
 from mcbe._integral.smooth_map import normal_quantiles
-from mcbe._integral.smooth_proposal import SmoothProposal
+from mcbe._integral.smooth_proposal import SmoothProposal, is_mild
 from mcbe._sampling.protocol import Value
 from mcbe._sampling.quasi import QuasiSampler
 from mcbe._sampling.sampler import Sampler, batch_size
@@ -31,7 +31,7 @@ class Importance:
     scrambles of Sobol points; without, they are plain random numbers. The `proposal` "smooth"
     maps the cube to the peak without a jump; "mixture" has a Student t there. Both mix in
     heavier laws, as Owen and Zhou advise (J. Am. Stat. Assoc. 95, 135). A matrix with a negative
-    eigenvalue gets the mixture, and a complex one plain Student t's.
+    eigenvalue or many soft modes gets the mixture, and a complex one plain Student t's.
     """
 
     quasi: bool = True
@@ -55,7 +55,7 @@ class Importance:
         n, m = saddle.n, len(saddle.mu)
         if m == 0:  # All momenta are equal, and the radius was the only variable.
             return Value(saddle.log_two_loop())
-        smooth = self.proposal == "smooth" and saddle.mu.min() > 0
+        smooth = self.proposal == "smooth" and saddle.mu.min() > 0 and is_mild(saddle)
         proposal = (SmoothProposal if smooth else Proposal)(saddle, rng)
         soft = min(m, QUASI_MODES) if self.quasi else 0
         dimension = 2 * soft + 2 * (not smooth)

@@ -181,3 +181,10 @@ def test_auto_does_not_start_annealing_deep_in_the_condensed_phase(monkeypatch):
     monkeypatch.setattr(mcbe.estimators.Annealed, "prepare", lambda *_: pytest.fail("it annealed"))
     result = mcbe.estimate(A, rtol=0.1, rng=0)
     assert result.reliable and abs(result.log_value - truth) < 5 * result.rel_error
+
+
+@pytest.mark.parametrize(("n", "row"), [(21, 2.5), (180, 2.9), (180, 6), (600, 5)])
+def test_importance_with_many_soft_modes_is_right_or_flagged(n, row):
+    result = mcbe.estimate(constant(n, row / n), "importance", samples=8192, rng=1)
+    miss = abs(result.log_value - mcbe.known.constant(n, row / n))
+    assert miss < (5 * result.rel_error if result.reliable else 1)
