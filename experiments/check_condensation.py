@@ -27,9 +27,9 @@ def mixed_blocks(n, c, rng):
 
 
 def run(task):
-    family, seed = task
+    family, span, seed = task
     rng = np.random.default_rng([1997, seed, len(family.__name__)])
-    n = int(math.exp(rng.uniform(math.log(100), math.log(1000))))
+    n = int(math.exp(rng.uniform(*np.log(span))))
     A, truth = family(n, rng.uniform(0.5, 3) / n, rng)
     result = mcbe.estimate(A, rtol=0.1, rng=rng)
     (low, high), off = result.log_interval(), abs(result.log_value - truth) > 5 * result.rel_error
@@ -42,32 +42,19 @@ def run(task):
     )
 
 
-if __name__ == "__main__":
+def report(pool, span, runs):
     rows = []
+    for family in equal, pairs, mixed_blocks:
+        found = np.array(list(pool.map(run, [(family, span, seed) for seed in range(runs)])))
+        shares = [f"{x:.1%}" for x in found[:, :3].mean(axis=0)]
+        off, time = int(found[:, 3].sum()), float(np.median(found[:, 4]))
+        rows.append([family.__name__.replace("_", " "), runs, *shares, off, time])
+    header = ["runs", "reliable", "covered", "annealed", "reliable, 5 errors off", "median s"]
+    print(table(["n = {} to {}".format(*span), *header], rows), flush=True)
+
+
+if __name__ == "__main__":
     with ProcessPoolExecutor(options.jobs) as pool:
-        for family in equal, pairs, mixed_blocks:
-            found = np.array(list(pool.map(run, [(family, seed) for seed in range(size(70, 2))])))
-            shares = [f"{x:.1%}" for x in found[:, :3].mean(axis=0)]
-            rows.append(
-                [
-                    family.__name__.replace("_", " "),
-                    len(found),
-                    *shares,
-                    int(found[:, 3].sum()),
-                    float(np.median(found[:, 4])),
-                ]
-            )
-    print(
-        table(
-            [
-                "family",
-                "runs",
-                "reliable",
-                "covered",
-                "annealed",
-                "reliable, 5 errors off",
-                "median s",
-            ],
-            rows,
-        )
-    )
+        report(pool, (100, 200), size(40, 2))
+        if not options.quick:  # Near n = 1,000 one run can take minutes.
+            report(pool, (200, 1000), 40)

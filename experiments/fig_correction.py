@@ -46,7 +46,7 @@ for ax, rows, column in zip(axes, (by_n, by_gap), (0, 1), strict=True):
     ax.set(xscale="log", ylabel="$W$ / one-loop value")
     ax.legend()
 axes[0].set(xlabel="particles, $n$", title="the paper's ensemble")
-axes[1].set(xlabel="gap", title="$n$ = 16, ever wider momenta")
+axes[1].set(xlabel="gap", xscale="linear", title="$n$ = 16, ever wider momenta")
 legend_below(fig, 4)
 save(fig, "correction")
 header = [

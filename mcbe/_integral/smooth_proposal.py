@@ -22,7 +22,7 @@ def is_mild(saddle: Saddle) -> bool:
     Over many modes that are all somewhat soft they spread far above it, and a cap would hand
     most of W to defences that never find it.
     """
-    return len(saddle.mu) <= 20 or float(saddle.mu @ saddle.mu) < 0.8
+    return len(saddle.mu) <= 20 or float(saddle.mu @ saddle.mu) < 0.5
 
 
 class SmoothProposal(Proposal):
