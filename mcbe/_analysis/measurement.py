@@ -76,7 +76,7 @@ def _read(path: Path, name: str | None) -> Array:
         if not re.match("$|unnamed:", table.names[i] if table.names else "x")
     ]
     names = [table.names[i] for i in columns] if table.names else []
-    named = [[i for i in columns if names and re.search(p, table.names[i])] for p in _NAMES]
+    named = [[i for i in columns if table.names and re.search(p, table.names[i])] for p in _NAMES]
     if all(len(found) == 1 for found in named) and len({found[0] for found in named}) == 4:
         columns = [found[0] for found in named]
     elif len(columns) != 4 and names[2:4] != ["c", "error"]:
