@@ -20,6 +20,7 @@ myst_heading_anchors = 2
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "auto", 600, True
 nb_merge_streams = True
 autodoc_member_order, autodoc_typehints = "bysource", "none"
+napoleon_attr_annotations = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 
 
@@ -31,6 +32,12 @@ def _plain_bars(app, *arguments):
     ]
 
 
+def _no_constructor(app, what, name, thing, *_):
+    """Results are not built by hand."""
+    return ("", None) if what == "class" and hasattr(thing, "_repr_html_") else None
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", _no_constructor)
     for event in "autodoc-process-docstring", "sphinx-click-process-options":
         app.connect(event, _plain_bars)
