@@ -1,4 +1,4 @@
-"""`auto` at rtol = 0.1 near condensation, where sweeps fail. The last family set no rule."""
+"""`auto` at rtol = 0.1 near condensation, where sweeps fail. The last two families set no rule."""
 
 import math
 import sys
@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from common import ROOT, options, size, table
+from scipy.special import gammaln, logsumexp
 
 import mcbe
 
@@ -26,10 +27,20 @@ def mixed_blocks(n, c, rng):
     return blocks_on_background([constant(k, rng.uniform(0.1, 1)) for k in sizes], c)
 
 
+def uneven(n, c, rng):
+    """A_ik = u_i u_k off the diagonal, so per A = ∏(1 − u²) Σ k! e_k(u²/(1 − u²))."""
+    squares = c * rng.gamma(3, 1 / 3, n)
+    log_e = np.append(0.0, np.full(n, -np.inf))
+    for odds in squares / (1 - squares):
+        log_e[1:] = np.logaddexp(log_e[1:], log_e[:-1] + math.log(odds))
+    truth = np.log1p(-squares).sum() + logsumexp(log_e + gammaln(np.arange(n + 1) + 1))
+    return np.diag(1 - squares) + np.sqrt(np.outer(squares, squares)), truth
+
+
 def run(task):
-    family, span, seed = task
+    family, seed = task
     rng = np.random.default_rng([1997, seed, len(family.__name__)])
-    n = int(math.exp(rng.uniform(*np.log(span))))
+    n = int(math.exp(rng.uniform(*np.log([100, size(1000, 120)]))))
     A, truth = family(n, rng.uniform(0.5, 3) / n, rng)
     result = mcbe.estimate(A, rtol=0.1, rng=rng)
     (low, high), off = result.log_interval(), abs(result.log_value - truth) > 5 * result.rel_error
@@ -39,22 +50,27 @@ def run(task):
         result.blocks[0].method == "annealed",
         off and result.reliable,
         result.seconds,
+        n,
     )
 
 
-def report(pool, span, runs):
-    rows = []
-    for family in equal, pairs, mixed_blocks:
-        found = np.array(list(pool.map(run, [(family, span, seed) for seed in range(runs)])))
-        shares = [f"{x:.1%}" for x in found[:, :3].mean(axis=0)]
-        off, time = int(found[:, 3].sum()), float(np.median(found[:, 4]))
-        rows.append([family.__name__.replace("_", " "), runs, *shares, off, time])
-    header = ["runs", "reliable", "covered", "annealed", "reliable, 5 errors off", "median s"]
-    print(table(["n = {} to {}".format(*span), *header], rows), flush=True)
+def line(name, found):
+    shares = [f"{x:.1%}" for x in found[:, :3].mean(axis=0)]
+    times = [float(np.median(found[:, 4])), float(found[:, 4].max())]
+    return [name, len(found), *shares, int(found[:, 3].sum()), *times]
 
 
 if __name__ == "__main__":
+    groups = {}
     with ProcessPoolExecutor(options.jobs) as pool:
-        report(pool, (100, 200), size(40, 2))
-        if not options.quick:  # Near n = 1,000 one run can take minutes.
-            report(pool, (200, 1000), 40)
+        for family in equal, pairs, mixed_blocks, uneven:
+            name, tasks = family.__name__.replace("_", " "), range(size(150, 2))
+            groups[name] = np.array(list(pool.map(run, [(family, seed) for seed in tasks])))
+            print(*line(name, groups[name]), file=sys.stderr)
+    every = np.concatenate(list(groups.values()))
+    groups |= {
+        "all": every,
+        "the third with the largest n": every[every[:, 5].argsort()][-len(every) // 3 :],
+    }
+    header = ["runs", "reliable", "covered", "annealed", "reliable, 5 errors off"]
+    print(table(["", *header, "median s", "longest s"], [line(*x) for x in groups.items()]))

@@ -19,7 +19,6 @@ from mcbe._matrix.scaling import sinkhorn
 from mcbe._permutations.worm import count_minors
 from mcbe._sampling.sampler import weight_doubts
 from mcbe._sampling.tally import Tally
-from mcbe._support.chain_random import new_stream
 from mcbe._support.checks import Array, MethodError, Seed, choice, count, generator, positive
 from mcbe._support.clock import Clock, refuse_hours
 from mcbe._support.display import Shown
@@ -196,14 +195,13 @@ def _choose(
                 raise
     *_, forecast = (chains := Annealed().prepare(A, rng)).forecasts(math.inf, rng)
     schedule, passes = chains.schedule, getattr(forecast.plan, "passes", 1.0)
-    root, tables = np.sqrt(A.diagonal()), schedule.tables
+    d, tables = schedule.d, schedule.tables
     refuse_hours("this gradient", _GROUPS * schedule.seconds(passes + size), "fewer samples")
 
     def group(rng: np.random.Generator) -> tuple[float, Array, Array]:
-        stream, visits = new_stream(rng), np.zeros(A.shape)
-        log_weight, holder = schedule.run(passes, stream)
-        count_minors(tables, holder, size, stream, visits)
-        minors = visits / (size * (1 + tables.sums) * root)[:, None] / root
+        (log_weight, chain), visits = schedule.run(passes, rng), np.zeros(A.shape)
+        count_minors(tables, chain, size, visits)
+        minors = visits * (d / (size * tables.sums))[:, None] * d
         return log_weight, (minors + minors.T) / 2, np.array([log_weight])
 
     return "annealed", group, ()

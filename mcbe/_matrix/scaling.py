@@ -3,6 +3,7 @@
 P = DAD with unit row sums, so that per A = per P · ∏ d⁻²."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -41,3 +42,13 @@ def sinkhorn(A: Array, tolerance: float) -> tuple[Array, Array, float]:
         for k in range(n):
             P[i, k] = A[i, k] * (d[i] * d[k])
     return P, d, log_scale
+
+
+def sparse_sinkhorn(A: Any) -> tuple[Any, Array]:
+    """P and d as above, to about 1%, for compressed rows with a positive diagonal."""
+    d = A.diagonal() ** -0.5
+    for _ in range(12):
+        d = np.sqrt(d / (A @ d))
+    P = A.copy()
+    P.data *= d[P.indices] * d.repeat(np.diff(P.indptr))
+    return P, d

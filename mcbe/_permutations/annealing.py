@@ -1,92 +1,129 @@
-"""The schedule of an annealing on permutations, and one chain along it."""
+"""Annealed importance sampling on permutations (Neal, Stat. Comput. 11, 125).
+
+The particles are cut into groups, and the entries across them are multiplied by t. At t = 0 the
+groups' permanents multiply, and a sweep of each gives its weight and a permutation to start from.
+A chain then raises t to 1, and adds m · Δln t to its log-weight, where m counts its links across.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcbe._permutations.worm import Tables, anneal
-from mcbe._support.chain_random import new_stream
+from mcbe._matrix.blocks import is_sparse
+from mcbe._matrix.scaling import sparse_sinkhorn
+from mcbe._permutations.groups import Groups
+from mcbe._permutations.worm import Chain, Tables, anneal
 from mcbe._support.checks import Array, MethodError
 
 MAX_LINKS = 10**8
-STEP_SECONDS = 1e-8
-# The chain starts where Σ (t A_ik)² is this, and the pairs give W to 3e-7.
-_START = 1e-4
+# The chain starts where at most this many pairs of links lie across, and takes there to be none.
+_START = 1e-5
 _KNOTS, _PROBES = 24, 10
+# The groups' sweeps get a state for this many steps of a particle, and a fifth of the time.
+STEPS_PER_STATE = 25
 
 
 class Schedule(NamedTuple):
     """Between neighbouring `log_t` a chain spends the `share` of its worms.
 
-    `log_start` is ln W at the first, and `length` the mean number of steps in a worm.
+    They start from the columns of `cycle` in turn, and take `length` steps on average. With one
+    worm for each particle, the log-weight would have about this `variance`.
     """
 
+    d: Array  # The chains work on P = DAD.
+    groups: Groups
     tables: Tables
+    cycle: Array
     log_t: Array
     share: Array
     length: float
-    log_start: float
+    variance: float
 
     @classmethod
     def of(cls, A: Any, rng: np.random.Generator) -> "Schedule":
-        """A short run finds how m fluctuates, and what a worm costs, at each t.
-
-        The variance of the log-weight is least with worms in proportion to √(fluctuation/cost).
-        """
+        """The variance is least with worms in proportion to √(fluctuation of m / cost)."""
         from scipy import sparse
 
-        diagonal, n = A.diagonal(), A.shape[0]
-        if (
-            diagonal.min() <= 0
-            or (A.nnz if sparse.issparse(A) else np.count_nonzero(A)) > MAX_LINKS
-        ):
+        n = A.shape[0]
+        if A.diagonal().min() <= 0 or (A.nnz if is_sparse(A) else np.count_nonzero(A)) > MAX_LINKS:
             raise MethodError(
                 f"annealed needs a positive diagonal, and at most {MAX_LINKS:,} entries that are "
                 "not zero; use method='sweep' or 'importance'"
             )
-        links, scale = sparse.csr_array(A, copy=True), diagonal**-0.5
-        links.setdiag(0.0)
-        links.eliminate_zeros()
-        links.data *= scale[links.indices] * scale.repeat(np.diff(links.indptr))
-        tables, squares = Tables.of(links), float(links.data @ links.data)
-        first = min(math.sqrt(_START / squares), 0.5)
-        # Even in t until the typical row leaves its own column, and then in ln t.
-        bend = 1 / max(float(np.mean(tables.sums)), 1.0)
-        knots = np.log(bend * np.expm1(np.linspace(0, math.log1p(1 / bend), _KNOTS + 1)[1:]))
-        knots = knots[knots > math.log(1.5 * first)]
-        log_t = np.concatenate([np.linspace(math.log(first), knots[0], 6)[:-1], knots])
-        holder, stream = np.arange(n, dtype=np.uint16), new_stream(rng)
-        worms, spread, steps = max(n, 128), [], []
-        for t in np.exp(log_t[1:]).tolist():
-            runs = [
-                anneal(tables, holder, t, 0.0, i * worms, worms, stream) for i in range(_PROBES)
-            ]
-            sums, taken = zip(*runs[2:], strict=True)
-            pairs = min(2 * t * t * squares, 1.0) * n / worms  # too rare to be seen at small t
-            spread.append(max(float(np.var(sums)) / worms**2, pairs))
-            steps.append(max(float(np.mean(taken)) / worms, 1.0))
-        smooth = np.convolve(np.pad(spread, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-        share = np.diff(log_t) * np.sqrt(np.minimum(smooth, 3 * np.array(spread)) / steps)
+        P, d = sparse_sinkhorn(sparse.csr_array(A))
+        groups = Groups.of(P)
+        tables = Tables.of(P, groups.label)
+        cycle, log_t = _cycle(tables), _knots(tables)
+        chain = Chain.of(tables, groups.sample(16, rng)[1], rng)
+        spread, steps = _probe(tables, chain, cycle, log_t)
+        share = np.diff(log_t) * np.sqrt(spread / steps)
         share /= share.sum()
-        log_start = float(np.log(diagonal).sum()) + first**2 * squares / 2
-        return cls(tables, log_t, share, float(share @ steps), log_start)
+        # The probes are too short for the slowest changes of m.
+        variance = 1.5 * float(np.sum(np.diff(log_t) ** 2 * spread / share)) / n
+        return cls(d, groups, tables, cycle, log_t, share, float(share @ steps), variance)
+
+    def width(self, passes: float) -> int:
+        return min(max(int(passes * self.length / STEPS_PER_STATE), 32), 1 << 14)
 
     def seconds(self, passes: float) -> float:
         """Roughly what a chain of this many worms for each particle takes."""
-        return 1e-4 + STEP_SECONDS * self.length * passes * len(self.tables.sums)
+        step = 1.2e-8 + 2e-8 * min(self.tables.often_read / 5e5, 1.0)
+        steps = self.length * passes * len(self.d)
+        return 5e-4 + step * steps + self.groups.seconds(self.width(passes))
 
-    def run(self, passes: float, stream: Array) -> tuple[float, Array]:
-        """One chain's log-weight, whose exponential has the mean W; and its last permutation."""
-        n = len(self.tables.sums)
-        holder, log_weight, done = np.arange(n, dtype=np.uint16), self.log_start, 0
+    def passes_in(self, seconds: float) -> float:
+        """About the inverse of `seconds`."""
+        passes = 1e3 / self.length
+        for _ in range(4 if math.isfinite(seconds) else 1):
+            passes *= max(seconds, 0.0) / self.seconds(passes)
+        return passes
+
+    def run(self, passes: float, rng: np.random.Generator) -> tuple[float, Chain]:
+        """One chain's log-weight, whose exponential has the mean W; and the chain at its end."""
+        log_weight, holder = self.groups.sample(self.width(passes), rng)
+        chain, done = Chain.of(self.tables, holder, rng), 0
         stages = zip(
             self.log_t.tolist(), np.diff(self.log_t).tolist(), self.share.tolist(), strict=False
         )
         for start, rise, share in stages:
-            worms = math.ceil(share * passes * n)
+            worms = math.ceil(share * passes * len(holder))
             total, _ = anneal(
-                self.tables, holder, math.exp(start), rise / worms, done, worms, stream
+                self.tables, chain, self.cycle, done, worms, math.exp(start), rise / worms
             )
             log_weight, done = log_weight + total * rise / worms, done + worms
-        return log_weight, holder
+        return log_weight - 2 * float(np.log(self.d).sum()), chain
+
+
+def _cycle(tables: Tables) -> Array:
+    """Columns in proportion to their share across, and every one now and then."""
+    share = tables.odds / (1.0 + tables.odds)
+    rates = np.cumsum(share + 0.02 * share.mean() + 1e-30, dtype=float)
+    ticks = (np.arange(8 * len(share)) + 0.5) * (rates[-1] / (8 * len(share)))
+    return np.searchsorted(rates, ticks).reshape(-1, 8).T.ravel()
+
+
+def _knots(tables: Tables) -> Array:
+    """ln t: even in t until the typical row leaves its group, and then in ln t."""
+    first = min(math.sqrt(_START / max(tables.pairs, _START)), 0.01)
+    bend = 1 / max(float(tables.odds.mean()), 1.0)
+    knots = np.log(bend * np.expm1(np.linspace(0, math.log1p(1 / bend), _KNOTS + 1)[1:]))
+    knots = knots[knots > math.log(1.5 * first)]
+    return np.concatenate([np.linspace(math.log(first), knots[0], 6)[:-1], knots])
+
+
+def _probe(tables: Tables, chain: Chain, cycle: Array, log_t: Array) -> tuple[Array, Array]:
+    """Between the knots: the variance that a worm adds to the sum of m, and its steps."""
+    n, done, spread, steps = len(chain.holder), 0, [], []
+    worms = max(n // 4, 32)
+    for t in np.exp(log_t[:-1] + 0.7 * np.diff(log_t)).tolist():
+        runs = [
+            anneal(tables, chain, cycle, done + i * worms, worms, t, 0.0) for i in range(_PROBES)
+        ]
+        sums, taken = zip(*runs[1:], strict=True)
+        unseen = min(2 * t * t * tables.pairs + 1e-9, 1.0) * n  # Pairs are rare at small t.
+        spread.append(max(float(np.var(sums, ddof=1)) / worms, unseen))
+        steps.append(float(np.mean(taken)) / worms)
+        done, worms = done + _PROBES * worms, max(int(16 * max(n, 64) / steps[-1]), 8)
+    smooth = np.convolve(np.pad(spread, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+    return np.minimum(smooth, 3 * np.array(spread)), np.array(steps)

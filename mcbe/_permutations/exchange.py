@@ -15,6 +15,7 @@ from mcbe._matrix.correlation import Correlation, separation
 from mcbe._support.chain_random import accepts, below, scramble, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
+from mcbe._support.sorting import counting_sort
 
 # Up to this many particles need no grid.
 FEW = 12
@@ -111,14 +112,7 @@ def reconnect(
         buckets *= 2
     cells, order, ends = room[:n], room[n : 2 * n], room[2 * n : 2 * n + buckets + 1]
     _fill_cells(p, link, stream, cells, buckets)
-    ends[:] = 0
-    for i in range(n):
-        ends[cells[i] + 1] += 1
-    for bucket in range(buckets):
-        ends[bucket + 1] += ends[bucket]
-    for i in range(n):
-        order[ends[cells[i]]] = i
-        ends[cells[i]] += 1
+    counting_sort(cells, ends, order)
     for place in range(n):
         i = order[place]
         start, end = ends[cells[i] - 1] if cells[i] else 0, ends[cells[i]]

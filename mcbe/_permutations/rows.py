@@ -12,6 +12,10 @@ from mcbe._support.jit import kernel
 
 # Entries of P below this are under the rounding of their row's sum.
 NEGLIGIBLE = 1e-17
+# Links below this are faint: only together can they matter.
+FAINT = 0.02
+# The look-ahead counts no entry of P as larger than this.
+LARGEST_ENTRY = 0.9
 
 
 class Rows(NamedTuple):
@@ -24,6 +28,7 @@ class Rows(NamedTuple):
     """
 
     critical: bool  # near condensation, where the look-ahead fails
+    front: float  # the mean of Σ q(1 − q), where q are the column sums of the rows so far
     start: Array
     middle: Array
     column: Array
@@ -50,10 +55,16 @@ def plan_rows(P: Array, log_scale: float) -> Rows:
     columns = matching(P)
     if columns is None:
         raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
-    order = best_order(P @ P)
+    order, front = best_order(P @ P)
     # Column t is now the partner of row t in a term that is known not to vanish.
-    tables = _tabulate(P, order, columns[order], log_scale)
-    return Rows._make([_near_condensation(P), *tables, order, columns[order]])
+    tables = _tabulate(P, order, columns[order], log_scale, False)
+    return Rows._make([_near_condensation(P), front, *tables, order, columns[order]])
+
+
+def guided_rows(rows: Rows, P: Array, log_scale: float) -> Rows:
+    """The same rows, with the r that goes with a `Guide`."""
+    tables = _tabulate(P, rows.order, rows.columns, log_scale, True)
+    return Rows._make([rows.critical, rows.front, *tables, rows.order, rows.columns])
 
 
 @kernel
@@ -67,7 +78,7 @@ def _near_condensation(P: Array) -> bool:
     for i in range(len(P)):
         faint = faint_squares = strong_squares = 0.0
         for k in range(len(P)):
-            weak = P[i, k] < 0.02 and k != i
+            weak = P[i, k] < FAINT and k != i
             faint += P[i, k] if weak else 0.0
             faint_squares += P[i, k] ** 2 if weak else 0.0
             strong_squares += 0.0 if weak else P[i, k] ** 2
@@ -77,20 +88,21 @@ def _near_condensation(P: Array) -> bool:
 
 
 @kernel
-def best_order(overlap: Array) -> Array:
-    """An order that keeps few columns partly used, from P². Each attempt starts at another edge.
+def best_order(overlap: Array) -> tuple[Array, float]:
+    """An order that keeps few columns partly used, from P², and its mean width.
 
-    The width after some rows is Σ q(1 − q), where q are their column sums.
+    The width after some rows is Σ q(1 − q), where q are their column sums. Each attempt starts
+    at another edge.
     """
     n = len(overlap)
     best, least, first = np.arange(n), np.inf, np.argmax(np.diag(overlap))
     for attempt in range(2 if n < 64 else 6):
         order = _greedy(overlap, first)
-        cost = (_refine(overlap, order) ** 4).sum()
+        cost = (_refine(overlap, order, 2) ** 4).sum()
         if cost < least:
             best, least = order, cost
         first = order[n - 1] if attempt % 2 == 0 else order[(attempt + 1) * n // 6 - 1]
-    return best
+    return best, _refine(overlap, best, 5).mean()
 
 
 @kernel
@@ -107,7 +119,7 @@ def _greedy(overlap: Array, row: int) -> Array:
 
 
 @kernel
-def _refine(overlap: Array, order: Array) -> Array:
+def _refine(overlap: Array, order: Array, passes: int) -> Array:
     """Move each row to where the squared widths sum least, in place; return the widths."""
     n = len(order)
     width = np.zeros(n + 1)  # after each number of rows
@@ -116,7 +128,7 @@ def _refine(overlap: Array, order: Array) -> Array:
         for earlier in range(t):
             width[t + 1] -= 2 * overlap[order[t], order[earlier]]
     without, within = np.empty(n), np.empty(n)
-    for _ in range(6):
+    for _ in range(passes):
         moved = False
         for row in order.copy():
             place = 0
@@ -145,36 +157,46 @@ def _refine(overlap: Array, order: Array) -> Array:
 
 
 @kernel
-def _tabulate(P: Array, order: Array, columns: Array, log_scale: float) -> tuple:
+def _tabulate(P: Array, order: Array, columns: Array, log_scale: float, guided: bool) -> tuple:
     n = len(P)
     size = np.count_nonzero(P)
     start, middle = np.zeros(n + 1, np.int64), np.zeros(n, np.int64)
     column, odds, decay = np.empty(size, np.int32), np.empty(size), np.empty(size)
     first_word, last_word = np.zeros(n, np.int64), np.zeros(n, np.int64)
     # Backwards from the last row. Any positive r keeps the sweep unbiased, so r changes only
-    # in steps worth their cost; 1e-30 marks a column that no later row can take.
-    mass, ahead = np.zeros(n), np.full(n, 1e-30)
+    # in steps worth their cost; it starts tiny, for a column that no later row can take.
+    mass, ahead = np.zeros(n), np.full(n, 1e-12 if guided else 1e-30)
+    step, tail = (1.005, 0.003) if guided else (1.01, 0.03)
+    odds_sum, odds_squares = np.zeros(n), np.zeros(n)
     where, value, ratio = np.empty(n, np.int32), np.empty(n), np.empty(n)
     start[n], lowest = size, n
     for t in range(n - 1, -1, -1):
-        count = 0
+        count, row_odds = 0, (P[order[t]] / (1 - np.minimum(P[order[t]], LARGEST_ENTRY))).sum()
         for j in range(n):
             entry = P[order[t], columns[j]]
             if entry > 0:
                 where[count], value[count], ratio[count] = j, entry / ahead[j], 1.0
-                # A row that has few other columns needs this one more than its entry says.
-                mass[j] += entry / math.sqrt(1 - min(entry, 0.9))
-                wanted = max(mass[j], 1e-7)
-                if wanted > 1.01 * ahead[j]:
-                    ratio[count] = ahead[j] / wanted
-                    ahead[j] = wanted
+                rest = 1 - min(entry, LARGEST_ENTRY)
+                if guided:
+                    # The guide's quadratic form makes a column compete with itself; undo that.
+                    mass[j] += entry
+                    odds_sum[j] += entry / rest
+                    odds_squares[j] += (entry / rest) ** 2 / row_odds
+                    wanted = mass[j] * math.exp(0.7 * odds_squares[j] / odds_sum[j] ** 2)
+                else:
+                    # A row that has few other columns needs this one more than its entry says.
+                    wanted = mass[j] = mass[j] + entry / math.sqrt(rest)
+                wanted = max(wanted, 1e-7)
+                if not ahead[j] / step <= wanted <= step * ahead[j]:
+                    ratio[count] = np.float32(ahead[j] / wanted)  # Exact in a guided sweep too.
+                    ahead[j] /= ratio[count]
                 count += 1
         lowest = min(lowest, where[0], t)
         first_word[t], last_word[t] = lowest >> 6, max(where[count - 1], t) >> 6
         rising = np.argsort(value[:count])
         place, light = start[t + 1], 0.0
         for k in rising:
-            if ratio[k] == 1 and light + value[k] < 0.03:
+            if ratio[k] == 1 and light + value[k] < tail:
                 place -= 1
                 light += value[k]
                 column[place], odds[place], decay[place] = where[k], value[k], light

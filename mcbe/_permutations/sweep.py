@@ -1,12 +1,7 @@
 """The compiled sweep over sets of used columns.
 
 A state is a bit set with a score. Each row extends every state by each free column, merges equal
-sets, and thins the light ones: a score s below a threshold τ becomes τ with probability s/τ and
-0 otherwise. That keeps every expectation, so the final score is an unbiased estimate of W
-(Fearnhead and Clifford, J. R. Stat. Soc. B 65, 887).
-
-Loops run over states innermost, so that they vectorise, and indices are unsigned, which spares
-Numba's check for negative ones.
+sets, and thins the light ones without bias. So the final score is an unbiased estimate of W.
 """
 
 import math
@@ -14,285 +9,178 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._permutations.rows import Rows
-from mcbe._permutations.soft_modes import MODES, SoftModes, rescore
-from mcbe._sampling.resampling import comb
+from mcbe._permutations import guided
+from mcbe._permutations.extensions import TILE, extend_head, extend_tail, look_ahead
+from mcbe._permutations.guide import Guide
+from mcbe._permutations.rows import Rows, guided_rows, plan_rows
+from mcbe._permutations.states import Extensions, inherit, merge, new_states, sort_by_lead, thin
 from mcbe._support.checks import Array
-from mcbe._support.jit import aligned_zeros, inner_kernel, kernel, trailing_zeros
+from mcbe._support.jit import aligned_zeros, kernel
 
 # Extensions are thinned before they are merged, to this many for each state of the width.
 BRANCHING = 2
 # Once a sweep cannot be exact, rows with room to spare are thinned too, this much more finely.
 # Otherwise negligible states would fill the width, and force coarse thinning in the next row.
 FINE = 32
-_TILE = 256
-_index = np.uint64
+# Below this front, merging sets does more than a guide. It tabulates up to width × n chances.
+_GUIDED_FRONT, _GUIDED_ROOM = 2.5, 1 << 26
+# In a sweep that is traced back, the top of a column's key is its index, which is below 512.
+_INDEX_SHIFT = 54
 
 
-class _States(NamedTuple):
-    bits: Array  # (words, states)
-    score: Array
-    key: Array  # the Zobrist hash of the set
-    lead: Array  # how many of its columns belong to rows still to come
+class History(NamedTuple):
+    """The keys and scores of the states that each row extended, in the last sweep."""
 
+    counts: Array
+    keys: Array
+    scores: Array
 
-class _Extensions(NamedTuple):
-    parent: Array
-    column: Array
-    score: Array
-    key: Array
-
-
-@inner_kernel
-def _look_ahead(rows: Rows, t: int, states: _States, count: int, free_odds: Array) -> float:
-    """Move the scores' look-ahead past row t, and return about the total of all extensions."""
-    tail = rows.decay[rows.middle[t]] if rows.middle[t] < rows.start[t + 1] else 0.0
-    total = 0.0
-    states.score[count : count + 7] = 0.0  # Empty states fill the last vector.
-    for low in range(0, count, _TILE):
-        size = min(_TILE, (count - low + 7) & ~7)
-        score = states.score[low:]
-        free_odds[:size] = tail
-        for k in range(rows.start[t], rows.middle[t]):
-            word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
-            odds, decay = rows.odds[k], rows.decay[k]
-            for s in range(size):
-                free = word[s] & mask == 0
-                score[s] *= decay if free else 1.0
-                free_odds[s] += odds if free else 0.0
-        for s in range(size):
-            total += score[s] * free_odds[s]
-    return total
-
-
-@inner_kernel
-def _extend_head(
-    rows: Rows,
-    t: int,
-    states: _States,
-    count: int,
-    threshold: float,
-    u: float,
-    out: _Extensions,
-    phase: Array,
-    picks: Array,
-) -> int:
-    """Systematically sample the extensions by head columns, each with chance min(1, score/τ)."""
-    filled, inverse = _index(1), 1 / threshold
-    for low in range(0, count, _TILE):
-        size = min(_TILE, (count - low + 7) & ~7)
-        score = states.score[low:]
-        phase[:size] = 0.0
-        for k in range(rows.start[t], rows.middle[t]):
-            word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
-            rate = rows.odds[k] * inverse
-            for s in range(size):
-                chance = score[s] * rate
-                phase[s] += chance if (word[s] & mask == 0) & (chance < 1) else 0.0
-        for s in range(size):
-            phase[s], u = u - np.floor(u), u - phase[s]
-        u -= np.floor(u)
-        for first in range(rows.start[t], rows.middle[t], 64):
-            picks[:size] = 0
-            for k in range(first, min(first + 64, rows.middle[t])):
-                word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
-                rate, flag = rows.odds[k] * inverse, 1 << (k - first)
-                for s in range(size):
-                    # Every load comes before any condition, or the compiler scatters the stores.
-                    chance, due, picked = min(score[s] * rate, 1.0), phase[s], picks[s]
-                    hit, due = comb(due, chance if word[s] & mask == 0 else 0.0, 1.0)
-                    picks[s], phase[s] = picked | (flag if hit else 0), due
-            # Three picks a state without a branch, since their number cannot be predicted.
-            begin = filled
-            for s in range(size):
-                pick = picks[s]
-                while True:
-                    for _ in range(3):
-                        out.parent[filled], out.column[filled] = s, trailing_zeros(pick)
-                        filled += _index(pick != 0)
-                        pick &= pick - 1
-                    if not pick:
-                        break
-            columns, odds = rows.column[first:], rows.odds[first:]
-            for c in range(begin, filled):
-                out.score[c] = max(score[out.parent[c]] * odds[out.column[c]], threshold)
-                out.parent[c] += low
-                out.column[c] = columns[out.column[c]]
-    return int(np.int64(filled))
-
-
-@inner_kernel
-def _extend_tail(
-    rows: Rows,
-    t: int,
-    states: _States,
-    count: int,
-    threshold: float,
-    u: float,
-    out: _Extensions,
-    filled: int,
-) -> int:
-    """The same for the tail, sampled from one shared table; a used column is then thrown away."""
-    middle, end, due = rows.middle[t], rows.start[t + 1], u * threshold
-    odds, rest = rows.odds, rows.decay
-    for s in range(count if middle < end else 0):
-        base, k = states.score[s], middle
-        while k < end and base * odds[k] >= threshold:
-            out.parent[filled], out.column[filled] = s, rows.column[k]
-            out.score[filled] = base * odds[k]
-            filled += ~states.bits[rows.column[k] >> 6, s] >> (rows.column[k] & 63) & 1
-            k += 1
-        hit, due = comb(due, base * rest[k] if k < end else 0.0, threshold)
-        while hit:
-            while k + 1 < end and base * rest[k + 1] >= threshold - due:
-                k += 1
-            out.parent[filled], out.column[filled], out.score[filled] = s, rows.column[k], threshold
-            filled += ~states.bits[rows.column[k] >> 6, s] >> (rows.column[k] & 63) & 1
-            hit, due = comb(due, 0.0, threshold)
-    return filled
-
-
-@inner_kernel
-def _merge(
-    out: _Extensions, count: int, parent_keys: Array, column_keys: Array, table: Array
-) -> int:
-    """Add up the extensions that reach the same set, in place. Equal keys mean equal sets."""
-    size = 16
-    while size < 4 * count:
-        size *= 2
-    table[:size] = 0
-    merged, mask = _index(0), _index(size - 1)
-    for c in range(count):
-        key = parent_keys[out.parent[c]] ^ column_keys[out.column[c]]
-        slot = _index(key) & mask
-        while table[slot] and out.key[table[slot] - _index(1)] != key:
-            slot = (slot + _index(1)) & mask
-        if table[slot]:
-            out.score[table[slot] - _index(1)] += out.score[c]
-        else:
-            out.key[merged], out.score[merged] = key, out.score[c]
-            out.parent[merged], out.column[merged] = out.parent[c], out.column[c]
-            merged += _index(1)
-            table[slot] = merged
-    return int(np.int64(merged))
-
-
-@inner_kernel
-def _sort_by_lead(
-    t: int, states: _States, out: _Extensions, count: int, leads: Array, order: Array, bins: Array
-) -> None:
-    """A stable counting sort. The look-ahead errs mostly with the lead, so this stratifies it."""
-    own, top = states.bits[t >> 6], 0
-    for c in range(count):
-        parent = out.parent[c]
-        leads[c] = states.lead[parent] - (own[parent] >> (t & 63) & 1) + (out.column[c] > t)
-        top = max(top, leads[c])
-    bins[: top + 2] = 0
-    for c in range(count):
-        bins[leads[c] + 1] += 1
-    for lead in range(top):
-        bins[lead + 1] += bins[lead]
-    for c in range(count):
-        order[bins[leads[c]]] = c
-        bins[leads[c]] += 1
-
-
-@inner_kernel
-def _thin(
-    out: _Extensions, size: int, order: Array, floor: float, u: float, shares: Array
-) -> tuple[int, float]:
-    """Resample the shares below `floor`. Survivors move to the front of `order`, with `shares`."""
-    total = 0.0
-    for c in range(size):
-        total += out.score[c]
-    kept, due, inverse = _index(0), u * floor, 1 / total
-    for place in range(size):
-        c = order[place]
-        share = out.score[c] * inverse
-        light = (place > 0) & (share < floor)
-        hit, due = comb(due, share if light else 0.0, floor)
-        keep = (not light) | hit
-        order[kept], shares[kept] = c, floor if light else share
-        kept += _index(keep)
-    return int(np.int64(kept)), total
-
-
-@inner_kernel
-def _inherit(
-    rows: Rows,
-    t: int,
-    states: _States,
-    out: _Extensions,
-    order: Array,
-    leads: Array,
-    count: int,
-    following: _States,
-) -> None:
-    """Give the survivors their sets: the parent's, and one column more."""
-    for s in range(count):
-        following.key[s], following.lead[s] = out.key[order[s]], leads[order[s]]
-    for word in range(rows.first_word[t], rows.last_word[t] + 1):
-        before, after = states.bits[word], following.bits[word]
-        for s in range(count):
-            taken = np.int64(out.column[order[s]])
-            after[s] = before[out.parent[order[s]]] | np.int64(taken >> 6 == word) << (taken & 63)
+    @classmethod
+    def of(cls, rows: int, width: int) -> "History":
+        shape = rows, width + 10
+        return cls(np.empty(rows, np.int64), np.empty(shape, np.int64), np.empty(shape))
 
 
 @kernel
-def _new_states(words: int, room: int) -> _States:
-    bits, score = aligned_zeros(words, room).view(np.int64), aligned_zeros(1, room)[0]
-    score[0] = 1.0
-    return _States(bits, score, np.zeros(room, np.int64), np.zeros(room, np.uint32))
-
-
-@kernel
-def sweeps(
-    rows: Rows, modes: SoftModes, width: int, column_keys: Array, uniform: Array
+def _sweeps(
+    rows: Rows, guide: Guide, width: int, column_keys: Array, uniform: Array, history: History
 ) -> tuple[Array, bool]:
     """ln of one estimate for each (n, 3) block of `uniform`, and whether nothing was thinned."""
-    n = len(rows.middle)
-    most = BRANCHING * width + width // 8 + n + 8
+    n, steered = len(rows.middle), guide.stride > 0
+    most = BRANCHING * width + width // 2 + n + 8
     parent, column = np.empty(most, np.uint32), np.empty(most, np.uint32)
-    out = _Extensions(parent, column, np.empty(most), np.empty(most, np.int64))
+    out = Extensions(parent, column, np.empty(most), np.empty(most, np.int64))
     leads, order = np.empty(most, np.uint32), np.empty(most, np.uint32)
     table, bins = np.empty(8 * most, np.uint32), np.empty(n + 2, np.uint32)
-    phase, picks = aligned_zeros(1, _TILE)[0], aligned_zeros(1, _TILE)[0].view(np.int64)
-    log_values = np.full(len(uniform), rows.log_scale)
-    exact, coupled = True, len(modes.forms) > 0
-    sums, gains = np.zeros((2, most if coupled else 1, MODES), np.float32), np.ones((2, most))
+    phase, picks = aligned_zeros(1, TILE)[0], aligned_zeros(1, TILE)[0].view(np.int64)
+    heads = (rows.middle - rows.start[:-1]).max()
+    room = guided.new_room(heads, width + 10, most) if steered else guided.new_room(0, 0, 0)
+    log_values, exact = np.full(len(uniform), rows.log_scale), True
     for sweep in range(len(uniform)):
-        states, following = (
-            _new_states(n // 64 + 1, width + 10),
-            _new_states(n // 64 + 1, width + 10),
-        )
-        count, sums[0, 0], gains[0, 0] = 1, 0.0, 1.0
+        states, following = new_states(n, width), new_states(n, width)
+        count = 1
         for t in range(n):
-            total = _look_ahead(rows, t, states, count, phase)
+            if steered:
+                vectors, centre = guide.vectors[t // guide.stride], guide.centres[t]
+                if t % guide.stride == 0:
+                    guided.sum_vectors(rows, t, vectors, states, count, room)
+                total = guided.weigh_heads(rows, t, vectors, centre, states, count, room)
+            else:
+                total = look_ahead(rows, t, states, count, phase)
+            if len(history.counts):
+                history.counts[t] = count
+                for s in range(count):
+                    history.keys[t, s], history.scores[t, s] = states.key[s], states.score[s]
             branches = min(rows.start[t + 1] - rows.start[t], n - t)
             crowded = count * branches > BRANCHING * width
             fine = 0.0 if exact else 1 / (FINE * width)
             share = max(1 / width if crowded else fine, 1e-22) / BRANCHING
-            threshold = max(total * share, 1e-100)
+            threshold = max(total * share, 1e-30 if steered else 1e-100)
             # The first state is the leading rows' own columns. It always goes on, with next to
             # no score if need be, so that the estimate is positive.
             parent[0], column[0], out.score[0] = 0, t, 1e-150 * threshold
             u = uniform[sweep, t]
-            size = _extend_head(rows, t, states, count, threshold, u[0], out, phase, picks)
-            size = _extend_tail(rows, t, states, count, threshold, u[1], out, size)
-            for c in range(size if coupled else 0):
-                out.score[c] *= gains[0, parent[c]]
-            size = _merge(out, size, states.key, column_keys, table)
-            if coupled:
-                rescore(modes, t, sums[0], parent, column, out.score, size, sums[1], gains[1])
-            _sort_by_lead(t, states, out, size, leads, order, bins)
-            exact &= not crowded and size <= width
+            if steered:
+                size = guided.extend_heads(rows, t, states, count, threshold, u[0], out, room)
+                size = guided.extend_tails(
+                    rows, t, states, count, threshold, width / 4, u[1], out, size, room
+                )
+            else:
+                size = extend_head(rows, t, states, count, threshold, u[0], out, phase, picks)
+                size = extend_tail(rows, t, states, count, threshold, u[1], out, size)
+            size = merge(out, size, states.key, column_keys, table)
+            if steered:
+                guided.apply_gains(t, vectors, centre, out, size, room)
+            sort_by_lead(t, states, out, size, leads, order, bins)
+            exact &= not (crowded or steered) and size <= width
             floor = 1 / width if size > width else fine
-            count, total = _thin(out, size, order, floor, u[2], following.score)
+            count, total = thin(out, size, order, floor, u[2], following.score)
             log_values[sweep] += math.log(total)
-            _inherit(rows, t, states, out, order, leads, count, following)
-            for s in range(count if coupled else 0):
-                gains[0, s] = 1 / gains[1, order[s]]
-                for k in range(MODES):
-                    sums[0, s, k] = sums[1, order[s], k]
+            inherit(rows, t, states, out, order, leads, count, following)
+            if steered:
+                guided.remove_gains(t, vectors, out, order, count, room, following.score)
             states, following = following, states
+        log_values[sweep] += math.log(states.score[0])
     return log_values, exact
+
+
+@kernel
+def _trace_back(rows: Rows, history: History, column_keys: Array, uniform: Array) -> Array:
+    """Each row's column, from the last row up, in proportion to the scores that led there."""
+    n, key = len(rows.middle), 0
+    taken, odds, sums = np.arange(n), np.zeros(n), np.empty(n)
+    found = np.empty(n, np.int64)
+    for own in column_keys:
+        key ^= own
+    for t in range(n - 1, -1, -1):
+        odds[:] = 0.0
+        for k in range(rows.start[t], rows.start[t + 1]):
+            odds[rows.column[k]] = rows.odds[k]
+        count, total = 0, 0.0
+        for s in range(history.counts[t]):
+            difference = key ^ history.keys[t, s]
+            j = min(difference >> _INDEX_SHIFT, n - 1)
+            if difference == column_keys[j] and count < n:
+                total += history.scores[t, s] * odds[j]
+                found[count], sums[count], count = j, total, count + 1
+        taken[t] = found[min((sums[:count] <= uniform[t] * total).sum(), count - 1)]
+        key ^= column_keys[taken[t]]
+    return taken
+
+
+def plain_seconds(n: int, entries: float, width: float) -> float:
+    """Roughly what a sweep without a guide takes, with this many entries in all heads."""
+    return 1e-6 * n + 1.2e-9 * entries * width
+
+
+class Plan(NamedTuple):
+    """A matrix made ready to sweep."""
+
+    rows: Rows
+    guide: Guide
+    P: Array
+    log_scale: float
+
+    @classmethod
+    def of(cls, P: Array, log_scale: float) -> "Plan":
+        return cls(plan_rows(P, log_scale), Guide.none(), P, log_scale)
+
+    def guided(self) -> "Plan":
+        rows = self.rows
+        guide = Guide.of(self.P[np.ix_(rows.order, rows.columns)], rows.front)
+        return self._replace(rows=guided_rows(rows, self.P, self.log_scale), guide=guide)
+
+    def wants_guide(self, seconds: float, width: int) -> bool:
+        """Whether a guide repays its making, in sweeps of this width that take this long."""
+        n, front = len(self.P), self.rows.front
+        useful = not (self.guide.stride or self.rows.critical) and front >= _GUIDED_FRONT
+        return useful and width * n <= _GUIDED_ROOM and seconds > 4 * Guide.seconds(n, front)
+
+    def seconds(self, width: float) -> float:
+        """Roughly what one sweep takes."""
+        n, entries = len(self.rows.middle), self.rows.head_entries
+        if self.guide.stride:
+            return (width + 24) * (5e-8 * n + 1e-9 * entries)
+        return plain_seconds(n, entries, width)
+
+    def run(self, width: int, size: int, rng: np.random.Generator) -> tuple[Array, bool]:
+        """ln of `size` estimates, and whether they are exact."""
+        n = len(self.rows.middle)
+        keys = rng.integers(2**63, size=n)
+        return _sweeps(
+            self.rows, self.guide, width, keys, rng.random((size, n, 3)), History.of(0, 0)
+        )
+
+    def sample(self, width: int, rng: np.random.Generator) -> tuple[float, Array]:
+        """ln of one estimate, and the row that holds each column.
+
+        Weighted by the estimate, the permutation has its exact law (Whiteley, Andrieu and Doucet,
+        arXiv:1011.2437).
+        """
+        n = len(self.rows.middle)
+        keys = rng.integers(1 << _INDEX_SHIFT, size=n) | np.arange(n) << _INDEX_SHIFT
+        history, holder = History.of(n, width), np.empty(n, np.int64)
+        log_values, _ = _sweeps(self.rows, self.guide, width, keys, rng.random((1, n, 3)), history)
+        taken = _trace_back(self.rows, history, keys, rng.random(n))
+        holder[self.rows.columns[taken]] = self.rows.order
+        return float(log_values[0]), holder

@@ -1,7 +1,4 @@
-"""Annealed importance sampling on permutations (Neal, Stat. Comput. 11, 125), with worms.
-
-With the off-diagonal entries of a unit-diagonal A multiplied by t, a permutation that moves m
-particles gains tᵐ, and W(0) = 1. A chain raises t to 1, and adds m · Δln t to its log-weight.
+"""Worms on permutations, whose links across groups are multiplied by t.
 
 A worm (Prokof'ev and Svistunov, Phys. Rev. Lett. 87, 160601) frees one column. The row without a
 column draws one in proportion to its entries, and that column's row draws next, until the free
@@ -13,30 +10,36 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcbe._support.chain_random import bits
+from mcbe._support.chain_random import bits, new_stream
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
 
-# A row's largest entries share a small table, which stays in the cache; _REST leads to the others.
-_HEAD, _REST = 32, 0xFFFF
 _WORD = np.uint64
+_FLAG, _ROW = _WORD(15), _WORD(0x7FFF)
+# Entries below this share of their table, if they are seldom drawn, go to a second one. That keeps
+# the first in the cache.
+_LIGHT, _REST = 1 / 256, 0xFFFF
 
 
 class Tables(NamedTuple):
-    """Walker's alias tables for the off-diagonal entries of each row, and their sums.
+    """Walker's alias tables: for each row, one inside its group and one across.
 
-    An entry packs a 32-bit threshold, the column below it, and the column above.
+    A span packs a table's start and its size. An entry packs a 32-bit threshold, the column below
+    it, and the column above.
     """
 
-    head: Array
-    start: Array
-    rest: Array
+    spans: Array
+    entries: Array
     sums: Array
+    odds: Array  # a row's sum across over its sum inside
+    pairs: float  # about t⁻² times the pairs that exchange across, at small t
+    often_read: int  # the entries of the first tables
 
     @classmethod
-    def of(cls, links: Any) -> "Tables":
-        """From the off-diagonal part, in compressed rows."""
-        return _tables(links.indptr.astype(np.int64), links.indices, links.data)
+    def of(cls, P: Any, group: Array) -> "Tables":
+        """From compressed rows with a positive diagonal."""
+        entries = np.zeros(P.nnz + 2 * len(group) + 1, np.uint64)  # NumPy asks for huge pages.
+        return _tables(P.indptr.astype(np.int64), P.indices, P.data, group, entries)
 
 
 @kernel
@@ -64,92 +67,118 @@ def _alias(columns: Array, weights: Array, table: Array) -> None:
 
 
 @kernel
-def _tables(indptr: Array, indices: Array, data: Array) -> Tables:
-    n = len(indptr) - 1
-    head, rest = np.zeros((n, _HEAD), np.uint64), np.zeros(len(data), np.uint64)
-    start, sums = np.zeros(n + 1, np.int64), np.zeros(n)
+def _tables(indptr: Array, indices: Array, data: Array, group: Array, entries: Array) -> Tables:
+    """Row i's tables are 4i for inside and 4i + 2 for across, each followed by its second."""
+    n, end, pairs, often_read = len(group), 0, 0.0, 0
+    spans, sums = np.zeros(4 * n, np.uint64), np.zeros((n, 4))
+    columns, weights = np.empty((4, n + 1), np.int64), np.empty((4, n + 1))
     for i in range(n):
-        values, own = data[indptr[i] : indptr[i + 1]], indices[indptr[i] : indptr[i + 1]]
-        least = np.partition(values, len(values) - _HEAD)[-_HEAD] if len(values) >= _HEAD else 0.0
-        columns, weights = np.full(_HEAD + len(values), i), np.zeros(_HEAD + len(values))
-        heavy, end = 0, _HEAD
-        for k in range(len(values)):
-            place = heavy if values[k] > least else end
-            columns[place], weights[place] = own[k], values[k]
-            heavy, end = heavy + (place == heavy), end + (place == end)
-        if end > _HEAD:
-            columns[_HEAD - 1], weights[_HEAD - 1] = _REST, weights[_HEAD:end].sum()
-        start[i + 1], sums[i] = start[i] + end - _HEAD, values.sum()
-        _alias(columns[:_HEAD], weights[:_HEAD], head[i])
-        _alias(columns[_HEAD:end], weights[_HEAD:end], rest[start[i] : start[i + 1]])
-    return Tables(head, start, rest, sums)
+        for k in range(indptr[i], indptr[i + 1]):
+            sums[i, 2 * (group[indices[k]] != group[i])] += data[k]
+    for i in range(n):
+        sizes, own = np.zeros(4, np.int64), sums[i]
+        for k in range(indptr[i], indptr[i + 1]):
+            kind = 2 * (group[indices[k]] != group[i])
+            own[kind + 1] += data[k] if data[k] < _LIGHT * own[kind] else 0.0
+            pairs += data[k] ** 2 / (2 * own[0] * sums[indices[k], 0]) if kind else 0.0
+        for k in range(indptr[i], indptr[i + 1]):
+            kind = 2 * (group[indices[k]] != group[i])
+            kind += max(data[k], own[kind + 1] / 16) < _LIGHT * own[kind]
+            columns[kind, sizes[kind]], weights[kind, sizes[kind]] = indices[k], data[k]
+            sizes[kind] += 1
+        for kind in range(4):
+            size = sizes[kind]
+            if kind % 2 == 0 and sizes[kind + 1]:
+                columns[kind, size], weights[kind, size], size = _REST, own[kind + 1], size + 1
+            _alias(columns[kind, :size], weights[kind, :size], entries[end : end + size])
+            spans[4 * i + kind], end = end << 16 | size, end + size
+        often_read += sizes[0] + sizes[2]
+    odds = (sums[:, 2] / sums[:, 0]).astype(np.float32)
+    return Tables(spans, entries, sums[:, 0] + sums[:, 2], odds, pairs, often_read)
+
+
+class Chain(NamedTuple):
+    """`holder` has each column's row, with the top bit set if their link lies across.
+
+    Each table's next column is drawn ahead, so that no step waits for memory.
+    """
+
+    holder: Array
+    ahead: Array
+    stream: Array
+
+    @classmethod
+    def of(cls, tables: Tables, holder: Array, rng: np.random.Generator) -> "Chain":
+        chain = cls(holder.astype(np.uint16), np.zeros(2 * len(holder), np.uint16), new_stream(rng))
+        _draw_ahead(tables, chain)
+        return chain
 
 
 @inline
-def _pick(entry: np.uint64, word: np.uint64) -> np.uint64:
-    below = _WORD(np.int64(word >> _WORD(32)) - np.int64(entry >> _WORD(32))) >> _WORD(63)
-    return entry >> (below << _WORD(4)) & _WORD(0xFFFF)
+def _pick(tables: Tables, table: np.uint64, word: np.uint64) -> np.uint64:
+    span = tables.spans[table]
+    place = (word >> _WORD(24)) * (span & _WORD(0xFFFF))
+    entry = tables.entries[(span >> _WORD(16)) + (place >> _WORD(40))]
+    rest = np.int64(place >> _WORD(8) & _WORD(2**32 - 1)) - np.int64(entry >> _WORD(32))
+    return entry >> (_WORD(rest) >> _WORD(63) << _WORD(4)) & _WORD(0xFFFF)
+
+
+@inner_kernel
+def _draw_ahead(tables: Tables, chain: Chain) -> None:
+    for slot in range(len(chain.ahead)):
+        chain.ahead[slot] = _pick(tables, _WORD(2 * slot), bits(chain.stream))
 
 
 @inline
-def draw_column(tables: Tables, i: np.uint64, t: float, stream: Array) -> np.uint64:
-    """Column i with the weight 1, or another with t times its entry."""
-    word = bits(stream)
-    k = _pick(tables.head[i, word & _WORD(_HEAD - 1)], word)
-    middle = float(np.int64(word >> _WORD(6) & _WORD(2**26 - 1))) + 0.5
-    stays = _WORD(np.int64(middle * (1 + t * tables.sums[i])) - 2**26) >> _WORD(63)
-    k ^= (k ^ i) & (_WORD(0) - stays)
+def draw_column(
+    tables: Tables, chain: Chain, row: np.uint64, t: np.float32
+) -> tuple[np.uint64, np.uint64]:
+    """A column in proportion to its entry, and whether it lies across."""
+    word = bits(chain.stream)
+    low = np.float32(np.int32(word & _WORD(2**24 - 1)))
+    across = _WORD(low * t * tables.odds[row] > np.float32(2**24) - low)
+    slot = row + row + across
+    k, chain.ahead[slot] = _WORD(chain.ahead[slot]), _pick(tables, slot + slot, word)
     if k == _WORD(_REST):
-        word, first = bits(stream), tables.start[i]
-        size = _WORD(tables.start[i + _WORD(1)] - first)
-        k = _pick(
-            tables.rest[_WORD(first) + ((word & _WORD(0xFFFFFFFF)) * size >> _WORD(32))], word
-        )
-    return k
-
-
-@inline
-def _step(
-    tables: Tables, holder: Array, row: np.uint64, t: float, stream: Array
-) -> tuple[np.uint64, np.uint64, np.int64]:
-    """The column that `row` draws, the row that held it, and the change in m."""
-    k = draw_column(tables, row, t, stream)
-    following = _WORD(holder[k])
-    holder[k] = row
-    return k, following, np.int64(following == k) - np.int64(row == k)
+        k = _pick(tables, slot + slot + _WORD(1), bits(chain.stream))
+    return k, across
 
 
 @inner_kernel
 def anneal(
-    tables: Tables, holder: Array, t: float, rise: float, first: int, worms: int, stream: Array
+    tables: Tables, chain: Chain, cycle: Array, first: int, worms: int, t: float, rise: float
 ) -> tuple[float, int]:
-    """Raise ln t by `rise` before each worm, and free the columns in turn from `first`.
+    """Raise ln t by `rise` after each worm, and free the columns of `cycle` in turn from `first`.
 
-    `holder` has each column's row. Return the sum of m before each worm, and the steps taken.
+    Return the steps taken, after the sum over the worms of m, the number of links across.
     """
-    n, moved, steps, total, growth = len(holder), 0, 0, 0, math.exp(rise)
-    for column in range(n):
-        moved += holder[column] != column
-    free = _WORD(first % n)
+    holder, place, growth = chain.holder, first % len(cycle), math.exp(rise)
+    m, total, steps = _WORD(0), _WORD(0), 0
+    for link in holder:
+        m += _WORD(link) >> _FLAG
     for _ in range(worms):
-        total, t, row = total + moved, t * growth, _WORD(holder[free])
+        free, rounded = _WORD(cycle[place]), np.float32(t)
+        displaced = _WORD(holder[free])
         while True:
-            k, row, change = _step(tables, holder, row, t, stream)
-            moved, steps = moved + change, steps + 1
+            k, across = draw_column(tables, chain, displaced & _ROW, rounded)
+            displaced, holder[k] = _WORD(holder[k]), displaced & _ROW | across << _FLAG
+            m, steps = m + across - (displaced >> _FLAG), steps + 1
             if k == free:
                 break
-        free = free + _WORD(1) if free + _WORD(1) < _WORD(n) else _WORD(0)
+        total, t, place = total + m, t * growth, place + 1 if place + 1 < len(cycle) else 0
     return float(total), steps
 
 
 @inner_kernel
-def count_minors(tables: Tables, holder: Array, passes: int, stream: Array, visits: Array) -> None:
-    """At t = 1, a worm from column k is at row i (1 + its sum) · W_ik / W times on average."""
+def count_minors(tables: Tables, chain: Chain, passes: int, visits: Array) -> None:
+    """At t = 1, a worm from column k is at row i (that row's sum) · W_ik / W times on average."""
+    holder = chain.holder
     for _ in range(passes):
         for free in range(len(holder)):
-            row = _WORD(holder[free])
+            row = holder[free] & _ROW
             while True:
                 visits[row, free] += 1
-                k, row, _ = _step(tables, holder, row, 1.0, stream)
+                k, across = draw_column(tables, chain, row, np.float32(1))
+                row, holder[k] = holder[k] & _ROW, row | across << _FLAG
                 if k == _WORD(free):
                     break

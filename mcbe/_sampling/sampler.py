@@ -183,6 +183,14 @@ class Sampler:
         return outcome
 
 
+def with_unseen(outcome: Outcome, share: float) -> Outcome:
+    """Widen the errors by a rare event that no sample met, worth this share of one sample."""
+    assert outcome.running is not None
+    counts, _, errors = outcome.running.T
+    np.hypot(errors, share / counts, out=errors)
+    return replace(outcome, rel_error=float(errors[-1]))
+
+
 def checked_weights(drawn: Any, size: int) -> tuple[Array, Array | None]:
     log_weights, signs = drawn if isinstance(drawn, tuple) else (drawn, None)
     log_weights = np.ascontiguousarray(log_weights, dtype=float)

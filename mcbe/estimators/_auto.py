@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from mcbe._integral.saddle import Saddle
 from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
 from mcbe._permutations.rows import scaled
+from mcbe._permutations.sweep import Plan, plain_seconds
 from mcbe._sampling.protocol import Estimator, Outcome
 from mcbe._sampling.sampler import Forecast, Sampler, best_in_time
 from mcbe._support.checks import Array, MethodError
@@ -21,13 +23,7 @@ from mcbe.estimators._exact import COMPLEX_COST, Exact, exact_seconds
 from mcbe.estimators._importance import Importance
 from mcbe.estimators._naive import Naive
 from mcbe.estimators._sis import SIS, sis_seconds
-from mcbe.estimators._sweep import (
-    FIRST_WIDTH,
-    PILOT_SWEEPS,
-    plan_sweep,
-    sweep_sampler,
-    sweep_seconds,
-)
+from mcbe.estimators._sweep import FIRST_WIDTH, PILOT_SWEEPS, sweep_sampler
 from mcbe.estimators._tempered import Tempered
 
 # Up to here the exact sum is quicker than any pilot.
@@ -55,11 +51,19 @@ class Auto:
         return _Race(A)
 
 
+class _Standing(IntEnum):
+    TRUSTED = 0
+    HURRIED = 1  # A run cut down to the time that is left looks cheap, but misses its target.
+    DOUBTFUL = 2
+    UNTRIED = 3
+
+
 @dataclass
 class _Runner:
     name: str
     pilots: Iterator[Forecast]
     next_seconds: float
+    least_seconds: float = 0.0  # below which its whole run is not expected
     forecast: Forecast | None = None
     refuted: bool = False
 
@@ -69,13 +73,21 @@ class _Runner:
         return replace(found, method=self.name) if found else None
 
     @property
-    def seconds(self) -> float:
-        """The forecast cost, with a doubtful method ranked behind any that can be trusted."""
+    def standing(self) -> _Standing:
         if self.forecast is None:
-            return math.inf
-        # A run cut down to the time that is left looks cheap, but is far from its target.
-        late = 1e8 if self.forecast.hurried else 0.0
-        return self.forecast.seconds + (1e9 if self.forecast.doubtful or self.refuted else late)
+            return _Standing.UNTRIED
+        if self.forecast.doubtful or self.refuted:
+            return _Standing.DOUBTFUL
+        return _Standing.HURRIED if self.forecast.hurried else _Standing.TRUSTED
+
+    @property
+    def rank(self) -> tuple[_Standing, float]:
+        return self.standing, self.forecast.seconds if self.forecast else math.inf
+
+    def may_beat(self, seconds: float) -> bool:
+        # A doubt about a sweep comes from the matrix, and does not go away with larger pilots.
+        hopeless = self.name == "sweep" and self.standing == _Standing.DOUBTFUL
+        return not hopeless and self.least_seconds < seconds
 
     def advance(self) -> None:
         self.forecast = next(self.pilots, None)
@@ -119,22 +131,18 @@ class _Race:
                 _Runner("tempered", _pilots(Tempered(), A, rtol, rng), 1e-3 * n),
                 *saddle,
             ]
-        # Worms grow long with the rows' sums, and in the condensed phase a pilot takes seconds.
-        row_sums = float(
-            (np.asarray(A.sum(axis=1)).ravel() / np.maximum(A.diagonal(), 1e-300)).sum()
-        )
-        annealed = _Runner(
-            "annealed", _pilots(Annealed(), A, rtol, rng), 0.02 + 1e-4 * min(row_sums, n * n)
-        )
+        first = 0.03 + 2e-4 * n + 1e-7 * (A.nnz if is_sparse(A) else n * n)
+        pilots = _pilots(Annealed(), A, rtol, rng)
+        annealed = _Runner("annealed", pilots, first, 2e-9 * (n / min(rtol, 0.1)) ** 2)
         if is_sparse(A) and n > MAX_DENSE:
             return [annealed]
         A = dense(A, "auto")
         P, log_scale = scaled(A, "auto")
 
         def sweep() -> Iterator[Forecast]:
-            yield from sweep_sampler(*plan_sweep(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
+            yield from sweep_sampler(Plan.of(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
 
-        first = PILOT_SWEEPS * sweep_seconds(n, float((P > 1e-4).sum()), FIRST_WIDTH)
+        first = PILOT_SWEEPS * plain_seconds(n, float((P > 1e-4).sum()), FIRST_WIDTH)
         runners = [annealed] + [_Runner("sweep", sweep(), first + 5e-11 * n**3)] * (n <= MAX_DENSE)
         # A lower bound on the saddle's fluctuations, which spares weak events an eigenproblem.
         fluctuation = np.einsum("ik,ik->i", P, P) - 1 / n
@@ -158,31 +166,29 @@ def _cross_check(runners: list[_Runner]) -> None:
 
 def _race(runners: list[_Runner], exact: float) -> _Runner | None:
     """The cheapest runner, or None if the exact sum is cheaper still."""
+    # An exact sum that would be refused is no rival, even to a doubtful method.
+    exact_rank = (
+        (_Standing.UNTRIED, 0.0)
+        if exact == math.inf or current_clock().refuses(exact)
+        else (_Standing.TRUSTED, exact)
+    )
     while True:
         _cross_check(runners)
-        leader = min(runners, key=lambda runner: runner.seconds)
-        cost = min(leader.seconds, exact)
-        # A doubt about the matrix itself does not go away with larger pilots.
-        rival = min(
-            runners,
-            key=lambda r: (
-                r.next_seconds
-                + (1e8 if r.name == "sweep" and r.seconds >= 1e9 and r.forecast else 0)
-            ),
-        )
-        if cost < math.inf and current_clock().remaining < 0:
+        leader = min(runners, key=lambda runner: runner.rank)
+        ahead = leader.rank < exact_rank
+        cost = min(leader.rank[1] if leader.standing == _Standing.TRUSTED else math.inf, exact)
+        if (leader.forecast or exact < math.inf) and current_clock().remaining < 0:
             break
-        hopeless = rival.name == "sweep" and rival.forecast is not None and rival.seconds >= 1e9
-        if (
-            not hopeless
-            and rival.next_seconds < (CHALLENGE if leader.forecast else FIRST_CHALLENGE) * cost
-        ):
+        rivals = [runner for runner in runners if runner.may_beat(cost)]
+        rival = min(rivals, key=lambda runner: runner.next_seconds, default=None)
+        share = CHALLENGE if leader.forecast else FIRST_CHALLENGE
+        if rival is not None and rival.next_seconds < share * cost:
             rival.advance()
-        elif leader.seconds < exact and leader.next_seconds < math.inf:
+        elif ahead and leader.next_seconds < math.inf:
             leader.advance()
         else:
             break
-    return leader if leader.seconds < exact else None
+    return leader if ahead else None
 
 
 def _pilots(

@@ -37,7 +37,7 @@ class SIS:
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
         P, log_scale = scaled(A, self.name)
         if self.reorder:
-            P = P[best_order(P @ P)]
+            P = P[best_order(P @ P)[0]]
         n = len(P)
         later = np.ones_like(P)
         if self.look_ahead:

@@ -10,11 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._permutations.rows import Rows, plan_rows, scaled
-from mcbe._permutations.soft_modes import SoftModes
-from mcbe._permutations.sweep import sweeps
+from mcbe._permutations.rows import scaled
+from mcbe._permutations.sweep import Plan
 from mcbe._sampling.protocol import Outcome, Value
-from mcbe._sampling.sampler import MARGIN, Forecast, Sampler
+from mcbe._sampling.sampler import MARGIN, Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, count
 from mcbe._support.clock import current_clock
@@ -45,47 +44,33 @@ class Sweep:
             raise ValueError(f"width is limited to {MAX_WIDTH:,}, got {self.width:,}")
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
-        return sweep_sampler(
-            *plan_sweep(*scaled(A, self.name)), int(self.width or 1024), tune=self.width is None
-        )
-
-
-def plan_sweep(P: Array, log_scale: float) -> tuple[Rows, SoftModes]:
-    rows = plan_rows(P, log_scale)
-    # Where rows are few and short, merging sets does more than these modes, which only cost.
-    if rows.head_entries < 130 * len(P) and len(P) < 600:
-        return rows, SoftModes.none()
-    return rows, SoftModes.of(P[np.ix_(rows.order, rows.columns)])
-
-
-def sweep_seconds(n: int, entries: float, width: int) -> float:
-    """Roughly what one sweep takes, with this many entries in the heads of all rows."""
-    return 1e-6 * n + 1.2e-9 * entries * width
+        plan, width = Plan.of(*scaled(A, self.name)), int(self.width or 1024)
+        if plan.wants_guide(SWEEPS * plan.seconds(width), width):
+            plan = plan.guided()
+        return sweep_sampler(plan, width, tune=self.width is None)
 
 
 def sweep_sampler(
-    rows: Rows, modes: SoftModes, width: int, *, tune: bool = True, doubts: tuple[str, ...] = ()
+    plan: Plan, width: int, *, tune: bool = True, doubts: tuple[str, ...] = ()
 ) -> _SweepSampler:
-    n, exact = len(rows.middle), []
+    exact = []
 
     def draw(size: int, rng: np.random.Generator) -> Array:
-        keys = rng.bit_generator.random_raw(n).view(np.int64)  # Batches draw from PCG64.
-        log_values, nothing_dropped = sweeps(rows, modes, width, keys, rng.random((size, n, 3)))
+        log_values, nothing_dropped = plan.run(width, size, rng)
         exact.append(nothing_dropped)
         return log_values
 
-    cost = sweep_seconds(n, rows.head_entries, width)
+    cost = plan.seconds(width)
     batch = min(max(int(3e-3 / cost), 1), 256)
     return _SweepSampler(
         draw, samples=SWEEPS, batch=batch, pilot=PILOT_SWEEPS, cost=cost, doubts=doubts,
-        rows=rows, modes=modes, width=width, tune=tune, exact=exact,
+        plan=plan, width=width, tune=tune, exact=exact,
     )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
 class _SweepSampler(Sampler):
-    rows: Rows
-    modes: SoftModes
+    plan: Plan
     width: int
     tune: bool
     exact: list[bool] = field(repr=False)
@@ -93,71 +78,65 @@ class _SweepSampler(Sampler):
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
         if all(self.exact):
             return Outcome(tally.log_mean, 0.0)
-        outcome = super().judge(tally, dof, wanted)
         # Sweeps can agree only because none met a rare set, which would weigh about 1/width.
-        assert outcome.running is not None
-        counts, _, errors = outcome.running.T
-        np.hypot(errors, 1 / (self.width * counts), out=errors)
+        outcome = with_unseen(super().judge(tally, dof, wanted), 1 / self.width)
         doubts = outcome.doubts
         # Where the look-ahead holds, variance × width stays well below n. Far above, the weight
         # lies in sets that even a much wider sweep seldom meets.
-        strain = tally.count * tally.rel_error**2 * self.width / len(self.rows.middle)
+        strain = tally.count * tally.rel_error**2 * self.width / len(self.plan.rows.middle)
         strained = self.width >= 128 and strain > 0.6
-        if (strained or self.rows.critical) and POOR_LOOK_AHEAD not in doubts:
+        if (strained or self.plan.rows.critical) and POOR_LOOK_AHEAD not in doubts:
             doubts += (POOR_LOOK_AHEAD,)
-        return replace(outcome, rel_error=float(errors[-1]), doubts=doubts)
+        return replace(outcome, doubts=doubts)
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
-        if rtol is None or not self.tune:
-            return super().solve(samples, rtol, rng)
-        *_, forecast = self.forecasts(rtol, rng)
-        return forecast.carry_out(samples, rng)
+        if rtol is not None and self.tune:
+            *_, forecast = self.forecasts(rtol, rng)
+            return forecast.carry_out(samples, rng)
+        return super().solve(samples, rtol, rng)
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
         """Widen until 16 sweeps would do: the variance falls at least as fast as 1/width."""
         if not self.tune:
             yield from super().forecasts(rtol, rng)
             return
-        clock, width = current_clock(), FIRST_WIDTH
+        clock, plan, width = current_clock(), self.plan, FIRST_WIDTH
         doubts: tuple[str, ...] = ()
         # Measured: the sparser the rows, the more merging helps, and the steeper that fall.
-        entries = self.rows.head_entries / len(self.rows.middle)
-        steepness = 1 + min(max(30 - entries, 0) / 45, 0.4)
+        steepness = 1 + min(max(30 - plan.rows.head_entries / len(plan.P), 0) / 45, 0.4)
         wanted = min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
-        # A sweep cannot be interrupted, so none may take more than a few seconds.
-        widest = min(max(int(3 * self.width / self.cost), 256), MAX_WIDTH)
         while True:
-            sampler = self if width == self.width else sweep_sampler(self.rows, self.modes, width)
-            start = time.perf_counter()
+            sampler, start = sweep_sampler(plan, width), time.perf_counter()
             pilot = sampler.run(PILOT_SWEEPS, rng)
             seconds = (time.perf_counter() - start) / max(pilot.samples, 1)
             if pilot.rel_error == 0:
                 yield Forecast(Value(pilot.log_value), 1, 0.0, False, True, 0.0)
                 return
             variance = pilot.samples * min(pilot.rel_error or 0.0, 1.0) ** 2
-            need = max(width * (variance / wanted) ** (1 / steepness), FIRST_WIDTH / 2)
+            power = 1 / (max(steepness, 1.1) if plan.guide.stride else steepness)
+            need = max(width * (variance / wanted) ** power, FIRST_WIDTH / 2)
             affordable = 0.7 * width * clock.remaining / (SWEEPS * seconds)
+            # A sweep cannot be interrupted, so none may take more than a few seconds.
+            widest = min(max(int(3072 / plan.seconds(1024)), 256), MAX_WIDTH)
             final = int(max(min(need, widest, affordable), 4))
             size = SWEEPS
             if final == widest:
                 size = max(math.ceil(MARGIN * variance * width / final / rtol**2), SWEEPS)
-            settled = final <= (2 if pilot.doubts else 24) * width
+            doubts = doubts or tuple(text for text in pilot.doubts if text == POOR_LOOK_AHEAD)
+            chosen = sweep_sampler(plan, final, doubts=doubts)
+            guide = final > width and plan.wants_guide(size * chosen.cost, final)
+            # The wilder the pilot's weights, the less far its variance can be carried.
+            reach = 2 if variance > 1.2 else 8 if pilot.doubts else 48 if plan.guide.stride else 24
+            settled = final <= reach * width and not guide
             measured = size * seconds * final / width
             settled |= PILOT_SWEEPS * seconds > 1 and clock.refuses(measured / 4)
-            following = max(2 * width, min(final // 14, 8 * width))
-            next_seconds = PILOT_SWEEPS * sampler.cost * following / width
-            doubts = doubts or tuple(text for text in pilot.doubts if text == POOR_LOOK_AHEAD)
-            chosen = sweep_sampler(self.rows, self.modes, final, doubts=doubts)
+            following = max(2 * width, min(final // (6 if pilot.doubts else 14), 8 * width))
+            if guide:  # It gains about fourfold.
+                following = max(FIRST_WIDTH, min(final // 100, 8 * width))
+            next_seconds, hurried = PILOT_SWEEPS * plan.seconds(following), affordable < width / 2
             yield Forecast(
-                chosen,
-                size,
-                measured,
-                bool(doubts),
-                settled,
-                next_seconds,
-                pilot,
-                affordable < width / 2,
+                chosen, size, measured, bool(doubts), settled, next_seconds, pilot, hurried
             )
             if settled:
                 return
-            width = following
+            plan, width = plan.guided() if guide else plan, following

@@ -98,14 +98,6 @@ def test_a_block_too_large_to_be_dense():
         mcbe.estimate(A, "sweep")
 
 
-def test_a_dense_sweep_with_soft_modes_is_unbiased():
-    x = np.random.default_rng(0).uniform(0, 3, 300)
-    result = mcbe.estimate(
-        mcbe.correlation_matrix(x, 0.5, alpha=1), mcbe.estimators.Sweep(64), samples=128, rng=0
-    )
-    assert abs(result.log_value - mcbe.known.exponential(x)) < 4 * result.rel_error < 0.1
-
-
 def test_single_precision_asymmetry_and_misplaced_energies():
     A = event(6) * (1 + np.random.default_rng(0).normal(0, 1e-7, (6, 6)))
     assert exact(A) == pytest.approx(exact(event(6)), abs=1e-5)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse, special, stats
+from scipy import special, stats
 from scipy.stats import qmc
 from support import event, invariant_matrix, on_shell
 
@@ -21,7 +21,7 @@ from mcbe._integral.saddle import Saddle
 from mcbe._integral.smooth_proposal import SmoothProposal, _bend_and_weigh
 from mcbe._matrix.correlation import Correlation
 from mcbe._matrix.scaling import sinkhorn
-from mcbe._permutations import exchange, worm
+from mcbe._permutations import exchange
 from mcbe._sampling import sobol
 from mcbe._sampling.resampling import systematic
 from mcbe._support import chain_random
@@ -55,35 +55,6 @@ def test_sinkhorn(seed):
     for _ in range(300):
         plain = (plain / plain.sum(axis=0)).T
     np.testing.assert_allclose(sinkhorn(A, 1e-12)[0], plain, atol=1e-8)
-
-
-def test_alias_tables_and_their_long_rows():
-    row = np.append(0, np.random.default_rng(0).exponential(size=79))
-    tables, own = worm.Tables.of(sparse.csr_array(np.tile(row, (80, 1)))), stream()
-    seen = np.bincount(
-        [worm.draw_column(tables, np.uint64(0), 0.1, own) for _ in range(60_000)], minlength=80
-    )
-    weights = np.append(1, 0.1 * row[1:])
-    assert stats.chisquare(seen, 60_000 * weights / weights.sum()).pvalue > 1e-3
-
-
-def test_a_worm_is_its_description():
-    A = event(6, 0, 4.0)
-    tables = worm.Tables.of(sparse.csr_array(A - np.eye(6)))
-    own, holder, t, total = stream(), list(range(6)), 0.3, 0
-    for free in np.arange(50) % 6:
-        total, t, row, k = (
-            total + sum(h != c for c, h in enumerate(holder)),
-            t * math.exp(0.01),
-            holder[free],
-            None,
-        )
-        while k != free:
-            k = int(worm.draw_column(tables, np.uint64(row), t, own))
-            holder[k], row = row, holder[k]
-    compiled = np.arange(6, dtype=np.uint16)
-    assert worm.anneal(tables, compiled, 0.3, 0.01, 0, 50, stream())[0] == total > 0
-    assert compiled.tolist() == holder
 
 
 @pytest.mark.parametrize("n", [5, 14])  # without and with the grid
