@@ -19,6 +19,9 @@ from mcbe._support.checks import Array, MethodError
 MAX_LINKS = 10**8
 # The chain starts where at most this many pairs of links lie across, and takes there to be none.
 _START = 1e-5
+# That needs a slow start too: time for a link to dissolve, were the chain run backwards. So each
+# of the first stages has at least this many worms for each particle.
+_SLOW_STAGES, _SLOW_PASSES = 5, 1.5
 _KNOTS, _PROBES = 24, 10
 # The groups' sweeps get a state for this many steps of a particle, and a fifth of the time.
 STEPS_PER_STATE = 25
@@ -27,7 +30,8 @@ STEPS_PER_STATE = 25
 class Schedule(NamedTuple):
     """Between neighbouring `log_t` a chain spends the `share` of its worms.
 
-    They start from the columns of `cycle` in turn, and take `length` steps on average. With one
+    They start from the columns of `cycle` in turn, and take `length` steps on average,
+    `first_length` at the start. With one
     worm for each particle, the log-weight would have about this `variance`.
     """
 
@@ -38,6 +42,7 @@ class Schedule(NamedTuple):
     log_t: Array
     share: Array
     length: float
+    first_length: float
     variance: float
 
     @classmethod
@@ -61,7 +66,7 @@ class Schedule(NamedTuple):
         share /= share.sum()
         # The probes are too short for the slowest changes of m.
         variance = 1.5 * float(np.sum(np.diff(log_t) ** 2 * spread / share)) / n
-        return cls(d, groups, tables, cycle, log_t, share, float(share @ steps), variance)
+        return cls(d, groups, tables, cycle, log_t, share, float(share @ steps), steps[0], variance)
 
     def width(self, passes: float) -> int:
         return min(max(int(passes * self.length / STEPS_PER_STATE), 32), 1 << 14)
@@ -69,7 +74,9 @@ class Schedule(NamedTuple):
     def seconds(self, passes: float) -> float:
         """Roughly what a chain of this many worms for each particle takes."""
         step = 1.2e-8 + 2e-8 * min(self.tables.often_read / 5e5, 1.0)
-        steps = self.length * passes * len(self.d)
+        steps = (self.length * passes + self.first_length * _SLOW_STAGES * _SLOW_PASSES) * len(
+            self.d
+        )
         return 5e-4 + step * steps + self.groups.seconds(self.width(passes))
 
     def passes_in(self, seconds: float) -> float:
@@ -83,11 +90,11 @@ class Schedule(NamedTuple):
         """One chain's log-weight, whose exponential has the mean W; and the chain at its end."""
         log_weight, holder = self.groups.sample(self.width(passes), rng)
         chain, done = Chain.of(self.tables, holder, rng), 0
-        stages = zip(
-            self.log_t.tolist(), np.diff(self.log_t).tolist(), self.share.tolist(), strict=False
-        )
-        for start, rise, share in stages:
-            worms = math.ceil(share * passes * len(holder))
+        own = self.share * passes
+        own[:_SLOW_STAGES] = np.maximum(own[:_SLOW_STAGES], _SLOW_PASSES)
+        counts = np.ceil(own * len(holder)).astype(int).tolist()
+        stages = zip(self.log_t.tolist(), np.diff(self.log_t).tolist(), counts, strict=False)
+        for start, rise, worms in stages:
             total, _ = anneal(
                 self.tables, chain, self.cycle, done, worms, math.exp(start), rise / worms
             )
@@ -109,7 +116,7 @@ def _knots(tables: Tables) -> Array:
     bend = 1 / max(float(tables.odds.mean()), 1.0)
     knots = np.log(bend * np.expm1(np.linspace(0, math.log1p(1 / bend), _KNOTS + 1)[1:]))
     knots = knots[knots > math.log(1.5 * first)]
-    return np.concatenate([np.linspace(math.log(first), knots[0], 6)[:-1], knots])
+    return np.concatenate([np.linspace(math.log(first), knots[0], _SLOW_STAGES + 1)[:-1], knots])
 
 
 def _probe(tables: Tables, chain: Chain, cycle: Array, log_t: Array) -> tuple[Array, Array]:
