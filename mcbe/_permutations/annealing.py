@@ -30,9 +30,9 @@ STEPS_PER_STATE = 25
 class Schedule(NamedTuple):
     """Between neighbouring `log_t` a chain spends the `share` of its worms.
 
-    They start from the columns of `cycle` in turn, and take `length` steps on average,
-    `first_length` at the start. With one
-    worm for each particle, the log-weight would have about this `variance`.
+    They start from the columns of `cycle` in turn, and take `length` steps on average, or
+    `first_length` at the start. With one worm for each particle, the log-weight would have about
+    this `variance`.
     """
 
     d: Array  # The chains work on P = DAD.
@@ -74,10 +74,8 @@ class Schedule(NamedTuple):
     def seconds(self, passes: float) -> float:
         """Roughly what a chain of this many worms for each particle takes."""
         step = 1.2e-8 + 2e-8 * min(self.tables.often_read / 5e5, 1.0)
-        steps = (self.length * passes + self.first_length * _SLOW_STAGES * _SLOW_PASSES) * len(
-            self.d
-        )
-        return 5e-4 + step * steps + self.groups.seconds(self.width(passes))
+        steps = self.length * passes + self.first_length * _SLOW_STAGES * _SLOW_PASSES
+        return 5e-4 + step * steps * len(self.d) + self.groups.seconds(self.width(passes))
 
     def passes_in(self, seconds: float) -> float:
         """About the inverse of `seconds`."""

@@ -163,6 +163,10 @@ class Plan(NamedTuple):
             return (width + 24) * (5e-8 * n + 1e-9 * entries)
         return plain_seconds(n, entries, width)
 
+    def width_in(self, seconds: float) -> float:
+        """The inverse of `seconds`."""
+        return (seconds - self.seconds(0)) / max(self.seconds(1) - self.seconds(0), 1e-9)
+
     def run(self, width: int, size: int, rng: np.random.Generator) -> tuple[Array, bool]:
         """ln of `size` estimates, and whether they are exact."""
         n = len(self.rows.middle)

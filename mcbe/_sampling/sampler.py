@@ -71,7 +71,11 @@ class Forecast:
 
 def best_in_time(outcomes: list[Outcome]) -> Outcome:
     """The best of runs that `max_seconds` left. Failed estimates are too low, not too high."""
-    best = min(outcomes, key=lambda o: (bool(o.doubts), min(o.rel_error or 0.0, 0.5), -o.log_value))
+    # By Markov's inequality, a mean of positive weights is e⁵ too high once in 148 times at most.
+    positive = (o for o in outcomes if o.average_sign is None or o.average_sign > 0.99)
+    top = max((o.log_value for o in positive), default=-math.inf)
+    near = (o for o in outcomes if o.log_value >= top - 5)
+    best = min(near, key=lambda o: (bool(o.doubts), min(o.rel_error or 0.0, 0.5), -o.log_value))
     return replace(
         best, notes=best.notes or ("max_seconds ran out, so this is the best pilot run",)
     )

@@ -115,7 +115,8 @@ class _SweepSampler(Sampler):
             variance = pilot.samples * min(pilot.rel_error or 0.0, 1.0) ** 2
             power = 1 / (max(steepness, 1.1) if plan.guide.stride else steepness)
             need = max(width * (variance / wanted) ** power, FIRST_WIDTH / 2)
-            affordable = 0.7 * width * clock.remaining / (SWEEPS * seconds)
+            pace = seconds / sampler.cost  # of the clock, against the model
+            affordable = plan.width_in(0.7 * clock.remaining / (SWEEPS * pace))
             # A sweep cannot be interrupted, so none may take more than a few seconds.
             widest = min(max(int(3072 / plan.seconds(1024)), 256), MAX_WIDTH)
             final = int(max(min(need, widest, affordable), 4))
@@ -128,7 +129,7 @@ class _SweepSampler(Sampler):
             # The wilder the pilot's weights, the less far its variance can be carried.
             reach = 2 if variance > 1.2 else 8 if pilot.doubts else 48 if plan.guide.stride else 24
             settled = final <= reach * width and not guide
-            measured = size * seconds * final / width
+            measured = size * pace * chosen.cost
             settled |= PILOT_SWEEPS * seconds > 1 and clock.refuses(measured / 4)
             following = max(2 * width, min(final // (6 if pilot.doubts else 14), 8 * width))
             if guide:  # It gains about fourfold.

@@ -111,6 +111,9 @@ def test_single_precision_asymmetry_and_misplaced_energies():
 def test_a_run_out_of_time_keeps_its_best():
     failed, pilot = Outcome(200.0, 1.0, doubts=("x",)), Outcome(580.0, 0.6, doubts=("x",))
     assert best_in_time([failed, pilot]).log_value == 580
+    steady, noise = Outcome(570.0, 0.2), Outcome(600.0, 1.0, average_sign=0.01, doubts=("x",))
+    assert best_in_time([steady, pilot]).log_value == 580
+    assert best_in_time([steady, noise]).log_value == 570
     x = np.random.default_rng(0).uniform(0, 40, 400)
     result = mcbe.estimate(
         mcbe.correlation_matrix(x, 0.5, alpha=1), "sweep", rtol=1e-4, max_seconds=0.01, rng=0
