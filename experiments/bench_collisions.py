@@ -27,28 +27,32 @@ def line(name, found):
     ]
 
 
+def walrus():
+    return seconds(lambda: thewalrus.perm(mcbe.families.Uniform()(27, np.random.default_rng(0))))
+
+
+def versions(name, A, count, options):
+    for released in True, False:
+        found = apart(runs, A, size(count, 1), options, released=released)[0]
+        yield line(name + ", fb40dc4" * released, found)
+
+
+HEADER = ["event", "ln W", "reliable", "seconds", "variance × time"]
 thewalrus.perm(np.ones((8, 8)))
-unit = seconds(lambda: thewalrus.perm(mcbe.families.Uniform()(27, np.random.default_rng(0))))
-print(f"thewalrus at n = 27: {unit:.2f} s")
-epos, rows = busiest("eposlhc_pp_10TeV.hepmc3", 0.2), []
-for released in True, False:
-    rows.append(
-        line(
-            "EPOS" + ", fb40dc4" * released, apart(runs, epos, size(7, 1), {}, released=released)[0]
-        )
-    )
-for sigma, rtol in (0.05, 0.15), (0.2, 0.06):
-    A, budget = collision(sigma, size(1000, 150)), {"rtol": rtol, "max_seconds": 15}
-    rows.append(line(f"σ = {sigma}, fb40dc4", apart(runs, A, size(2, 1), budget, released=True)[0]))
-    rows.append(line(f"σ = {sigma}", apart(runs, A, size(2, 1), budget)[0]))
-    for method, target in ("sweep", 0.15), ("annealed", 0.25):
-        rows.append(
-            line(
-                f"σ = {sigma}, {method}",
-                apart(runs, A, 1, {"method": method, "rtol": target, "max_seconds": 15})[0],
-            )
-        )
-print(table(["event", "ln W", "reliable", "seconds", "variance × time"], rows), flush=True)
-limit = {"rtol": 0.1, "max_seconds": size(70, 1) * unit}
-found, megabytes = apart(runs, collision(0.04, sparse=True), 1, limit)
-print(*line("The whole event:", found), f"{found[0, 2] / unit:.0f}× thewalrus, {megabytes:.0f} MB")
+rows = list(versions("EPOS", busiest("eposlhc_pp_10TeV.hepmc3", 0.2), 15, {}))
+unit = walrus()
+print(f"thewalrus at n = 27: {unit:.2f} s; EPOS takes {rows[-1][3] / unit:.2f} of that", flush=True)
+for sigma, targets in (0.05, [0.15, 0.05]), (0.2, [0.06, 0.015]):
+    A = collision(sigma, size(1000, 150))
+    for rtol in targets:
+        rows += versions(f"σ = {sigma}, to {rtol}", A, 5, {"rtol": rtol, "max_seconds": 20})
+    for method, rtol in ("sweep", targets[1]), ("annealed", 0.08 if sigma > 0.1 else 0.03):
+        options = {"method": method, "rtol": rtol, "max_seconds": 200}
+        rows.append(line(f"σ = {sigma}, {method}", apart(runs, A, 1, options)[0]))
+print(table(HEADER, rows), flush=True)
+
+A, unit = collision(0.04, sparse=True), walrus()
+found, megabytes = apart(runs, A, size(4, 1), {"rtol": 0.1, "max_seconds": size(70, 1) * unit})
+print(table(HEADER, [line("the whole event", found)]))
+print(f"errors {found[:, 1].round(3)} in {(found[:, 2] / unit).round()} × {unit:.2f} s")
+print(f"{megabytes:.0f} MB")
