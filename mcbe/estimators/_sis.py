@@ -9,7 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._permutations.rows import best_order, scaled
-from mcbe._sampling.sampler import Sampler
+from mcbe._sampling.protocol import Outcome
+from mcbe._sampling.sampler import Sampler, with_unseen
+from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
@@ -52,7 +54,13 @@ class SIS:
 
         cost = sis_seconds(n, len(row))
         batch = _LANES * min(max(int(0.01 / (cost * _LANES)), 1), 64)
-        return Sampler(draw, batch=batch, cost=cost)
+        return (_Paths if np.ptp(A) else Sampler)(draw, batch=batch, cost=cost)
+
+
+class _Paths(Sampler):
+    def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
+        # Paths can agree only because none took a faint link, and lost its weight in a dead end.
+        return with_unseen(super().judge(tally, dof, wanted), 1.0)
 
 
 @kernel

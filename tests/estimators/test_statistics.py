@@ -177,6 +177,14 @@ def test_auto_solves_matrices_near_condensation():
     assert not mcbe.estimate(A, "sweep", rng=0).reliable
 
 
+@pytest.mark.parametrize("method", ["sis", "auto"])
+def test_errors_allow_for_a_faint_link_that_no_path_took(method):
+    x = np.append(np.linspace(0, 1e-3, 20), np.linspace(9.5, 9.501, 20))
+    A, truth = mcbe.correlation_matrix(x, 0.5, alpha=1), known.exponential(x)
+    results = [mcbe.estimate(A, method, rtol=0.01, rng=seed) for seed in range(40)]
+    assert all(abs(r.log_value - truth) < 4 * r.rel_error < 0.04 for r in results)
+
+
 def test_two_loops_bound_their_own_error():
     family, ratios = mcbe.families.Gaussian(1, 1.2), []  # Not one that the bound was set on.
     for seed in range(RUNS):
