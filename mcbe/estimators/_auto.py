@@ -208,7 +208,10 @@ def _saddle_pilots(A: Array, rtol: float, rng: np.random.Generator) -> Iterator[
     except MethodError:
         return
     # Sobol points gain nothing in the short run that a loose target needs.
-    plan = Importance(quasi=rtol < 5e-3).around(saddle, rng)
+    quasi = rtol < 5e-3
+    # Without them the smooth map is only cheaper, and its tail is heavier once the phases spread.
+    proposal = "smooth" if quasi or saddle.phase_variance < 0.1 else "mixture"
+    plan = Importance(quasi, proposal).around(saddle, rng)
     if not isinstance(plan, Sampler):
         yield Forecast(plan, 1, 0.0, False, True, 0.0)
     elif not plan.doubts:
