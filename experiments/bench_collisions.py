@@ -42,11 +42,11 @@ thewalrus.perm(np.ones((8, 8)))
 rows = list(versions("EPOS", busiest("eposlhc_pp_10TeV.hepmc3", 0.2), 15, {}))
 unit = walrus()
 print(f"thewalrus at n = 27: {unit:.2f} s; EPOS takes {rows[-1][3] / unit:.2f} of that", flush=True)
-for sigma, targets in (0.05, [0.15, 0.05]), (0.2, [0.06, 0.015]):
+for sigma, loose in (0.05, 0.15), (0.2, 0.06):
     A = collision(sigma, size(1000, 150))
-    for rtol in targets:
+    for rtol in loose, 0.01:
         rows += versions(f"σ = {sigma}, to {rtol}", A, 5, {"rtol": rtol, "max_seconds": 20})
-    for method, rtol in ("sweep", targets[1]), ("annealed", 0.08 if sigma > 0.1 else 0.03):
+    for method, rtol in ("sweep", 0.025), ("annealed", 0.08 if sigma > 0.1 else 0.03):
         options = {"method": method, "rtol": rtol, "max_seconds": 200}
         rows.append(line(f"σ = {sigma}, {method}", apart(runs, A, 1, options)[0]))
 print(table(HEADER, rows), flush=True)

@@ -64,7 +64,7 @@ if __name__ == "__main__":
     groups = {}
     with ProcessPoolExecutor(options.jobs) as pool:
         for family in equal, pairs, mixed_blocks, uneven:
-            name, tasks = family.__name__.replace("_", " "), range(size(150, 2))
+            name, tasks = family.__name__.replace("_", " "), range(size(500, 2))
             groups[name] = np.array(list(pool.map(run, [(family, seed) for seed in tasks])))
             print(*line(name, groups[name]), file=sys.stderr)
     every = np.concatenate(list(groups.values()))
