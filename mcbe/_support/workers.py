@@ -142,8 +142,10 @@ def dask_client(address: str | None) -> Iterator[Any]:
         yield None
         return
     distributed = optional("distributed", "--scheduler", "dask")
-    # It would log a traceback for a lost cluster, which the command reports in one line.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    # The client and its event loop would log tracebacks for a lost cluster, which the command
+    # reports in one line.
+    for name in "distributed", "distributed.client", "tornado.application", "asyncio":
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout="10s", set_as_default=False)
     except OSError as error:
