@@ -183,17 +183,20 @@ def test_errors_allow_for_a_faint_link_that_no_path_took(method):
     A, truth = mcbe.correlation_matrix(x, 0.5, alpha=1), known.exponential(x)
     results = [mcbe.estimate(A, method, rtol=0.01, rng=seed) for seed in range(40)]
     assert all(abs(r.log_value - truth) < 4 * r.rel_error < 0.04 for r in results)
+    z = pulls(results, truth)
+    assert calibrated(z) and not calibrated(2 * z)
 
 
 def test_auto_stays_reliable_where_the_phases_of_the_saddle_spread():
     results, truths = [], []
-    for seed in range(100):
+    for seed in range(RUNS):
         rng = np.random.default_rng(seed)
         x = rng.choice(rng.uniform(0, 8, 18), 72)
         results.append(mcbe.estimate(mcbe.correlation_matrix(x, 0.5, alpha=1), rtol=0.015, rng=rng))
         truths.append(known.exponential(x))
-    assert sum(result.reliable for result in results) >= 86  # 77 with the smooth map
-    assert calibrated(pulls(results, truths))
+    assert sum(result.reliable for result in results[:100]) >= 86  # 77 with the smooth map
+    assert calibrated(pulls(results[:100], truths[:100]))
+    assert_calibrated(results, truths)
 
 
 def test_two_loops_bound_their_own_error():
