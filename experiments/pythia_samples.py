@@ -10,6 +10,7 @@ import lzma
 import pickle
 from pathlib import Path
 
+import pyhepmc
 import pythia8mc
 
 import mcbe
@@ -19,6 +20,15 @@ SETTINGS = {
     "Z": (
         "Beams:idA = 11", "Beams:idB = -11", "Beams:eCM = 91.1876", "PDF:lepton = off",
         "WeakSingleBoson:ffbar2gmZ = on", "23:onMode = off", "23:onIfAny = 1 2 3 4 5",
+    ),
+    "WW": (
+        "Beams:idA = 11", "Beams:idB = -11", "Beams:eCM = 189", "PDF:lepton = off",
+        "WeakDoubleBoson:ffbar2WW = on", "24:onMode = off", "24:onIfAny = 1 2 3 4 5",
+    ),
+    "hard jets": ("Beams:eCM = 13000", "HardQCD:all = on", "PhaseSpace:pTHatMin = 200"),
+    "Drell-Yan": (
+        "Beams:eCM = 13000", "WeakSingleBoson:ffbar2gmZ = on", "PhaseSpace:mHatMin = 60",
+        "23:onMode = off", "23:onIfAny = 13 15",
     ),
     "pp 200 GeV": ("Beams:eCM = 200", SOFT),
     "pp 7 TeV": ("Beams:eCM = 7000", "SoftQCD:inelastic = on"),
@@ -44,16 +54,79 @@ def events(pythia):
             yield [particle for particle in pythia.event if particle.isFinal()]
 
 
+def _kept(*words):
+    """Samples are kept in build/samples for the next time."""
+    folder = Path(__file__).parents[1] / "build" / "samples"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / "-".join(map(str, words))
+
+
 def sample(name, count, *settings):
-    """Events with their ancestry. They are kept in build/samples for the next time."""
-    path = Path(__file__).parents[1] / "build" / "samples" / "-".join([name, str(count), *settings])
+    """Events with their ancestry."""
+    path = _kept(name, count, *settings)
     if not path.exists():
         pythia = start(*SETTINGS[name], *settings)
         stream = mcbe.read_events(pythia for _ in itertools.count() if pythia.next())
         made = list(itertools.islice(stream, count))
-        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(pickle.dumps(made))
     return pickle.loads(path.read_bytes())
+
+
+def w_pairs(count):
+    """W⁺W⁻ events, and for each of their particles whether it comes from the W⁺."""
+    path = _kept("WW", count, "labelled")
+    if not path.exists():
+        pythia, made, labels = start(*SETTINGS["WW"]), [], []
+        while len(made) < count:
+            if pythia.next():
+                made += mcbe.read_events([pythia])
+                plus = []
+                for q in pythia.event:
+                    plus.append(q.id() == 24 or (q.mother1() > 2 and plus[q.mother1()]))
+                labels.append([x for x, q in zip(plus, pythia.event, strict=True) if q.isFinal()])
+        path.write_bytes(pickle.dumps((made, labels)))
+    return pickle.loads(path.read_bytes())
+
+
+def gen_event(pythia, number, run):
+    """The whole record for HepMC3, with its vertices and colour flow."""
+    record, event = list(pythia.event)[1:], pyhepmc.GenEvent()
+    event.run_info, event.event_number, event.weights = run, number, [1.0]
+    made = [
+        pyhepmc.GenParticle((q.px(), q.py(), q.pz(), q.e()), q.id(), q.statusHepMC())
+        for q in record
+    ]
+    vertices = []
+    for q, particle in zip(record, made, strict=True):
+        particle.generated_mass = q.m()
+        if mothers := [made[i - 1] for i in q.motherList() if i]:
+            vertex = mothers[0].end_vertex
+            if vertex is None:
+                vertices.append(vertex := pyhepmc.GenVertex())
+                for mother in mothers:
+                    vertex.add_particle_in(mother)
+            if q.tProd():
+                vertex.position = pyhepmc.FourVector(q.xProd(), q.yProd(), q.zProd(), q.tProd())
+            vertex.add_particle_out(particle)
+    for vertex in vertices:
+        event.add_vertex(vertex)
+    for q, particle in zip(record, made, strict=True):
+        for name, colour in ("flow1", q.col()), ("flow2", q.acol()):
+            if colour and particle.id:
+                particle.attributes[name] = colour
+    return event
+
+
+def hepmc_file(name, count, *settings):
+    """The path of a HepMC3 file of such events."""
+    path = _kept(name, count, *settings, "events.hepmc3")
+    if not path.exists():
+        pythia, run = start(*SETTINGS[name], *settings), pyhepmc.GenRunInfo()
+        run.weight_names = ["Weight"]
+        with pyhepmc.open(path, "w") as file:
+            for number, _ in zip(range(count), filter(None, iter(pythia.next, None)), strict=False):
+                file.write(gen_event(pythia, number, run))
+    return path
 
 
 def demo(file, _):

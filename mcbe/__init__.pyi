@@ -2,16 +2,15 @@ from . import estimators as estimators
 from . import families as families
 from . import known as known
 from . import plots as plots
-from ._analysis.correlate import correlate as correlate
-from ._analysis.function import CorrelationFunction as CorrelationFunction
-from ._analysis.tune import Tuned as Tuned
-from ._analysis.tune import tune as tune
+from ._analysis.correlating.correlate import correlate as correlate
+from ._analysis.correlating.function import CorrelationFunction as CorrelationFunction
+from ._analysis.tuning.tune import Tuned as Tuned
+from ._analysis.tuning.tune import tune as tune
 from ._estimate.driver import estimate as estimate
 from ._estimate.gradient import Gradient as Gradient
 from ._estimate.gradient import gradient as gradient
 from ._estimate.result import Estimate as Estimate
 from ._events.source import read_events as read_events
-from ._formats.event import Event as Event
 from ._inclusion.generating.generate import Generated as Generated
 from ._inclusion.generating.generate import generate as generate
 from ._inclusion.symmetrising.symmetrise import Symmetrised as Symmetrised
@@ -24,6 +23,7 @@ from ._integral.chains import Chains as Chains
 from ._integral.chains import sample as sample
 from ._integral.integrand import Integrand as Integrand
 from ._matrix.correlation import correlation_matrix as correlation_matrix
+from ._particles.event import Event as Event
 from ._studies.study import study as study
 from ._support.checks import MethodError as MethodError
 

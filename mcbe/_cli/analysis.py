@@ -55,7 +55,7 @@ def correlate(
     With weights, from --weights or inside the events, it is weighted over unweighted. Events from
     symmetrise, generate or unweight are divided by --reference, or else by mixed events.
     """
-    from mcbe._analysis.function import files_of
+    from mcbe._analysis.correlating.function import files_of
     from mcbe._storage.outputs import claim, sidecar, write_csv
 
     plot, layout = (

@@ -76,7 +76,7 @@ def _as_pions(momenta: Any) -> Iterator[Any]:
     import numpy as np
 
     from mcbe._events.batch import Batch
-    from mcbe._formats.particles import on_shell
+    from mcbe._particles.particles import on_shell
 
     step = 1 + 50_000 // max(momenta.shape[1], 1)
     for part in np.split(momenta, range(step, len(momenta), step)):

@@ -10,15 +10,15 @@ from mcbe._cli import options
 from mcbe._events.selection import Selection, boson_codes
 from mcbe._events.source import Chunk, Source
 from mcbe._formats import recognise
-from mcbe._formats.columns import Layout
-from mcbe._formats.event import Format, Record
+from mcbe._formats.columnar.columns import Layout
 from mcbe._formats.event_table import EventTable
 from mcbe._formats.momenta import read_array
-from mcbe._formats.particles import name_of, on_shell
-from mcbe._formats.streams import as_input
+from mcbe._formats.record import Format, Record
 from mcbe._matrix.blocks import checked_matrix
 from mcbe._matrix.correlation import correlation_matrix
+from mcbe._particles.particles import name_of, on_shell
 from mcbe._support.checks import Array, has_energy_first, is_physical, real_array
+from mcbe._text.streams import as_input
 
 
 def load(

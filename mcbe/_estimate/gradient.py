@@ -16,7 +16,7 @@ from mcbe._integral.smooth_proposal import SmoothProposal
 from mcbe._matrix.blocks import checked_matrix
 from mcbe._matrix.correlation import Correlation
 from mcbe._matrix.scaling import sinkhorn
-from mcbe._permutations.worm import count_minors
+from mcbe._permutations.annealing.worm import count_minors
 from mcbe._sampling.sampler import weight_doubts
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, MethodError, Seed, choice, count, generator, positive

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mcbe._formats import arrays
-from mcbe._formats.columns import Column, Layout, find_roles, from_batches
-from mcbe._formats.event import Event, distance_from_origin, trusted
-from mcbe._formats.hepmc import from_gen_event
-from mcbe._formats.history import History
+from mcbe._formats.columnar import arrays
+from mcbe._formats.columnar.columns import Column, Layout, find_roles, from_batches
+from mcbe._formats.hepmc.reading import from_gen_event
+from mcbe._particles.event import Event, distance_from_origin, trusted
+from mcbe._particles.history import History
 
 
 def _library(thing: Any) -> str:

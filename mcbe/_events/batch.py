@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcbe._formats.event import ORIGINS, Event, trusted
+from mcbe._particles.event import ORIGINS, Event, trusted
 from mcbe._support.checks import Array
 
 

@@ -9,15 +9,15 @@ import numpy as np
 from mcbe._events.batch import batches
 from mcbe._events.selection import ROUTES
 from mcbe._events.source import Source
-from mcbe._formats import particles
-from mcbe._formats.columnar import Columnar
-from mcbe._formats.event import Record
+from mcbe._formats.columnar.files import Columnar
 from mcbe._formats.event_table import EventTable
-from mcbe._formats.hepmc import HepMC
-from mcbe._formats.hepmc_writer import named_weights
-from mcbe._formats.table import GEV
-from mcbe._formats.text import head
+from mcbe._formats.hepmc.reading import HepMC
+from mcbe._formats.hepmc.writing import named_weights
+from mcbe._formats.record import Record
+from mcbe._particles import particles
 from mcbe._support.clock import Clock
+from mcbe._text.lines import head
+from mcbe._text.table import GEV
 
 _GENERATORS = {
     b"pythia": "Pythia", b"herwig": "Herwig", b"sherpa": "Sherpa", b"epos": "EPOS",

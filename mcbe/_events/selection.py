@@ -9,8 +9,8 @@ import numpy as np
 
 from mcbe._events.batch import Batch
 from mcbe._events.source import Source
-from mcbe._formats.event import Event
-from mcbe._formats.particles import code_of
+from mcbe._particles.event import Event
+from mcbe._particles.particles import code_of
 from mcbe._support.checks import Array, choice, positive
 
 Species: TypeAlias = str | int | Iterable[str | int]

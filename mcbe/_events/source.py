@@ -16,18 +16,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._events.adapters import as_events, is_table
-from mcbe._formats import hepmc_writer, particles, recognise
-from mcbe._formats.columnar import Columnar
-from mcbe._formats.columns import Layout
-from mcbe._formats.event import Event, Format, Record, notes_of, trusted
-from mcbe._formats.hepmc import HepMC
+from mcbe._formats import recognise
+from mcbe._formats.columnar.columns import Layout
+from mcbe._formats.columnar.files import Columnar
+from mcbe._formats.hepmc import writing as hepmc_writer
+from mcbe._formats.hepmc.reading import HepMC
 from mcbe._formats.les_houches import LesHouches
-from mcbe._formats.streams import Input, Pipe, as_input
-from mcbe._formats.text import fingerprint, head
+from mcbe._formats.record import Format, Record
+from mcbe._particles import particles
+from mcbe._particles.event import Event, notes_of, trusted
 from mcbe._storage.outputs import read_settings
 from mcbe._storage.versions import check_stamp
 from mcbe._support.checks import FileError
 from mcbe._support.spool import Spool
+from mcbe._text.lines import fingerprint, head
+from mcbe._text.streams import Input, Pipe, as_input
 
 CHUNK_BYTES = 1 << 20
 CHUNK_EVENTS = 128

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from mcbe._events.batch import Batch
-from mcbe._formats import hepmc_writer, parquet, root
-from mcbe._formats.columns import WRITTEN, Column
+from mcbe._formats.columnar import parquet, root
+from mcbe._formats.columnar.columns import WRITTEN, Column
+from mcbe._formats.hepmc import writing as hepmc_writer
 from mcbe._storage.outputs import atomically, sidecar, write_csv
 from mcbe._support.checks import Array
 

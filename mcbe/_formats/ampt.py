@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcbe._formats.columns import assemble, event_number
-from mcbe._formats.event import Event, Record, distance_from_origin
+from mcbe._formats.columnar.columns import assemble, event_number
 from mcbe._formats.particle_rows import filled, numbers, record, take
-from mcbe._formats.streams import Input
+from mcbe._formats.record import Record
+from mcbe._particles.event import Event, distance_from_origin
 from mcbe._support.checks import FileError
+from mcbe._text.streams import Input
 
 _EVENT = r"\s*(\d+)\s+(\d+)\s+(\d+)\s+\d*\.\d*(\s+[-+.\dEe]+){4,7}\s*"
 _OVERFLOW = re.compile(r"\*+")

@@ -7,11 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from mcbe._formats.columns import PER_PARTICLE, ROLES, Labels, Layout, assemble, event_number
-from mcbe._formats.event import Event, Record
-from mcbe._formats.streams import Input
-from mcbe._formats.table import Table, plain_name
+from mcbe._formats.columnar.columns import (
+    PER_PARTICLE,
+    ROLES,
+    Labels,
+    Layout,
+    assemble,
+    event_number,
+)
+from mcbe._formats.record import Record
+from mcbe._particles.event import Event
 from mcbe._support.checks import FileError, choice
+from mcbe._text.streams import Input
+from mcbe._text.table import Table, plain_name
 
 
 @dataclass(frozen=True)

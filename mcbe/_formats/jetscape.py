@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcbe._formats.columns import assemble, event_number
-from mcbe._formats.event import Event, Record
+from mcbe._formats.columnar.columns import assemble, event_number
 from mcbe._formats.particle_rows import filled, numbers, record
-from mcbe._formats.streams import Input
+from mcbe._formats.record import Record
+from mcbe._particles.event import Event
 from mcbe._support.checks import FileError
+from mcbe._text.streams import Input
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcbe._formats.columns import assemble
-from mcbe._formats.event import Event, Record
+from mcbe._formats.columnar.columns import assemble
 from mcbe._formats.particle_rows import filled, numbers, record
-from mcbe._formats.streams import Input
+from mcbe._formats.record import Record
+from mcbe._particles.event import Event
 from mcbe._support.checks import FileError, optional
+from mcbe._text.streams import Input
 
 _FRAME = (
     '<LesHouchesEvents version="1.0"><init>\n0 0 0 0 0 0 0 0 0 1\n0 0 0 0\n</init>'

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcbe._formats.columns import ROLES
-from mcbe._formats.streams import Input, open_bytes
-from mcbe._formats.table import Table
+from mcbe._formats.columnar.columns import ROLES
 from mcbe._support.checks import Array, FileError
+from mcbe._text.streams import Input, open_bytes
+from mcbe._text.table import Table
 
 _LABELS = {"", "#", "i", "id", "idx", "index", "n", "no", "no.", "nr", "particle", "name", "label"}
 _LABELS |= {"level0", "entry", "subentry", "charge", "mass", "direct", "status", *ROLES["pdg"]}

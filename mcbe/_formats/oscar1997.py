@@ -4,10 +4,11 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mcbe._formats.event import Event, Record, distance_from_origin
 from mcbe._formats.particle_rows import filled, numbers, record, take
-from mcbe._formats.streams import Input
+from mcbe._formats.record import Record
+from mcbe._particles.event import Event, distance_from_origin
 from mcbe._support.checks import FileError
+from mcbe._text.streams import Input
 
 
 @dataclass(frozen=True)

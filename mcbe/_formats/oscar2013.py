@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcbe._formats import particles
-from mcbe._formats.columns import assemble, event_number
-from mcbe._formats.event import Event, Record
+from mcbe._formats.columnar.columns import assemble, event_number
 from mcbe._formats.particle_rows import filled, numbers, record
-from mcbe._formats.streams import Input
-from mcbe._formats.table import GEV
+from mcbe._formats.record import Record
+from mcbe._particles import particles
+from mcbe._particles.event import Event
 from mcbe._support.checks import Array, FileError
+from mcbe._text.streams import Input
+from mcbe._text.table import GEV
 
 # GiBUU's count runs into the word before it from 1,000 particles on.
 _BLOCK = re.compile(r"\s*#\s+event\s+(\d+)\s+(?:ensemble\s+(\d+)\s+)?(in|out|end)(.*)")

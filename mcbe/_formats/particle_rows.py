@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcbe._formats.event import Format, Record
-from mcbe._formats.streams import Input
-from mcbe._formats.text import lines
+from mcbe._formats.record import Format, Record
 from mcbe._support.checks import Array, FileError
+from mcbe._text.lines import lines
+from mcbe._text.streams import Input
 
 Lines = Iterator[tuple[int, str]]
 

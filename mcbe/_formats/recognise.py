@@ -3,22 +3,23 @@
 import re
 from collections.abc import Iterator
 
-from mcbe._formats import parquet, root
 from mcbe._formats.ampt import Ampt, is_ampt
-from mcbe._formats.columns import Layout
-from mcbe._formats.event import Event, Format, Record
+from mcbe._formats.columnar import parquet, root
+from mcbe._formats.columnar.columns import Layout
 from mcbe._formats.event_table import EventTable
-from mcbe._formats.hepmc import KINDS, HepMC
+from mcbe._formats.hepmc.reading import KINDS, HepMC
 from mcbe._formats.jetscape import Jetscape
 from mcbe._formats.les_houches import LesHouches
 from mcbe._formats.momenta import is_npy
 from mcbe._formats.oscar1997 import Oscar1997
 from mcbe._formats.oscar2013 import Oscar2013
-from mcbe._formats.streams import Input, magic
-from mcbe._formats.table import Table
-from mcbe._formats.text import head
+from mcbe._formats.record import Format, Record
 from mcbe._formats.urqmd import Urqmd
+from mcbe._particles.event import Event
 from mcbe._support.checks import FileError
+from mcbe._text.lines import head
+from mcbe._text.streams import Input, magic
+from mcbe._text.table import Table
 
 _BINARY = {root.MAGIC: root.Root, parquet.MAGIC: parquet.Parquet}
 _SIGNATURES: dict[bytes, Format] = {

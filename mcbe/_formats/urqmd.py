@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcbe._formats import particles
-from mcbe._formats.event import Event, Record
 from mcbe._formats.particle_rows import filled, numbers, record, take
-from mcbe._formats.streams import Input
+from mcbe._formats.record import Record
+from mcbe._particles import particles
+from mcbe._particles.event import Event
 from mcbe._support.checks import FileError
+from mcbe._text.streams import Input
 
 # UrQMD's type and charge, for particles; antiparticles have both negated.
 _URQMD = {

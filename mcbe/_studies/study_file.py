@@ -5,9 +5,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from mcbe._formats.text import lines
 from mcbe._storage.versions import VERSIONS
 from mcbe._support.checks import FileError, choice, count
+from mcbe._text.lines import lines
 
 KEYS = (
     "version", "estimators", "families", "n", "samples", "rtol", "events", "replicates",

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mcbe._matrix.blocks import require_nonnegative
-from mcbe._permutations.annealing import STEPS_PER_STATE, Schedule
+from mcbe._permutations.annealing.annealing import STEPS_PER_STATE, Schedule
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally

@@ -12,8 +12,8 @@ import numpy as np
 
 from mcbe._integral.saddle import Saddle
 from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
-from mcbe._permutations.rows import scaled
-from mcbe._permutations.sweep import Plan, plain_seconds
+from mcbe._permutations.sweep.rows import scaled
+from mcbe._permutations.sweep.sweep import Plan, plain_seconds
 from mcbe._sampling.protocol import Estimator, Outcome
 from mcbe._sampling.sampler import Forecast, Sampler, best_in_time
 from mcbe._support.checks import Array, MethodError

@@ -10,8 +10,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._permutations.rows import scaled
-from mcbe._permutations.sweep import Plan
+from mcbe._permutations.sweep.rows import scaled
+from mcbe._permutations.sweep.sweep import Plan
 from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.sampler import MARGIN, Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcbe._analysis.function import CorrelationFunction
-from mcbe._analysis.tuned import Tuned
+from mcbe._analysis.correlating.function import CorrelationFunction
+from mcbe._analysis.tuning.tuned import Tuned
 from mcbe._support.checks import Array, choice
 from mcbe.plots._style import axes, legend
 

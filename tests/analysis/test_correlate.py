@@ -10,7 +10,7 @@ from samples import pairs_with, toy_events, write
 from support import calibrated, on_shell
 
 import mcbe
-from mcbe._analysis.measurement import Measurement
+from mcbe._analysis.fitting.measurement import Measurement
 
 HBAR_C = 0.19733
 

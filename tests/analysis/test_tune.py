@@ -7,8 +7,8 @@ from click.testing import CliRunner
 from samples import gas, write
 
 import mcbe
-from mcbe._analysis.measurement import Measurement
-from mcbe._analysis.response import Simulator
+from mcbe._analysis.fitting.measurement import Measurement
+from mcbe._analysis.tuning.response import Simulator
 from mcbe._cli import main
 
 ROWS = [[0.1, 0.2, 1.5, 0.05], [0.2, 0.4, 1.25, 0.13]]

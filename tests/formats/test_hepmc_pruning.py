@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from samples import toy_events, write
 
-from mcbe._formats.hepmc import HepMC
-from mcbe._formats.hepmc_pruning import final_state
+from mcbe._formats.hepmc.pruning import final_state
+from mcbe._formats.hepmc.reading import HepMC
 
 
 @pytest.fixture(scope="module")

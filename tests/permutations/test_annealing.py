@@ -10,11 +10,11 @@ from scipy import sparse, stats
 from support import RUNS, assert_calibrated, constant, event, exact
 
 import mcbe
-from mcbe._permutations import worm
-from mcbe._permutations.groups import Groups
-from mcbe._permutations.partition import partition
-from mcbe._permutations.rows import scaled
-from mcbe._permutations.sweep import Plan
+from mcbe._permutations.annealing import worm
+from mcbe._permutations.annealing.groups import Groups
+from mcbe._permutations.annealing.partition import partition
+from mcbe._permutations.sweep.rows import scaled
+from mcbe._permutations.sweep.sweep import Plan
 
 
 def chain_at_identity(tables):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support import RUNS, assert_calibrated, event, exact
 
 import mcbe
-from mcbe._permutations.guide import Guide
-from mcbe._permutations.rows import scaled
-from mcbe._permutations.sweep import Plan
+from mcbe._permutations.sweep.guide import Guide
+from mcbe._permutations.sweep.rows import scaled
+from mcbe._permutations.sweep.sweep import Plan
 from mcbe._support import lanes
 from mcbe._support.jit import kernel
 from mcbe.estimators._sweep import sweep_sampler

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from support import event, invariant_matrix, on_shell
 
 import mcbe
-from mcbe._analysis.pairs import count_pairs, count_triplets
+from mcbe._analysis.correlating.pairs import count_pairs, count_triplets
 from mcbe._inclusion.symmetrising.frame import thrust_frames
 from mcbe._inclusion.symmetrising.recoil import rebalance
 from mcbe._integral import hamiltonian, smooth_map

@@ -19,9 +19,9 @@ from mcbe.estimators._table import METHODS
 
 PACKAGE = Path(mcbe.__file__).parent
 FLOW = [
-    "_support", "_storage", "_formats", "_events", "_matrix", "_sampling", "_integral",
-    "_permutations", "estimators", "_estimate", "known", "families", "_inclusion", "_analysis",
-    "_studies", "plots", "_cli",
+    "_support", "_storage", "_particles", "_text", "_formats", "_events", "_matrix", "_sampling",
+    "_integral", "_permutations", "estimators", "_estimate", "known", "families", "_inclusion",
+    "_analysis", "_studies", "plots", "_cli",
 ]  # fmt: skip
 
 
@@ -38,8 +38,10 @@ def test_each_stage_imports_only_from_earlier_ones():
         stage = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         used = {name[1] for name in imports(path) if name[0] == "mcbe" and len(name) > 1}
         assert used <= set(FLOW[: FLOW.index(stage) + 1]), path
-        if stage in FLOW[4:12]:
-            assert not used & {"_formats", "_events"}, f"the mathematics reads files in {path}"
+        if stage in FLOW[6:14]:
+            assert not used & {"_particles", "_text", "_formats", "_events"}, (
+                f"the mathematics reads files in {path}"
+            )
 
 
 def test_libraries_that_may_change_are_touched_in_one_module():

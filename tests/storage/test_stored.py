@@ -53,7 +53,7 @@ def test_results_that_other_libraries_open(tmp_path):
     import arviz
     import xarray
 
-    from mcbe._analysis.measurement import Measurement
+    from mcbe._analysis.fitting.measurement import Measurement
     from mcbe._studies.study_file import read_study
 
     data = xarray.load_dataset(STORED / "study-1.nc")

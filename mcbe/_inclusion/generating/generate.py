@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbe._formats import particles
 from mcbe._inclusion.generating.one_particle import Multiplicity, Spectrum
 from mcbe._inclusion.generating.walkers import CycleWalker, FieldWalker, Walker
 from mcbe._integral.chains import Diagnostics
 from mcbe._matrix.correlation import Correlation
+from mcbe._particles import particles
 from mcbe._permutations.exchange import Link
 from mcbe._sampling import arviz_adapter
 from mcbe._support.checks import Array, Seed, choice, count, duration, generator, positive

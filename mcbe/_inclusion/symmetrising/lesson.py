@@ -7,11 +7,11 @@ import numpy as np
 from mcbe._events.batch import Batch
 from mcbe._events.selection import Selection
 from mcbe._events.source import Source
-from mcbe._formats import particles
-from mcbe._formats.event import Event
 from mcbe._inclusion.symmetrising.chain import close_pairs
 from mcbe._inclusion.symmetrising.frame import about_axis, frames_of, misfit
 from mcbe._inclusion.symmetrising.spectrum import HARD, Spectrum
+from mcbe._particles import particles
+from mcbe._particles.event import Event
 from mcbe._permutations.exchange import Link
 from mcbe._support.checks import Array
 

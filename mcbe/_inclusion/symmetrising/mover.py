@@ -8,15 +8,16 @@ import numpy as np
 from mcbe._events.batch import Batch
 from mcbe._events.selection import Selection
 from mcbe._events.source import Chunk
-from mcbe._formats import particles
-from mcbe._formats.event import Event, Record, trusted
-from mcbe._formats.hepmc import HepMC
-from mcbe._formats.hepmc_editing import with_momenta
-from mcbe._formats.hepmc_writer import as_text
+from mcbe._formats.hepmc.editing import with_momenta
+from mcbe._formats.hepmc.reading import HepMC
+from mcbe._formats.hepmc.writing import as_text
+from mcbe._formats.record import Record
 from mcbe._inclusion.symmetrising import chain
 from mcbe._inclusion.symmetrising.frame import about_axis, frames_of
 from mcbe._inclusion.symmetrising.lesson import Bosons, Lesson
 from mcbe._matrix.correlation import EventCorrelation
+from mcbe._particles import particles
+from mcbe._particles.event import Event, trusted
 from mcbe._permutations.exchange import Link
 from mcbe._support.checks import Array, is_physical
 

@@ -19,12 +19,12 @@ from mcbe._events.batch import Batch, batches
 from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
 from mcbe._events.writing import hepmc_output, kind_of, write_events
-from mcbe._formats.event import Event
 from mcbe._inclusion.run import Run, first_events, inherited_warnings
 from mcbe._inclusion.symmetrising.frame import AXES
 from mcbe._inclusion.symmetrising.lesson import Lesson
 from mcbe._inclusion.symmetrising.mover import Mover
 from mcbe._matrix.correlation import EventCorrelation
+from mcbe._particles.event import Event
 from mcbe._storage.journal import Journal
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Seed, choice, count, recorded_seed

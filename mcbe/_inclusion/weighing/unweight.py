@@ -17,10 +17,10 @@ from mcbe._events.batch import batches
 from mcbe._events.selection import MIN_WIDTH, PIONS, Species
 from mcbe._events.source import Source
 from mcbe._events.writing import files_of, hepmc_output, kind_of, write_events
-from mcbe._formats.event import Event, trusted
-from mcbe._formats.hepmc_writer import as_text
+from mcbe._formats.hepmc.writing import as_text
 from mcbe._inclusion.run import first_events
 from mcbe._inclusion.weighing.weigh import Weights, weigh
+from mcbe._particles.event import Event, trusted
 from mcbe._sampling.protocol import Estimator
 from mcbe._storage.outputs import claim
 from mcbe._storage.versions import stamp

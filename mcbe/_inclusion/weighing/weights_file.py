@@ -11,18 +11,18 @@ import numpy as np
 from mcbe._events.batch import batches
 from mcbe._events.source import Source
 from mcbe._events.writing import hepmc_output, kind_of, write_events
-from mcbe._formats import hepmc_writer
-from mcbe._formats.columnar import Columnar
-from mcbe._formats.columns import event_number
-from mcbe._formats.event import Record
-from mcbe._formats.hepmc import nominal_index
-from mcbe._formats.streams import Input, Pipe
-from mcbe._formats.table import Table
-from mcbe._formats.text import head
+from mcbe._formats.columnar.columns import event_number
+from mcbe._formats.columnar.files import Columnar
+from mcbe._formats.hepmc import writing as hepmc_writer
+from mcbe._formats.hepmc.reading import nominal_index
+from mcbe._formats.record import Record
 from mcbe._inclusion.weighing.event_weight import Row
 from mcbe._inclusion.weighing.normalisation import Normalisation
 from mcbe._storage.outputs import read_settings, write_csv
 from mcbe._support.checks import Array, FileError
+from mcbe._text.lines import head
+from mcbe._text.streams import Input, Pipe
+from mcbe._text.table import Table
 
 COLUMNS = (
     "event",

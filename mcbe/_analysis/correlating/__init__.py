@@ -1,0 +1,1 @@
+"""Counting pairs, and the correlation functions that follow."""

@@ -1,0 +1,115 @@
+"""Sums over pairs and triplets in groups of whole events, and their jackknife replicas."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mcbe._analysis.correlating.acceptance import Seen
+from mcbe._analysis.correlating.pairs import count_pairs, count_triplets
+from mcbe._sampling.tally import Tally
+from mcbe._support.checks import Array
+
+# Whole events are dealt into groups, and errors come from leaving out one group at a time.
+GROUPS = 64
+_MOST_NUMBERS = 1 << 19
+
+
+@dataclass(frozen=True)
+class Binning:
+    """What is counted. `opposites` asks for unlike-sign pairs, and `triplet_edges` for triplets."""
+
+    metric: int
+    edges: Array
+    species: int
+    opposites: Array | None = None
+    kt_edges: Array = field(default_factory=lambda: np.empty(0))
+    multiplicity_edges: Array = field(default_factory=lambda: np.empty(0))
+    triplet_edges: Array | None = None
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of each row's sums. The last entry of each axis takes what is out of range."""
+        classes, bins = max(len(self.multiplicity_edges), 1), len(self.edges) - 1
+        pairs = (classes, max(len(self.kt_edges), 1), bins ** (3 if self.metric == 2 else 1) + 1)
+        shapes = {"events": (classes,), "particles": (classes,), "like": pairs}
+        shapes |= {} if self.opposites is None else {"unlike": pairs}
+        if self.triplet_edges is not None:
+            shapes["triplets"] = (classes, *2 * [len(self.triplet_edges)])
+        if sum(map(math.prod, shapes.values())) > _MOST_NUMBERS:
+            raise ValueError(
+                f"these bins make more than {_MOST_NUMBERS:,} cells, which is the limit"
+            )
+        return shapes
+
+    def class_of(self, sizes: Array) -> Array:
+        classes = max(len(self.multiplicity_edges), 1)
+        return np.asarray((np.searchsorted(self.multiplicity_edges, sizes, "right") - 1) % classes)
+
+
+class Jobs(NamedTuple):
+    """Ranges of particles to combine, with the row and the weight that each goes in with."""
+
+    ranges: Array
+    rows: Array
+    weights: Array
+
+    @classmethod
+    def within(cls, seen: Seen, rows: Array, weights: Array) -> "Jobs":
+        ranges = np.tile(np.column_stack([seen.starts[:-1], seen.starts[1:]]), 3)
+        return cls(ranges[seen.counted], rows[seen.counted], weights[seen.counted])
+
+
+class Counts:
+    """Sums with a first axis of rows, which are groups of events or classes of them."""
+
+    def __init__(self, binning: Binning, rows: int = GROUPS) -> None:
+        self.binning, self.tally = binning, Tally()
+        self.sums = {name: np.zeros((rows, *shape)) for name, shape in binning.shapes().items()}
+
+    def add(self, seen: Seen, jobs: Jobs) -> None:
+        """Count pairs from the first two ranges of each job, and triplets from all three."""
+        binning, (ranges, rows, weights) = self.binning, jobs
+        if (lack := rows.max(initial=0) + 1 - len(self.sums["events"])) > 0:
+            self.sums = {
+                n: np.concatenate([x, np.zeros((lack, *x.shape[1:]))]) for n, x in self.sums.items()
+            }
+        sizes, sums = ranges[:, 1] - ranges[:, 0], self.sums
+        rows = rows * sums["events"].shape[1] + binning.class_of(sizes)
+        flat = {name: x.reshape(-1, *x.shape[2:]) for name, x in sums.items()}
+        np.add.at(flat["events"], rows, weights)
+        np.add.at(flat["particles"], rows, weights * sizes)
+        like = np.arange(binning.species)
+        partners = {"like": like}
+        if binning.opposites is not None:  # Then only charged species count at all.
+            partners = {
+                "like": np.where(binning.opposites < 0, -1, like),
+                "unlike": binning.opposites,
+            }
+        for name, partner in partners.items():
+            count_pairs(
+                seen.p, seen.slots, partner, ranges, rows, weights, binning.metric, binning.edges,
+                binning.kt_edges, flat[name],
+            )  # fmt: skip
+        if binning.triplet_edges is not None:
+            count_triplets(
+                seen.p, seen.slots, ranges, rows, weights, binning.metric, binning.triplet_edges,
+                flat["triplets"],
+            )  # fmt: skip
+
+    def replicas(self, used: Array) -> dict[str, Array]:
+        """The sums over all groups, and then without each of the `used` ones."""
+        totals = {name: x.sum(axis=0, keepdims=True) for name, x in self.sums.items()}
+        return {
+            n: np.concatenate([total, total - self.sums[n][used]]) for n, total in totals.items()
+        }
+
+
+def scatter(replicas: Array) -> Array:
+    """Deviations whose squares sum to the variance, from a total and its replicas."""
+    left = replicas[1:]
+    return np.asarray((left - left.mean(axis=0)) * math.sqrt(1 - 1 / max(len(left), 1)))
+
+
+def jackknife_error(replicas: Array) -> Array:
+    return np.asarray(np.sqrt((scatter(replicas) ** 2).sum(axis=0)))

@@ -1,0 +1,1 @@
+"""Measurements, the peak's curve, and fitting one to the other."""

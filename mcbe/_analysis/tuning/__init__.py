@@ -1,0 +1,1 @@
+"""The search for the parameters with which `symmetrise` describes a measurement."""

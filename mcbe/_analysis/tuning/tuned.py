@@ -1,0 +1,83 @@
+"""The result of a tune."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from mcbe._analysis.fitting.measurement import Measurement
+from mcbe._support.checks import Array
+from mcbe._support.display import Shown
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Tuned(Shown):
+    """The parameters with which `symmetrise` best describes a measurement.
+
+    Attributes
+    ----------
+    sigma, strength, alpha, sigma_power, covariance
+        The parameters, each with an `_error` that is 0 if it was fixed, and their covariance.
+    chi2, ndf
+        From one more run at those values, with its own error added to the measurement's.
+    measurement, model, model_error, pulls
+        The (low, high, value, error) of the fitted bins, that run, and their differences in
+        errors. `plots.tuning` draws them.
+    command
+        The `mcbe symmetrise` command that makes the tuned events.
+    warnings, settings
+        Reasons for doubt, and everything that decided the result.
+    """
+
+    _shown = (
+        "sigma",
+        "sigma_error",
+        "strength",
+        "strength_error",
+        "alpha",
+        "sigma_power",
+        "chi2",
+        "ndf",
+        "command",
+    )
+    sigma: float
+    sigma_error: float
+    strength: float
+    strength_error: float
+    alpha: float
+    alpha_error: float
+    sigma_power: float
+    sigma_power_error: float
+    covariance: Array
+    chi2: float
+    ndf: int
+    measurement: Measurement
+    model: Array
+    model_error: Array
+    command: str
+    warnings: tuple[str, ...]
+    settings: dict[str, Any]
+
+    @property
+    def pulls(self) -> Array:
+        data = self.measurement
+        return np.asarray((self.model - data.value) / np.hypot(data.error, self.model_error))
+
+    def _as_dict(self) -> dict[str, Any]:
+        names = [field.name for field in fields(self) if field.name not in self.settings]
+        own = {
+            name: np.asarray(getattr(self, name)).tolist() for name in names if name != "settings"
+        }
+        return self.settings | own
+
+    def __repr__(self) -> str:
+        symbols = {"sigma": "σ", "strength": "λ", "alpha": "α", "sigma_power": "power"}
+        parts = [
+            f"{symbol} = {getattr(self, name):.4f} ± {error:.4f}{' GeV' * (name == 'sigma')}"
+            for name, symbol in symbols.items()
+            if (error := getattr(self, f"{name}_error"))
+        ]
+        head = ", ".join([*parts, f"χ²/ndf = {self.chi2:.1f}/{self.ndf}"])
+        return "\n  - ".join([f"{head}\n{self.command}", *self.warnings])

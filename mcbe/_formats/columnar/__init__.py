@@ -1,0 +1,1 @@
+"""Events as named columns: ROOT, Parquet and arrays in memory."""

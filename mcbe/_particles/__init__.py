@@ -1,0 +1,1 @@
+"""Events and their particles: what the formats fill, and everything else uses."""

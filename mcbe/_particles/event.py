@@ -1,0 +1,101 @@
+"""The final state of one event."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from mcbe._support.checks import Array, real_array, warn_of_energy_first
+
+# What an event may know of its particles' origins, and the value for a particle of the collision.
+ORIGINS = {"primary": True, "distance": 0.0, "ancestor_width": math.inf, "decay_group": -1}
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """The final-state particles of one event.
+
+    Attributes
+    ----------
+    pdg, momenta
+        PDG codes of shape (n,), and rows of (px, py, pz, E) in GeV.
+    number, weight
+        The event's label and the generator's nominal weight.
+    primary
+        Which particles do not come from a decay, if ancestry is known.
+    distance
+        How far from the collision each was made, in fm, if vertices are known: the larger of the
+        transverse distance and the proper time.
+    ancestor_width
+        The width in GeV of each particle's narrowest decayed ancestor, if the ancestors are
+        known; infinite where there is none.
+    decay_group
+        A label that the descendants of one decayed hadron share; −1 for the other particles.
+
+    Raises
+    ------
+    ValueError
+        If shapes disagree or a number is not finite. Rows that look like (E, px, py, pz) get a
+        warning.
+
+    Examples
+    --------
+    >>> mcbe.Event([211], [[0.1, 0.0, 0.0, 0.1717]]).momenta.shape
+    (1, 4)
+    """
+
+    pdg: Array
+    momenta: Array
+    _: KW_ONLY
+    number: int | str | None = None
+    weight: float = 1.0
+    primary: Array | None = None
+    distance: Array | None = None
+    ancestor_width: Array | None = None
+    decay_group: Array | None = None
+
+    def __post_init__(self) -> None:
+        pdg, momenta = np.asarray(self.pdg), real_array("momenta", self.momenta)
+        if pdg.dtype.kind not in "iu":
+            pdg = real_array("pdg", pdg)
+            if (pdg != np.round(pdg)).any():
+                raise ValueError("pdg must hold whole numbers")
+        momenta = momenta if momenta.size else momenta.reshape(0, 4)
+        if pdg.ndim != 1 or momenta.shape != (len(pdg), 4):
+            raise ValueError(
+                f"an event needs pdg of shape (n,) and momenta of shape (n, 4), "
+                f"got {pdg.shape} and {momenta.shape}"
+            )
+        warn_of_energy_first(momenta)
+        checked = {"pdg": pdg.astype(np.int64), "momenta": momenta}
+        for name, default in ORIGINS.items():
+            if getattr(self, name) is not None:
+                checked[name] = np.asarray(getattr(self, name), type(default))
+                if checked[name].shape != pdg.shape:
+                    raise ValueError(f"{name} must have one entry for each particle")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        object.__setattr__(self, "weight", float(real_array("the event's weight", self.weight)))
+
+
+def trusted(like: Event | None = None, /, **fields: Any) -> Event:
+    """An event from fields that need no checks, which cost more than weighing a small one.
+
+    The field `notes` may hold what a reader had to assume.
+    """
+    event = object.__new__(Event)
+    vars(event).update(vars(like) if like else {}, **fields)
+    return event
+
+
+def notes_of(event: Event) -> tuple[str, ...]:
+    return tuple(vars(event).get("notes", ()))
+
+
+def distance_from_origin(x: Array, y: Array, z: Array, t: Array) -> Array:
+    """The larger of transverse distance and proper time; a boost along z changes neither."""
+    transverse = x * x + y * y
+    return np.sqrt(np.maximum(transverse, np.abs((t - z) * (t + z) - transverse)))

@@ -1,0 +1,1 @@
+"""Annealing on permutations, from swept groups."""

@@ -1,0 +1,134 @@
+"""Annealed importance sampling on permutations (Neal, Stat. Comput. 11, 125).
+
+The particles are cut into groups, and the entries across them are multiplied by t. At t = 0 the
+groups' permanents multiply, and a sweep of each gives its weight and a permutation to start from.
+A chain then raises t to 1, and adds m · Δln t to its log-weight, where m counts its links across.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcbe._matrix.blocks import is_sparse
+from mcbe._matrix.scaling import sparse_sinkhorn
+from mcbe._permutations.annealing.groups import Groups
+from mcbe._permutations.annealing.worm import Chain, Tables, anneal
+from mcbe._support.checks import Array, MethodError
+
+MAX_LINKS = 10**8
+# The chain starts where at most this many pairs of links lie across, and takes there to be none.
+_START = 1e-5
+# That needs a slow start too: time for a link to dissolve, were the chain run backwards. So each
+# of the first stages has at least this many worms for each particle.
+_SLOW_STAGES, _SLOW_PASSES = 5, 1.5
+_KNOTS, _PROBES = 24, 10
+# The groups' sweeps get a state for this many steps of a particle, and a fifth of the time.
+STEPS_PER_STATE = 25
+
+
+class Schedule(NamedTuple):
+    """Between neighbouring `log_t` a chain spends the `share` of its worms.
+
+    They start from the columns of `cycle` in turn, and take `length` steps on average, or
+    `first_length` at the start. With one worm for each particle, the log-weight would have about
+    this `variance`.
+    """
+
+    d: Array  # The chains work on P = DAD.
+    groups: Groups
+    tables: Tables
+    cycle: Array
+    log_t: Array
+    share: Array
+    length: float
+    first_length: float
+    variance: float
+
+    @classmethod
+    def of(cls, A: Any, rng: np.random.Generator) -> "Schedule":
+        """The variance is least with worms in proportion to √(fluctuation of m / cost)."""
+        from scipy import sparse
+
+        n = A.shape[0]
+        if A.diagonal().min() <= 0 or (A.nnz if is_sparse(A) else np.count_nonzero(A)) > MAX_LINKS:
+            raise MethodError(
+                f"annealed needs a positive diagonal, and at most {MAX_LINKS:,} entries that are "
+                "not zero; use method='sweep' or 'importance'"
+            )
+        P, d = sparse_sinkhorn(sparse.csr_array(A))
+        groups = Groups.of(P)
+        tables = Tables.of(P, groups.label)
+        cycle, log_t = _cycle(tables), _knots(tables)
+        chain = Chain.of(tables, groups.sample(16, rng)[1], rng)
+        spread, steps = _probe(tables, chain, cycle, log_t)
+        share = np.diff(log_t) * np.sqrt(spread / steps)
+        share /= share.sum()
+        # The probes are too short for the slowest changes of m.
+        variance = 1.5 * float(np.sum(np.diff(log_t) ** 2 * spread / share)) / n
+        return cls(d, groups, tables, cycle, log_t, share, float(share @ steps), steps[0], variance)
+
+    def width(self, passes: float) -> int:
+        return min(max(int(passes * self.length / STEPS_PER_STATE), 32), 1 << 14)
+
+    def seconds(self, passes: float) -> float:
+        """Roughly what a chain of this many worms for each particle takes."""
+        step = 1.2e-8 + 2e-8 * min(self.tables.often_read / 5e5, 1.0)
+        steps = self.length * passes + self.first_length * _SLOW_STAGES * _SLOW_PASSES
+        return 5e-4 + step * steps * len(self.d) + self.groups.seconds(self.width(passes))
+
+    def passes_in(self, seconds: float) -> float:
+        """About the inverse of `seconds`."""
+        passes = 1e3 / self.length
+        for _ in range(4 if math.isfinite(seconds) else 1):
+            passes *= max(seconds, 0.0) / self.seconds(passes)
+        return passes
+
+    def run(self, passes: float, rng: np.random.Generator) -> tuple[float, Chain]:
+        """One chain's log-weight, whose exponential has the mean W; and the chain at its end."""
+        log_weight, holder = self.groups.sample(self.width(passes), rng)
+        chain, done = Chain.of(self.tables, holder, rng), 0
+        own = self.share * passes
+        own[:_SLOW_STAGES] = np.maximum(own[:_SLOW_STAGES], _SLOW_PASSES)
+        counts = np.ceil(own * len(holder)).astype(int).tolist()
+        stages = zip(self.log_t.tolist(), np.diff(self.log_t).tolist(), counts, strict=False)
+        for start, rise, worms in stages:
+            total, _ = anneal(
+                self.tables, chain, self.cycle, done, worms, math.exp(start), rise / worms
+            )
+            log_weight, done = log_weight + total * rise / worms, done + worms
+        return log_weight - 2 * float(np.log(self.d).sum()), chain
+
+
+def _cycle(tables: Tables) -> Array:
+    """Columns in proportion to their share across, and every one now and then."""
+    share = tables.odds / (1.0 + tables.odds)
+    rates = np.cumsum(share + 0.02 * share.mean() + 1e-30, dtype=float)
+    ticks = (np.arange(8 * len(share)) + 0.5) * (rates[-1] / (8 * len(share)))
+    return np.searchsorted(rates, ticks).reshape(-1, 8).T.ravel()
+
+
+def _knots(tables: Tables) -> Array:
+    """ln t: even in t until the typical row leaves its group, and then in ln t."""
+    first = min(math.sqrt(_START / max(tables.pairs, _START)), 0.01)
+    bend = 1 / max(float(tables.odds.mean()), 1.0)
+    knots = np.log(bend * np.expm1(np.linspace(0, math.log1p(1 / bend), _KNOTS + 1)[1:]))
+    knots = knots[knots > math.log(1.5 * first)]
+    return np.concatenate([np.linspace(math.log(first), knots[0], _SLOW_STAGES + 1)[:-1], knots])
+
+
+def _probe(tables: Tables, chain: Chain, cycle: Array, log_t: Array) -> tuple[Array, Array]:
+    """Between the knots: the variance that a worm adds to the sum of m, and its steps."""
+    n, done, spread, steps = len(chain.holder), 0, [], []
+    worms = max(n // 4, 32)
+    for t in np.exp(log_t[:-1] + 0.7 * np.diff(log_t)).tolist():
+        runs = [
+            anneal(tables, chain, cycle, done + i * worms, worms, t, 0.0) for i in range(_PROBES)
+        ]
+        sums, taken = zip(*runs[1:], strict=True)
+        unseen = min(2 * t * t * tables.pairs + 1e-9, 1.0) * n  # Pairs are rare at small t.
+        spread.append(max(float(np.var(sums, ddof=1)) / worms, unseen))
+        steps.append(float(np.mean(taken)) / worms)
+        done, worms = done + _PROBES * worms, max(int(16 * max(n, 64) / steps[-1]), 8)
+    smooth = np.convolve(np.pad(spread, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+    return np.minimum(smooth, 3 * np.array(spread)), np.array(steps)

@@ -1,0 +1,1 @@
+"""The sweep over sets of used columns."""

@@ -1,0 +1,1 @@
+"""Text as people save it: pipes, compression, encodings, lines and delimited tables."""
