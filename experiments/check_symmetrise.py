@@ -11,7 +11,7 @@ from common import figure, legend_below, save, size, table
 from pythia_samples import sample
 
 import mcbe
-from mcbe._inclusion.symmetrising.frame import thrust_frames
+from mcbe._inclusion.symmetrising.global_model.frame import thrust_frames
 
 PIONS = {"direct": "resonances", "species": "pi+,pi-"}
 CASES = [("Z", 0.2, 1.0), ("Z", 0.14, 1.0), ("Z", 0.2, 0.5), ("pp 200 GeV", 0.15, 1.0)]

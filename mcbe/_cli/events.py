@@ -1,5 +1,6 @@
 """`mcbe inspect`, `mcbe weigh`, `mcbe unweight` and `mcbe symmetrise`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -62,13 +63,21 @@ def unweight(**arguments: Any) -> None:
 @click.command()
 @options.inclusion
 @options.chain
+@click.option("--plot", type=options.OUTPUT, help="Also draw what the run did to the events.")
 @options.resume
-def symmetrise(**arguments: Any) -> None:
+def symmetrise(plot: Path | None, **arguments: Any) -> None:
     """Move bosons, so that events have their correlations at unit weight.
 
     EVENTS are files in any format that `mcbe inspect` knows, a pattern, a pipe, or -.
     """
-    _run(mcbe.symmetrise, **arguments)
+    if plot is not None:
+        options.claim_plot(plot, "", arguments["overwrite"], *arguments["events"])
+    result = _run(mcbe.symmetrise, **arguments)
+    if plot is not None:
+        figure = options.new_figure(8, 8)
+        mcbe.plots.symmetrisation(result, ax=figure.subplots())
+        options.save_figure(figure, plot)
+        click.echo(f"Wrote {plot}")
 
 
 def _run(
@@ -79,7 +88,7 @@ def _run(
     sigma_pivot: float,
     scheduler: str | None,
     **arguments: Any,
-) -> None:
+) -> Any:
     from mcbe._matrix.correlation import PowerLaw
     from mcbe._support.checks import positive
     from mcbe._support.workers import dask_client
@@ -88,5 +97,6 @@ def _run(
     if sigma_power:
         sigma = PowerLaw(sigma, sigma_power, positive("--sigma-pivot", sigma_pivot))
     with dask_client(scheduler) as client:
-        click.echo(function(stream, sigma, executor=client, **arguments))
-    click.echo(f"Wrote {arguments['output']}")
+        result = function(stream, sigma, executor=client, **arguments)
+    click.echo(f"{result}\nWrote {arguments['output']}")
+    return result

@@ -149,6 +149,12 @@ inclusion = _group(
 )
 chain = _group(
     click.option(
+        "--model",
+        type=click.Choice(["local", "global"]),
+        default="global",
+        help="local keeps spectra, jets and flow; global imitates the weights.",
+    ),
+    click.option(
         "--axis", type=click.Choice(["beam", "thrust"]), default="beam", help="thrust is for e+e-."
     ),
     click.option("--steps", default=48, help="Of each event's Markov chain."),

@@ -8,7 +8,7 @@ import numpy as np
 from mcbe._formats.columnar import arrays
 from mcbe._formats.columnar.columns import Column, Layout, find_roles, from_batches
 from mcbe._formats.hepmc.reading import from_gen_event
-from mcbe._particles.event import Event, distance_from_origin, trusted
+from mcbe._particles.event import SHIFTED, Event, distance_from_origin, trusted
 from mcbe._particles.history import History
 
 
@@ -127,9 +127,10 @@ def _from_pythia(thing: Any, origins: bool) -> Event:
             [(q.xProd(), q.yProd(), q.zProd(), q.tProd()) for q in (record[1], *final)]
         )
         known["distance"] = distance_from_origin(*(1e12 * (places[1:] - places[0]).T))
-    return Event(
+    event = Event(
         np.array([particle.id() for particle in final], int),
         np.array([(q.px(), q.py(), q.pz(), q.e()) for q in final]),
         weight=thing.infoPython().weight() if hasattr(thing, "infoPython") else 1.0,
         **known,
     )
+    return trusted(event, notes=(SHIFTED,)) if (abs(status) == 99).any() else event

@@ -24,7 +24,7 @@ from mcbe._formats.hepmc.reading import HepMC
 from mcbe._formats.les_houches import LesHouches
 from mcbe._formats.record import Format, Record
 from mcbe._particles import particles
-from mcbe._particles.event import Event, notes_of, trusted
+from mcbe._particles.event import SHIFTED, Event, notes_of, trusted
 from mcbe._storage.outputs import read_settings
 from mcbe._storage.versions import check_stamp
 from mcbe._support.checks import FileError
@@ -85,6 +85,7 @@ class Source:
     ) -> None:
         self.origins, self.twice, self.layout = origins, twice, layout
         self.warnings: list[str] = []
+        self.shifted = False  # Whether the events probed have Pythia's own Bose-Einstein shifts.
         self.inputs: list[Input] = []
         self._events: Iterable[Any] = ()
         self._formats: dict[int, Format] = {}
@@ -180,7 +181,8 @@ class Source:
         events, size = [], 0
         for event in itertools.islice(self.peek(), PROBED_EVENTS):
             events.append(event)
-            for note in notes_of(event):
+            self.shifted |= SHIFTED in notes_of(event)
+            for note in set(notes_of(event)) - {SHIFTED}:
                 self.doubt(f"{self.name or 'the input'}: {note}")
             if (size := size + len(event.pdg)) > 50_000:
                 break

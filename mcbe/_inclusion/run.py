@@ -11,6 +11,7 @@ import numpy as np
 
 from mcbe._events.source import Source, read_events
 from mcbe._events.writing import files_of
+from mcbe._particles.event import SHIFTED
 from mcbe._storage.journal import Journal
 from mcbe._storage.outputs import claim
 from mcbe._support.checks import Seed, count, recorded_seed
@@ -61,6 +62,8 @@ def inherited_warnings(source: Source) -> list[str]:
     found = [*source.settings.get("warnings", ()), *source.warnings]
     if source.settings.get("mcbe_format") in ("generated", "unweighted", "symmetrised"):
         found.append("these events are already symmetrised, so the effect now counts twice")
+    if source.shifted:
+        found.append(SHIFTED)
     return list(dict.fromkeys(found))
 
 

@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, astuple, dataclass
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ METRICS = ("euclidean", "invariant", "out-side-long")
 PIVOT = 20
 HBAR_C = 0.1973269804  # GeV fm
 _MOST_PAIRS = 50_000_000
+
+
+class Metric(IntEnum):
+    """A metric's place in `METRICS`, which is what kernels take."""
+
+    EUCLIDEAN, INVARIANT, OUT_SIDE_LONG = range(3)
 
 
 @dataclass(frozen=True)
@@ -207,11 +214,11 @@ def first_unphysical(p: Array) -> int:
 def separation(p: Array, i: int, k: int, inverse: Array, metric: int) -> float:
     """(Q/σ)² between rows i and k."""
     total = 0.0
-    if metric == 0:
+    if metric == Metric.EUCLIDEAN:
         for axis in range(len(inverse)):
             total += ((p[i, axis] - p[k, axis]) * inverse[axis]) ** 2
         return total
-    if metric == 1:
+    if metric == Metric.INVARIANT:
         qx, qy = p[i, 0] - p[k, 0], p[i, 1] - p[k, 1]
         qz, q0 = p[i, 2] - p[k, 2], p[i, 3] - p[k, 3]
         # Equal masses give Q² ≥ 0, but rounded ones can fall just below.

@@ -11,7 +11,20 @@ import numpy as np
 from mcbe._support.checks import Array, real_array, warn_of_energy_first
 
 # What an event may know of its particles' origins, and the value for a particle of the collision.
-ORIGINS = {"primary": True, "distance": 0.0, "ancestor_width": math.inf, "decay_group": -1}
+ORIGINS = {
+    "primary": True,
+    "distance": 0.0,
+    "ancestor_width": math.inf,
+    "decay_group": -1,
+    "string": -1,
+}
+# The decay group of what comes from a τ that itself comes from no hadron.
+FROM_LEPTON = -2
+# The note on an event whose record shows Pythia's own model. It matters only to who adds another.
+SHIFTED = (
+    "these events already have Pythia's own Bose-Einstein shifts (status 99), so the effect now "
+    "counts twice; generate them with HadronLevel:BoseEinstein = off"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +46,10 @@ class Event:
         The width in GeV of each particle's narrowest decayed ancestor, if the ancestors are
         known; infinite where there is none.
     decay_group
-        A label that the descendants of one decayed hadron share; −1 for the other particles.
+        A label that the descendants of one decayed hadron share. It is −2 for those of a prompt
+        τ, and −1 for the other particles.
+    string
+        A label that the hadrons of one string or cluster, and their descendants, share.
 
     Raises
     ------
@@ -56,6 +72,7 @@ class Event:
     distance: Array | None = None
     ancestor_width: Array | None = None
     decay_group: Array | None = None
+    string: Array | None = None
 
     def __post_init__(self) -> None:
         pdg, momenta = np.asarray(self.pdg), real_array("momenta", self.momenta)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._particles import particles
+from mcbe._particles.event import FROM_LEPTON, SHIFTED
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
@@ -43,10 +44,29 @@ class History(NamedTuple):
         starts = np.searchsorted(self.ends_at[order], np.arange(vertices + 2))
         return _inherit(self.pdg, particles.is_hadron(self.pdg), own, self.made_at, order, starts)
 
+    def notes(self) -> tuple[str, ...]:
+        """`SHIFTED`, if Pythia's own Bose-Einstein model has been here.
+
+        It gives each shifted boson a copy of status 99. HepMC hides that status, but keeps the
+        original, as a pion of status 81 to 97 that only turns into itself.
+        """
+        pions = np.isin(self.pdg, (211, -211, 111))
+        ended = pions & (self.status > 80) & (self.status < 98) & (self.ends_at > 0)
+        tag = (self.pdg + 2**31) << 24
+        copied = ended.any() and np.isin((tag + self.ends_at)[ended], (tag + self.made_at)).any()
+        return (SHIFTED,) if copied or (pions & (self.status == 99)).any() else ()
+
     def origins(self, final: Array) -> dict[str, Any]:
         """The attributes of an `Event` that follow from ancestry."""
         width, group = (values[final] for values in self.lineage())
-        return {"primary": np.isinf(width), "ancestor_width": width, "decay_group": group}
+        string = self.made_at[np.where(group >= 0, group, np.flatnonzero(final))]
+        group[(group >= 0) & (np.abs(self.pdg[group]) == 15)] = FROM_LEPTON
+        return {
+            "primary": np.isinf(width),
+            "ancestor_width": width,
+            "decay_group": group,
+            "string": string,
+        }
 
 
 @kernel

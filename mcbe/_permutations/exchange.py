@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._matrix.correlation import Correlation, separation
+from mcbe._matrix.correlation import Correlation, Metric, separation
 from mcbe._support.chain_random import accepts, below, scramble, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
@@ -21,6 +21,8 @@ from mcbe._support.sorting import counting_sort
 FEW = 12
 # In a crowded cell, each particle tries this many partners.
 PARTNERS = 3
+# Cycles this long are the condensate.
+LONG_CYCLE = 10
 
 
 class Link(NamedTuple):
@@ -85,7 +87,7 @@ def _fill_cells(p: Array, link: Link, stream: Array, cells: Array, buckets: int)
     thickness = min(2 * math.asinh(0.5 / (rate * max(link.mass, 1e-9))), 2.5)
     for i in range(len(cells)):
         key = np.uint64(0)
-        if link.metric == 0:
+        if link.metric == Metric.EUCLIDEAN:
             for axis in range(min(len(link.inverse), 3)):
                 shift = a if axis == 0 else b if axis == 1 else c
                 key = _mix(key, p[i, axis] * link.inverse[axis] / side + shift)
@@ -97,20 +99,15 @@ def _fill_cells(p: Array, link: Link, stream: Array, cells: Array, buckets: int)
 
 
 @inner_kernel
-def reconnect(
-    p: Array, after: Array, before: Array, cost: Array, link: Link, stream: Array, room: Array
-) -> None:
-    """One pass of transpositions. `cost[i]` is −ln A(i, π(i)); `room` holds 6n + 2 integers."""
-    n = len(after)
-    if n <= FEW:
-        for i in range(n):
-            for j in range(i):
-                _try(p, after, before, cost, i, j, link, stream)
-        return
-    buckets = 16
+def cell_pairs(p: Array, n: int, link: Link, stream: Array, workspace: Array, pairs: Array) -> int:
+    """List up to 3n pairs of the first n rows that share a cell of a new grid; return how many.
+
+    Each takes two places of `pairs`. `workspace` holds 6n + 2 integers.
+    """
+    buckets, size = 16, 0
     while buckets < 2 * n:
         buckets *= 2
-    cells, order, ends = room[:n], room[n : 2 * n], room[2 * n : 2 * n + buckets + 1]
+    cells, order, ends = workspace[:n], workspace[n : 2 * n], workspace[2 * n : 2 * n + buckets + 1]
     _fill_cells(p, link, stream, cells, buckets)
     counting_sort(cells, ends, order)
     for place in range(n):
@@ -120,4 +117,21 @@ def reconnect(
         for attempt in range(place - start if everyone else PARTNERS):
             j = order[start + (attempt if everyone else below(stream, end - start))]
             if i != j:
+                pairs[2 * size], pairs[2 * size + 1], size = i, j, size + 1
+    return size
+
+
+@inner_kernel
+def reconnect(
+    p: Array, after: Array, before: Array, cost: Array, link: Link, stream: Array, workspace: Array
+) -> None:
+    """One pass of transpositions. `cost[i]` is −ln A(i, π(i)); `workspace` has 12n + 2 places."""
+    n = len(after)
+    if n <= FEW:
+        for i in range(n):
+            for j in range(i):
                 _try(p, after, before, cost, i, j, link, stream)
+        return
+    pairs = workspace[6 * n + 2 :]
+    for pair in range(cell_pairs(p, n, link, stream, workspace, pairs)):
+        _try(p, after, before, cost, pairs[2 * pair], pairs[2 * pair + 1], link, stream)

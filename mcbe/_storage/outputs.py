@@ -3,6 +3,7 @@
 import base64
 import csv
 import json
+import math
 import os
 import re
 import zlib
@@ -102,3 +103,16 @@ def read_settings(path: Path, start: bytes, *kinds: str) -> dict[str, Any] | Non
 def strict_json(value: Any) -> str:
     """JSON in which what is not finite becomes null."""
     return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None), indent=2)
+
+
+def plain(value: Any) -> Any:
+    """Arrays and named tuples as lists and dictionaries, with None for what is not finite."""
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: plain(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

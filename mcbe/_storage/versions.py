@@ -9,10 +9,10 @@ from mcbe._support.version import __version__
 # The version of each stored format. Readers take this one and every earlier one.
 VERSIONS = {
     "journal": 1,
-    "weights": 2,
+    "weights": 3,
     "generated": 2,
-    "unweighted": 2,
-    "symmetrised": 1,
+    "unweighted": 3,
+    "symmetrised": 2,
     "correlation": 1,
     "tuned": 1,
     "comparison": 1,

@@ -8,6 +8,7 @@ from mcbe.plots._correlation import correlation, radii, tuning
 from mcbe.plots._physics import saddle_profile, trace
 from mcbe.plots._running import running
 from mcbe.plots._studies import calibration, scaling, winners
+from mcbe.plots._symmetrisation import symmetrisation
 
 __all__ = [
     "calibration",
@@ -17,6 +18,7 @@ __all__ = [
     "running",
     "saddle_profile",
     "scaling",
+    "symmetrisation",
     "trace",
     "tuning",
     "winners",

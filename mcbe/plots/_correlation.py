@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from mcbe._analysis.correlating.function import CorrelationFunction
 from mcbe._analysis.tuning.tuned import Tuned
 from mcbe._support.checks import Array, choice
-from mcbe.plots._style import axes, legend
+from mcbe.plots._style import axes, legend, mark_warnings
 
 _COLOURS, _MARKERS = ("#0072B2", "#D55E00", "#009E73"), "os^"
 _NAMES = {
@@ -27,12 +27,6 @@ def _points(
         x, y, error, fmt=_MARKERS[look], color=_COLOURS[look], markersize=3.5, elinewidth=1,
         label=label, **more,
     )  # fmt: skip
-
-
-def _mark(ax: Axes, warnings: tuple[str, ...]) -> None:
-    if warnings:
-        text = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see the result"
-        ax.set_title(text, loc="right", fontsize="x-small", color="#B00020")
 
 
 def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
@@ -70,7 +64,7 @@ def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
         )
         ax.plot(q, fit(q), "-" if fit.valid else ":", color=_COLOURS[1], linewidth=1.3, label=label)
     ax.set(xlim=(0, result.edges[-1]), xlabel=across, ylabel=up)
-    _mark(ax, result.warnings)
+    mark_warnings(ax, result.warnings)
     legend(ax)
     return ax
 
@@ -109,7 +103,7 @@ def radii(result: CorrelationFunction, against: str = "kt", *, ax: Axes | None =
                 _points(ax, (low + high) / 2, y, error, "", look, xerr=(high - low) / 2, mfc=face)
         ax.plot([], [], _MARKERS[look], color=_COLOURS[look], markersize=3.5, label=name)
     ax.set(xlabel="$k_T$ (GeV)" if against == "kt" else "accepted particles", ylabel="$R$ (fm)")
-    _mark(ax, result.warnings)
+    mark_warnings(ax, result.warnings)
     legend(ax)
     return ax
 
@@ -160,6 +154,6 @@ def tuning(result: Tuned, *, ax: Axes | None = None) -> Axes:
     strip.axhline(0, color="black", linewidth=0.6)
     strip.set(xlabel=names[0], ylabel="pull")
     ax.tick_params(labelbottom=False)
-    _mark(ax, result.warnings)
+    mark_warnings(ax, result.warnings)
     legend(ax)
     return ax

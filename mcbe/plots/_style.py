@@ -72,3 +72,9 @@ def legend(ax: Axes, **options: Any) -> None:
             Line2D([], [], color="0.3", marker="o", mfc="w", ls="", ms=4.5, label="unreliable")
         )
     ax.legend(fontsize="small", frameon=False, **options)
+
+
+def mark_warnings(ax: Axes, warnings: tuple[str, ...]) -> None:
+    if warnings:
+        text = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see the result"
+        ax.set_title(text, loc="right", fontsize="x-small", color="#B00020")

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mcbe._inclusion.symmetrising.frame import thrust_frames
 from scipy import special, stats
 from scipy.stats import qmc
 from support import event, invariant_matrix, on_shell
 
 import mcbe
 from mcbe._analysis.correlating.pairs import count_pairs, count_triplets
-from mcbe._inclusion.symmetrising.frame import thrust_frames
 from mcbe._inclusion.symmetrising.recoil import rebalance
 from mcbe._integral import hamiltonian, smooth_map
 from mcbe._integral.field import log_intensities
@@ -62,7 +62,7 @@ def test_transpositions_give_each_link_its_exact_chance(n):
     p = on_shell(np.random.default_rng(n).normal(0, 0.3, (n, 3)))
     correlation = Correlation.checked(0.3, "invariant", 1.5, 0.8)
     A = mcbe.correlation_matrix(p, 0.3, metric="invariant", alpha=1.5, strength=0.8)
-    link, own, room = exchange.Link.of(correlation, 3, 0.14), stream(), np.empty(6 * n + 2, int)
+    link, own, room = exchange.Link.of(correlation, 3, 0.14), stream(), np.empty(12 * n + 2, int)
     after, before, cost, fixed = np.arange(n), np.arange(n), np.zeros(n), []
     for _ in range(30_000):
         exchange.reconnect(p, after, before, cost, link, own, room)

@@ -7,7 +7,6 @@ Runs at a few points, with the same events and random numbers, fix a quadratic f
 import io
 import itertools
 import math
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +14,9 @@ import numpy as np
 from mcbe._analysis.correlating.acceptance import Acceptance
 from mcbe._analysis.correlating.counts import GROUPS, Binning, Counts, Jobs
 from mcbe._events.batch import Batch
-from mcbe._inclusion.symmetrising.mover import Mover
+from mcbe._inclusion.symmetrising.models import Fitted
+from mcbe._inclusion.symmetrising.report import Sums
+from mcbe._inclusion.symmetrising.task import Draws
 from mcbe._matrix.correlation import PIVOT, EventCorrelation, PowerLaw
 from mcbe._support.checks import Array
 
@@ -32,27 +33,24 @@ def correlation_at(point: Array, metric: str) -> EventCorrelation:
 class Simulator:
     """Symmetrises one batch at every point, and counts its pairs. It travels to the workers."""
 
-    mover: Mover
     acceptance: Acceptance
     binning: Binning
-    points: Array
+    seed: int
+    points: tuple[Fitted, ...] = ()
 
-    def __call__(self, task: tuple[int, bytes]) -> tuple[bytes, dict[str, float]]:
+    def __call__(self, task: tuple[int, bytes]) -> tuple[bytes, Sums]:
         """(numerator, denominator) by group for the events as they are and then at each point.
 
         Also the sums that describe the last point's run.
         """
-        first, batch, sums = task[0], Batch.unpacked(task[1]), Counter[str]()
-        found = [self._count(batch, first)]
-        for point in self.points:
-            mover = replace(
-                self.mover, correlation=correlation_at(point, self.mover.correlation.typical.metric)
-            )
-            moved, sums = mover.move(batch, first)  # type: ignore[assignment]
-            found.append(self._count(moved, first))
+        first, batch, sums = task[0], Batch.unpacked(task[1]), Sums()
+        found, draws = [self._count(batch, first)], Draws.of(self.seed, first)
+        for fitted in self.points:
+            momenta, sums = fitted.move(batch, draws, audited=fitted is self.points[-1])
+            found.append(self._count(replace(batch, momenta=momenta), first))
         buffer = io.BytesIO()
         np.save(buffer, found)
-        return buffer.getvalue(), dict(sums)
+        return buffer.getvalue(), sums
 
     def _count(self, batch: Batch, first: int) -> Array:
         counts, seen = Counts(self.binning), self.acceptance(batch)

@@ -4,8 +4,7 @@ import io
 import itertools
 import json
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +14,8 @@ from mcbe._analysis.correlating.counts import jackknife_error, scatter
 from mcbe._analysis.fitting import minuit
 from mcbe._analysis.fitting.measurement import Measurement
 from mcbe._analysis.tuning.response import Simulator, Surface, design
+from mcbe._inclusion.symmetrising.models import Fitted
+from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._storage.journal import Journal
 from mcbe._support.checks import Array
 from mcbe._support.clock import Clock
@@ -31,6 +32,7 @@ class Runs:
     """Calling it gives the observable at some points, by (point, replica, bin)."""
 
     simulator: Simulator
+    calibrate: Callable[[Array], Fitted]
     data: Measurement
     tasks: Spool[tuple[int, bytes]]
     journal: Journal | None
@@ -41,33 +43,32 @@ class Runs:
         notes = list(self.journal.recover_data()) if self.journal else []
         stored = self.journal.data(len(notes)) if self.journal else ()
         self._earlier = zip(stored, map(json.loads, notes), strict=False)
-        self.sums: dict[str, float] = {}
+        self.sums = Sums()
 
-    def _pieces(self, points: Array) -> Iterator[tuple[bytes, dict[str, float]]]:
+    def _pieces(self, points: Array) -> Iterator[tuple[bytes, dict[str, Any]]]:
         done = 0
         for piece in itertools.islice(self._earlier, len(self.tasks)):
             done += 1
             yield piece
-        work, left = (
-            replace(self.simulator, points=points),
-            itertools.islice(self.tasks, done, None),
-        )
+        if done == len(self.tasks):
+            return
+        work = replace(self.simulator, points=tuple(map(self.calibrate, points)))
+        left = itertools.islice(self.tasks, done, None)
         with (
             Clock("tune") as clock,
             spread(work, left, self.jobs, self.executor, threads=True) as results,
         ):
             for number, (data, sums) in enumerate(results, done + 1):
                 if self.journal is not None:
-                    self.journal.append_data(data, json.dumps(sums))
+                    self.journal.append_data(data, sums.dumps())
                 clock.tick(number, len(self.tasks))
                 yield data, sums
 
     def __call__(self, points: Array) -> Array:
-        total, self.sums = np.zeros(()), defaultdict(float)
+        total, self.sums = np.zeros(()), Sums()
         for data, sums in self._pieces(points):
             total = total + np.load(io.BytesIO(data))
-            for name, value in sums.items():
-                self.sums[name] += value
+            self.sums.add(sums)
         if not total.ndim or (used := total[0, :, -1] != 0).sum() < 20:
             raise ValueError("there are too few accepted events to tune; check the selection")
         whole = total.sum(axis=1, keepdims=True)

@@ -25,10 +25,9 @@ from mcbe._events.batch import batches
 from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
 from mcbe._inclusion.run import Run, inherited_warnings
-from mcbe._inclusion.symmetrising.frame import AXES
-from mcbe._inclusion.symmetrising.lesson import Lesson
-from mcbe._inclusion.symmetrising.mover import Mover
-from mcbe._inclusion.symmetrising.symmetrise import MAX_STEPS, STEPS, run_doubts
+from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
+from mcbe._inclusion.symmetrising.symmetrise import MAX_STEPS, STEPS
+from mcbe._inclusion.symmetrising.task import AXES, Request
 from mcbe._matrix.correlation import METRICS
 from mcbe._storage.journal import Journal
 from mcbe._storage.outputs import atomically, strict_json
@@ -54,6 +53,7 @@ def tune(
     direct: bool | str = False,
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
+    model: str = "global",
     axis: str = "beam",
     steps: int = STEPS,
     charged: bool = False,
@@ -86,7 +86,7 @@ def tune(
         The (low, high) in GeV of the bins to use, and of the search for σ.
     strength, alpha, sigma_power
         Each is a number, or "free". σ is multiplied by (n/20) to the last.
-    species, metric, direct, max_distance, min_width, axis, steps
+    species, metric, direct, max_distance, min_width, model, axis, steps
         As in `symmetrise`.
     charged, pt_min, pt_max, eta_max, min_particles
         As in `correlate`. Without `charged`, the symmetrised particles are the ones paired.
@@ -118,7 +118,11 @@ def tune(
     True
     """
     choice("observable", observable, ("correlation", "delta"))
-    choice("axis", axis, AXES), choice("metric", metric, METRICS[:2])
+    (
+        choice("model", model, MODELS),
+        choice("axis", axis, AXES),
+        choice("metric", metric, METRICS[:2]),
+    )
     check_workers(jobs, executor)
     data = Measurement.of(measurement, table).within(*checked_range(fit_range))
     low, high = _limits(sigma_range, strength, alpha, sigma_power)
@@ -136,12 +140,17 @@ def tune(
     binning.shapes()
     inherited_warnings(source)  # A pipe's settings can be read only now.
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng, _json_file)
-    lesson, steps = Lesson.of(source, selection, axis), count("steps", steps, 4, MAX_STEPS)
-    mover = Mover(correlation_at(high, metric), selection, axis, lesson, steps, seed, False)
+    sample, steps = first_sample(source, selection), count("steps", steps, 4, MAX_STEPS)
+
+    def calibrate(point: Array) -> Fitted:
+        request = Request(correlation_at(point, metric), selection, model, axis, steps)
+        return Fitted.of(sample, request, seed)
+
     settings = asdict(selection) | acceptance.options() | identity
     settings |= {
         "observable": observable,
         "metric": metric,
+        "model": model,
         "axis": axis,
         "steps": steps,
         "seed": seed,
@@ -158,13 +167,14 @@ def tune(
     with ExitStack() as stack:
         journal = None
         if path is not None:
+            earlier = earlier and {"model": "global"} | earlier
             journal = stack.enter_context(Journal(path).open(settings, ["bytes", "sums"], earlier))
-        simulator = Simulator(mover, acceptance, binning, np.empty((0, 4)))
-        runs = Runs(simulator, data, tasks, journal, jobs, executor)
+        simulator = Simulator(acceptance, binning, seed)
+        runs = Runs(simulator, calibrate, data, tasks, journal, jobs, executor)
         point, covariance, doubts = search(runs, data, low, high)
-        model = runs(point[None])[0]
-        model_error, ndf = jackknife_error(model), len(data.low) - int((high > low).sum())
-        chi2 = float(((model[0] - data.value) ** 2 / (data.error**2 + model_error**2)).sum())
+        curve = runs(point[None])[0]
+        model_error, ndf = jackknife_error(curve), len(data.low) - int((high > low).sum())
+        chi2 = float(((curve[0] - data.value) ** 2 / (data.error**2 + model_error**2)).sum())
         if special.chdtrc(ndf, chi2) < POOR / 10:
             doubts.append(
                 f"the model does not describe the data (χ² = {chi2:.0f} for {ndf} degrees of "
@@ -173,7 +183,6 @@ def tune(
         doubts += [
             *getattr(measurement, "warnings", ()),
             *inherited_warnings(source),
-            *lesson.warnings,
         ]
         values, errors = point.copy(), np.sqrt(covariance.diagonal())
         values[0] = math.exp(point[0])
@@ -182,8 +191,8 @@ def tune(
         found |= {f"{n}_error": e for n, e in zip(NAMES, (scale * errors).tolist(), strict=True)}
         result = Tuned(
             **found, covariance=covariance * np.outer(scale, scale), chi2=chi2, ndf=ndf,
-            measurement=data, model=model[0], model_error=model_error,
-            warnings=(*doubts, *run_doubts(runs.sums, lesson, steps)),
+            measurement=data, model=curve[0], model_error=model_error,
+            warnings=(*doubts, *calibrate(point).doubts(runs.sums)),
             command=_command(source, found, settings), settings=stamp("tuned") | settings,
         )  # fmt: skip
         if path is not None:
@@ -216,7 +225,7 @@ def _limits(sigma_range: Any, strength: Any, alpha: Any, power: Any) -> tuple[Ar
 def _command(source: Source, found: dict[str, float], settings: dict[str, Any]) -> str:
     options = {name: f"{found[name]:.6g}" for name in NAMES if found[name] or name == "strength"}
     options["species"] = ",".join(map(str, settings["species"]))
-    names = ["metric", "direct", "axis", "steps", "seed", "tree", "collection"]
+    names = ["metric", "direct", "model", "axis", "steps", "seed", "tree", "collection"]
     names += {"vertex": ["max_distance"], "resonances": ["min_width"]}.get(settings["direct"], [])
     options |= {name: settings[name] for name in names if settings.get(name) is not None}
     words = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]

@@ -25,6 +25,7 @@ PER_PARTICLE = {name: (name,) for name in ("px", "py", "pz", "pt", "eta", "phi",
     "distance": ("distancefm",),
     "ancestor_width": ("ancestorwidth",),
     "decay_group": ("decaygroup",),
+    "string": ("mcbestring",),
 }
 PER_EVENT = {
     "event": ("event", "evt", "eventnumber", "eventid", "ievent", "ev"),
@@ -33,7 +34,11 @@ PER_EVENT = {
 }
 ROLES = PER_PARTICLE | PER_EVENT
 # The names under which mcbe writes origins.
-WRITTEN = {name: name for name in ORIGINS} | {"primary": "direct", "distance": "distance_fm"}
+WRITTEN = {name: name for name in ORIGINS} | {
+    "primary": "direct",
+    "distance": "distance_fm",
+    "string": "mcbe_string",
+}
 _GENERATED = ("genpart", "particle", "genparticle")
 
 
@@ -162,17 +167,18 @@ def assemble(
     traced = origins and not known and numbers.keys() >= {"mother", "status"}
     edges = itertools.pairwise([0, *np.searchsorted(rows, ends).tolist()])
     for index, ((a, b), weight) in enumerate(zip(edges, weights.tolist(), strict=True)):
-        fields = {name: values[a:b] for name, values in known.items()}
+        fields: dict[str, Any] = {name: values[a:b] for name, values in known.items()}
+        fields["notes"] = notes
         if traced:
             own = slice(ends[index] - counts[index], ends[index])
             mother, status = (numbers[role][own].astype(np.int64) for role in ("mother", "status"))
             made_at = np.where(mother < len(mother), np.maximum(mother + 1, 0), 0)
             ends_at = np.where(status == 1, 0, np.arange(1, len(status) + 1))
-            fields = History(pdg[own], status, made_at, ends_at).origins(final[own])
+            history = History(pdg[own], status, made_at, ends_at)
+            fields = history.origins(final[own]) | {"notes": (*notes, *history.notes())}
         yield trusted(
-            pdg=codes[a:b], momenta=momenta[a:b], number=labels[index], weight=weight,
-            notes=notes, **fields,
-        )  # fmt: skip
+            pdg=codes[a:b], momenta=momenta[a:b], number=labels[index], weight=weight, **fields
+        )
 
 
 def from_batches(batches: Iterable[Mapping[str, Column]], origins: bool) -> Iterator[Event]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from mcbe._formats.hepmc.pruning import NUMBER_CHARACTERS, final_state
 from mcbe._formats.record import Record
-from mcbe._particles.event import ORIGINS, Event, distance_from_origin
+from mcbe._particles.event import ORIGINS, Event, distance_from_origin, trusted
 from mcbe._particles.history import History
 from mcbe._particles.particles import is_hadron
 from mcbe._support.checks import Array, FileError
@@ -252,9 +252,10 @@ def from_gen_event(
         names = [name.encode() for name in run.weight_names] if run else []
     weights, (momenta, gev) = event.weights, four_momenta(event)
     weight = weights[nominal_index(names, len(weights))] if len(weights) else 1.0
-    return Event(
+    found = Event(
         pdg[final], gev * momenta[final], number=event.event_number, weight=weight, **known
     )
+    return trusted(found, notes=history.notes()) if origins else found
 
 
 def _distances(event: Any, history: History, in_fm: bool) -> Array | None:

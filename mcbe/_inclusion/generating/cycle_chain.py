@@ -102,8 +102,12 @@ def propose(
     They keep the Gaussian in which ρ has this mean and precision.
     Return the chains and rows, the old and new points, and the Gaussian's gain in logarithm.
     """
-    room, d = state.n.sum() // 2, len(mean)
-    rows, points, gain = np.empty((room, 2), np.int64), np.empty((2, room, d)), np.zeros(room)
+    workspace, d = state.n.sum() // 2, len(mean)
+    rows, points, gain = (
+        np.empty((workspace, 2), np.int64),
+        np.empty((2, workspace, d)),
+        np.zeros(workspace),
+    )
     seen, size = np.zeros(state.after.shape, np.bool_), 0
     stiffness = link.inverse[:d] ** 2
     total = 2 * stiffness + precision
@@ -139,10 +143,10 @@ def settle(
 
 @kernel
 def reconnect_all(state: State, link: Link, stream: Array) -> None:
-    room = np.empty(6 * state.p.shape[1] + 2, np.int64)
+    workspace = np.empty(12 * state.p.shape[1] + 2, np.int64)
     for c, n in enumerate(state.n):
         reconnect(
-            state.p[c], state.after[c, :n], state.before[c], state.cost[c], link, stream, room
+            state.p[c], state.after[c, :n], state.before[c], state.cost[c], link, stream, workspace
         )
 
 

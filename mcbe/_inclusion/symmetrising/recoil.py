@@ -1,85 +1,144 @@
 """Giving an event back its four-momentum, as RAMBO does for massive particles.
 
-The particles that did not move have their three-momenta scaled in their common rest frame, and are
-boosted to the four-momentum that is left (Kleiss, Stirling and Ellis, Comput. Phys. Commun. 40,
-359). The descendants of one decayed hadron move as one body, so a π⁰ or K⁰ keeps its mass.
+Some bodies take the recoil. In their common rest frame each three-momentum is multiplied by one
+factor s, so that Σ √(m² + s²p²) is the mass of the four-momentum that they must have. They are then
+boosted to it (Kleiss, Stirling and Ellis, Comput. Phys. Commun. 40, 359). A body is a particle, or
+the descendants of one decayed hadron. It undergoes a Lorentz transformation, so a π⁰ or K⁰ inside
+it keeps its mass.
 """
 
 import math
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from mcbe._support.checks import Array
-from mcbe._support.jit import inline, kernel
+from mcbe._support.jit import inline, inner_kernel, kernel
 
-# The most by which the scale may differ from 1, and the largest rapidity of the boost.
-LIMIT = 0.3
+Vector: TypeAlias = tuple[float, float, float, float]
+
+# Beyond this Lorentz factor, rounding has eaten half of the digits of the bodies' common mass.
+_FASTEST = 1e4
+# Newton's method needs about five steps. Its tolerance is relative to the mass.
+_MOST_STEPS, _TOLERANCE = 30, 1e-14
+
+
+class Bodies(NamedTuple):
+    """Body b has the rows `first[b]`, `following[first[b]]` and so on, until −1."""
+
+    p: Array
+    first: Array
+    following: Array
+    at_rest: Array  # a workspace: E² and p² of the chosen bodies in their common rest frame
 
 
 @inline
-def _boost(p: Array, i: int, total: Array, mass: float, sign: float) -> None:
-    """Out of the rest frame of `total` for sign +1, and into it for −1."""
-    dot = sign * (p[i, 0] * total[0] + p[i, 1] * total[1] + p[i, 2] * total[2])
-    energy = (p[i, 3] * total[3] + dot) / mass
-    factor = sign * (p[i, 3] + energy) / (total[3] + mass)
-    for axis in range(3):
-        p[i, axis] += factor * total[axis]
-    p[i, 3] = energy
+def row(p: Array, i: int) -> Vector:
+    return p[i, 0], p[i, 1], p[i, 2], p[i, 3]
 
 
 @inline
-def _dot(a: Array, b: Array) -> float:
-    return a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
+def put(p: Array, i: int, v: Vector) -> None:
+    p[i, 0], p[i, 1], p[i, 2], p[i, 3] = v
+
+
+@inline
+def plus(a: Vector, b: Vector, factor: float) -> Vector:
+    """a + factor · b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2], a[3] + factor * b[3]
+
+
+@inline
+def dot3(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def dot(a: Vector, b: Vector) -> float:
+    return a[3] * b[3] - dot3(a, b)
+
+
+@inline
+def _boost(v: Vector, frame: Vector, mass: float, sign: float) -> Vector:
+    """Out of the rest frame of `frame` for sign +1, and into it for −1."""
+    energy = (v[3] * frame[3] + sign * dot3(v, frame)) / mass
+    x, y, z, _ = plus(v, frame, sign * (v[3] + energy) / (frame[3] + mass))
+    return x, y, z, energy
+
+
+@inline
+def _stretch(v: Vector, body: Vector, scale: float) -> Vector:
+    """The boost along the body's direction that multiplies its three-momentum by `scale`."""
+    size = math.sqrt(dot3(body, body))
+    if size == 0:
+        return v
+    energy = math.sqrt(body[3] ** 2 + (scale * scale - 1) * size * size)
+    gain, along = (energy + scale * size) / (body[3] + size), dot3(v, body) / size
+    forward, backward = (v[3] + along) * gain, (v[3] - along) / gain
+    x, y, z, _ = plus(v, body, ((forward - backward) / 2 - along) / size)
+    return x, y, z, (forward + backward) / 2
 
 
 @kernel
-def rebalance(p: Array, body: Array, goal: Array) -> float:
-    """Make the rows with body ≥ 0 sum to `goal`, in place, and return the scale factor.
+def gather(p: Array, label: Array) -> Bodies:
+    """One body for each label below len(p). Rows with a negative label are in none."""
+    number, size = np.full(len(p), -1), 0
+    sums, first, following = np.zeros((len(p), 4)), np.full(len(p), -1), np.full(len(p), -1)
+    for i in range(len(p)):
+        if label[i] >= 0:
+            if number[label[i]] < 0:
+                number[label[i]], size = size, size + 1
+            b = number[label[i]]
+            following[i], first[b] = first[b], i
+            put(sums, b, plus(row(sums, b), row(p, i), 1.0))
+    return Bodies(sums[:size], first[:size], following, np.zeros((size, 2)))
 
-    Bodies are numbered below len(p). If it cannot be done within `LIMIT`, return NaN; p is spoilt.
-    """
-    total, bodies, sizes = np.zeros(4), np.zeros((len(p), 4)), np.zeros(len(p))
-    for i in range(len(p)):
-        for axis in range(4 if body[i] >= 0 else 0):
-            total[axis] += p[i, axis]
-    old, new = math.sqrt(_dot(total, total)), math.sqrt(_dot(goal, goal))
-    if not (
-        goal[3] > 0 and old > 1e-4 * total[3] and _dot(total, goal) < math.cosh(LIMIT) * old * new
-    ):
-        return np.nan
-    for i in range(len(p)):
-        if body[i] >= 0:
-            _boost(p, i, total, old, -1.0)
-            for axis in range(4):
-                bodies[body[i], axis] += p[i, axis]
-    for b in range(len(p)):
-        sizes[b] = bodies[b, 0] ** 2 + bodies[b, 1] ** 2 + bodies[b, 2] ** 2
-    scale, excess = 1.0, np.inf
-    for _ in range(30):
-        excess, slope = -new, 0.0
-        for b in range(len(p)):
-            if bodies[b, 3] > 0:
-                energy = math.sqrt(bodies[b, 3] ** 2 + (scale * scale - 1) * sizes[b])
-                excess, slope = excess + energy, slope + scale * sizes[b] / energy
-        if not abs(excess) > 1e-14 * new:
-            break
+
+@inline
+def _scale(at_rest: Array, count: int, mass: float) -> float:
+    """The root of Σ √(E² + (s² − 1) p²) = mass, or NaN."""
+    scale = 1.0
+    for _ in range(_MOST_STEPS):
+        excess, slope = -mass, 0.0
+        for b in range(count):
+            energy = math.sqrt(at_rest[b, 0] + (scale * scale - 1) * at_rest[b, 1])
+            excess, slope = excess + energy, slope + scale * at_rest[b, 1] / energy
+        if abs(excess) <= _TOLERANCE * mass:
+            return scale
         scale -= excess / slope
-    if not (abs(excess) < 1e-12 * new and abs(scale - 1) <= LIMIT):
-        return np.nan
-    for i in range(len(p)):
-        b = body[i]
-        if b >= 0:
-            size = math.sqrt(sizes[b])
-            if size > 0:
-                # A boost along the body's direction, in light-cone components.
-                energy = math.sqrt(bodies[b, 3] ** 2 + (scale * scale - 1) * sizes[b])
-                gain = (energy + scale * size) / (bodies[b, 3] + size)
-                along = (
-                    p[i, 0] * bodies[b, 0] + p[i, 1] * bodies[b, 1] + p[i, 2] * bodies[b, 2]
-                ) / size
-                plus, minus = (p[i, 3] + along) * gain, (p[i, 3] - along) / gain
-                for axis in range(3):
-                    p[i, axis] += ((plus - minus) / 2 - along) * bodies[b, axis] / size
-                p[i, 3] = (plus + minus) / 2
-            _boost(p, i, goal, new, 1.0)
+        if not scale > 0:
+            break
+    return math.nan
+
+
+@inner_kernel
+def take_recoil(p: Array, bodies: Bodies, chosen: Array, gain: Vector, limit: float) -> float:
+    """Give the `chosen` bodies the four-momentum `gain`, in place, and return s.
+
+    If |s − 1| or the boost's rapidity would exceed `limit`, change nothing and return NaN.
+    """
+    total = 0.0, 0.0, 0.0, 0.0
+    for b in chosen:
+        total = plus(total, row(bodies.p, b), 1.0)
+    goal = plus(total, gain, 1.0)
+    old, new = math.sqrt(dot(total, total)), math.sqrt(dot(goal, goal))
+    near = dot(total, goal) < math.cosh(limit) * old * new
+    if not (near and goal[3] > 0 and _FASTEST * old > total[3]):
+        return math.nan
+    for place, b in enumerate(chosen):
+        body = _boost(row(bodies.p, b), total, old, -1.0)
+        bodies.at_rest[place, 0], bodies.at_rest[place, 1] = body[3] ** 2, dot3(body, body)
+    scale = _scale(bodies.at_rest, len(chosen), new)
+    if not abs(scale - 1) <= limit:
+        return math.nan
+    for b in chosen:
+        body, i = _boost(row(bodies.p, b), total, old, -1.0), bodies.first[b]
+        put(bodies.p, b, (0.0, 0.0, 0.0, 0.0))
+        while i >= 0:
+            was = row(p, i)
+            v = _boost(_stretch(_boost(was, total, old, -1.0), body, scale), goal, new, 1.0)
+            # The energy follows from the old mass, so that the boosts' rounding cannot change it.
+            put(p, i, (v[0], v[1], v[2], math.sqrt(max(dot3(v, v) + dot(was, was), 0.0))))
+            put(bodies.p, b, plus(row(bodies.p, b), row(p, i), 1.0))
+            i = bodies.following[i]
     return scale

@@ -5,10 +5,10 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,15 @@ from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
 from mcbe._events.writing import hepmc_output, kind_of, write_events
 from mcbe._inclusion.run import Run, first_events, inherited_warnings
-from mcbe._inclusion.symmetrising.frame import AXES
-from mcbe._inclusion.symmetrising.lesson import Lesson
+from mcbe._inclusion.symmetrising import report
+from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
 from mcbe._inclusion.symmetrising.mover import Mover
+from mcbe._inclusion.symmetrising.report import Change, Factor, Peak, SpectrumChange, Sums
+from mcbe._inclusion.symmetrising.task import AXES, Request
 from mcbe._matrix.correlation import EventCorrelation
 from mcbe._particles.event import Event
 from mcbe._storage.journal import Journal
+from mcbe._storage.outputs import plain
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Seed, choice, count, recorded_seed
 from mcbe._support.clock import Clock
@@ -44,13 +47,25 @@ class Symmetrised(Shown):
     ----------
     moved
         The share of the selected bosons that were given a new momentum.
-    spectrum_change
-        The relative change of their mean p_T about the axis.
+    peak
+        C(Q < σ) in ranges of the pair's mean momentum k: their `edges`, the value `asked` by
+        1 + λA², the one `reached`, its `error`, and the original `pairs`. k is transverse where
+        there is a beam.
+    spectrum, spectrum_change
+        The bosons `before` and `after` in bins of k, with `edges` and the difference's `error`;
+        and the relative change of their mean k, or in the global model of their p_T about the axis.
+    flow_change
+        The relative change of their v₂, as (value, error); None without a beam or without flow.
+    factor
+        What the model was calibrated to: z against k, or the crowding against the multiplicity.
+        `plots.symmetrisation` draws it with the three above.
     recoil
-        The root mean square of the relative change that the other particles' momenta needed.
-    unchanged, redrawn, condensed
-        How many events were left as they were because no recoil would do, how many needed
-        another draw for it, and how many are near condensation.
+        The root mean square of the relative change that other particles' momenta needed.
+    held
+        How many bosons stayed, so that an ancestor narrower than 1 MeV keeps its mass.
+    undone, unchanged, redrawn, condensed
+        How many cycles (local) or events (global) were left as they were because no recoil would
+        do, how many events needed another draw for it, and how many are near condensation.
     warnings, settings
         Reasons for doubt, and everything that decided the result. `correlate` reads both.
     """
@@ -58,7 +73,13 @@ class Symmetrised(Shown):
     _shown = ("moved", "spectrum_change", "recoil", "unchanged", "condensed")
     moved: float
     spectrum_change: float
+    peak: Peak
+    spectrum: SpectrumChange
+    flow_change: Change | None
+    factor: Factor
     recoil: float
+    held: int
+    undone: int
     unchanged: int
     redrawn: int
     condensed: int
@@ -77,11 +98,20 @@ class Symmetrised(Shown):
                 yield from Batch.unpacked(data).events()
 
     def __repr__(self) -> str:
+        mean = (
+            "|p|"
+            if (self.settings["model"], self.settings["axis"]) == ("local", "thrust")
+            else "p_T"
+        )
         head = (
-            f"events: {len(self):,}, bosons moved: {self.moved:.1%}, their mean p_T: "
+            f"events: {len(self):,}, bosons moved: {self.moved:.1%}, their mean {mean}: "
             f"{self.spectrum_change:+.1%}, recoil: {self.recoil:.1%}"
         )
-        return "\n  - ".join([head, *self.warnings])
+        return "\n  - ".join(["\n".join([head, *report.peak_table(self.peak)]), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        table = escape("\n".join(report.peak_table(self.peak)))
+        return f"{super()._repr_html_()}<pre>{table}</pre>"
 
 
 def symmetrise(
@@ -95,6 +125,7 @@ def symmetrise(
     direct: bool | str = False,
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
+    model: str = "global",
     axis: str = "beam",
     steps: int = STEPS,
     draws: int | None = None,
@@ -107,9 +138,8 @@ def symmetrise(
 ) -> Symmetrised:
     """Move bosons so that all n! permutations count, and leave every event its weight.
 
-    This is a model of the weights normalised at each multiplicity. A boson may forget its p_T
-    and azimuth about the axis and about 0.8 units of rapidity; the other particles take the
-    recoil. Each event keeps its four-momentum, and each particle its mass and place.
+    Each event keeps its four-momentum, and each particle its mass and place. Other hadrons take
+    the recoil; leptons and photons move only with a hadron that they come from.
 
     Parameters
     ----------
@@ -117,8 +147,13 @@ def symmetrise(
         As in `unweight`.
     sigma, species, metric, alpha, strength, direct, max_distance, min_width
         As in `weigh`.
+    model
+        "local" gives C = 1 + λA² at every momentum, and keeps spectra, jets and flow: a boson moves
+        by about σ. "global" imitates the weights normalised at each multiplicity: a boson may
+        forget its p_T and azimuth about the axis, and about 0.8 units of rapidity.
     axis
-        "beam" for hadron collisions, or "thrust" for e⁺e⁻ in its rest frame.
+        "beam" for hadron collisions, or "thrust" for e⁺e⁻ in its rest frame. To the local model
+        that says only that there is no beam.
     steps
         Of each event's Markov chain. A warning says when they are too few.
     output, resume, overwrite
@@ -153,6 +188,7 @@ def symmetrise(
     (50, True)
     """
     correlation = EventCorrelation.checked(sigma, metric, alpha, strength)
+    choice("model", model, MODELS)
     choice("axis", axis, AXES)
     steps = count("steps", steps, 4, MAX_STEPS)
     check_workers(jobs, executor)
@@ -163,43 +199,35 @@ def symmetrise(
     selection = Selection.checked(species, direct, max_distance, min_width, source)
     inherited_warnings(source)  # A pipe's settings can be read only now.
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng)
-    lesson = Lesson.of(source, selection, axis)
-    as_hepmc = path is not None and kind_of(path) == ".hepmc3"
-    mover = Mover(correlation, selection, axis, lesson, steps, seed, as_hepmc)
-    settings = mover.settings() | identity
-
-    sums, kept = defaultdict[str, float](float), Spool[bytes](together=1)
-
-    def count_in(more: dict[str, float]) -> None:
-        for name, value in more.items():
-            sums[name] += value
+    request = Request(correlation, selection, model, axis, steps)
+    fitted = Fitted.of(first_sample(source, selection), request, seed)
+    mover = Mover(fitted, seed, as_hepmc=path is not None and kind_of(path) == ".hepmc3")
+    settings = request.settings() | {"seed": seed} | identity
+    sums, kept = Sums(), Spool[bytes](together=1)
 
     with ExitStack() as stack:
         journal = None
         if path is not None:
+            earlier = earlier and {"model": "global"} | earlier
             journal = stack.enter_context(Journal(path).open(settings, ["bytes", "sums"], earlier))
             for text in journal.recover_data():
-                count_in(json.loads(text))
+                sums.add(json.loads(text))
         chunks = source.chunks(int(sums["events"]))
         with Clock("events") as clock, spread(mover, chunks, jobs, executor, threads=True) as done:
             for piece, error in done:
-                count_in(piece.sums)
+                sums.add(piece.sums)
                 if journal is None:
                     kept.extend([piece.data])
                 elif piece.sums["events"]:
-                    journal.append_data(piece.data, json.dumps(piece.sums))
+                    journal.append_data(piece.data, piece.sums.dumps())
                 if error is not None:
                     raise error
                 clock.tick(sums["events"], None)
-        doubts = (*inherited_warnings(source), *lesson.warnings, *run_doubts(sums, lesson, steps))
-        figures: dict[str, Any] = {
-            "moved": sums["moved"] / max(sums["bosons"], 1),
-            "spectrum_change": sums["pt_after"] / sums["pt_before"] - 1
-            if sums["pt_before"]
-            else 0.0,
-            "recoil": math.sqrt(sums["recoil"] / max(sums["changed"], 1)),
-        } | {name: int(sums[name]) for name in ("unchanged", "redrawn", "condensed")}
-        settings = stamp("symmetrised") | settings | figures
+        doubts, figures = (
+            (*inherited_warnings(source), *fitted.doubts(sums)),
+            figures_of(sums, fitted),
+        )
+        settings = stamp("symmetrised") | settings | plain(figures)
         settings |= {"input": source.name, "events": int(sums["events"]), "warnings": doubts}
         if journal is not None and path is not None:
             _write(path, journal.data(), settings)
@@ -218,36 +246,17 @@ def _write(path: Path, pieces: Iterable[bytes], settings: dict[str, Any]) -> Non
                 writer.copy(header, text)
 
 
-def run_doubts(sums: dict[str, float], lesson: Lesson, steps: int) -> Iterator[str]:
-    if not sums["bosons"]:
-        yield "no event has any of the selected bosons" if sums["events"] else "there are no events"
-        return
-    if sums["unchanged"]:
-        yield f"{sums['unchanged']:,.0f} events were left unchanged: no recoil would do"
-    if sums["in_condensed"] > 0.01 * sums["bosons"]:
-        yield (
-            f"{sums['condensed']:,.0f} events, with {sums['in_condensed'] / sums['bosons']:.0%} of "
-            "the bosons, are near condensation, which softens their spectrum; lower sigma, or let "
-            "it fall with the multiplicity as measured ones do (--sigma-power)"
-        )
-    # The number that moved scatters as a Poisson count of pairs would.
-    if abs(sums["drift"]) > max(0.01 * sums["moved"], 4 * math.sqrt(2 * sums["moved"] + 1)):
-        yield f"the chains have not mixed in {steps} steps; raise --steps"
-    if sums["redrawn"] > 0.05 * sums["events"] or sums["shared"] > 0.2 * sums["changed"]:
-        yield (
-            f"too few other particles take the recoil: {sums['redrawn']:,.0f} events were "
-            f"drawn again and in {sums['shared']:,.0f} the bosons shared it, which changes the "
-            "peak; give whole events"
-        )
-    if sums["free"] < 0.95 * sums["bosons"]:
-        yield (
-            f"{1 - sums['free'] / sums['bosons']:.0%} of the bosons could not move: they are "
-            "hard, have lost their mass to rounding, or their species is not in the first events"
-        )
-    if lesson.bosons < 500:
-        yield f"the spectrum was learnt from only {lesson.bosons:,} bosons; give more events"
-    elif any(
-        abs(sums[name] / max(sums["free"], 1) - mean) > 0.05 * mean
-        for name, mean in zip(("pt_free", "y_free"), lesson.means, strict=True)
-    ):
-        yield "the first events gave the spectrum, but are unlike the rest; shuffle the sample"
+def figures_of(sums: Sums, fitted: Fitted) -> dict[str, Any]:
+    """The attributes of a `Symmetrised` that describe its run."""
+    momentum = report.change_of(sums, "momentum") or Change(0.0, 0.0)
+    about_axis = sums["pt_after"] / sums["pt_before"] - 1 if sums["pt_before"] else momentum.value
+    counts = ("unchanged", "redrawn", "condensed", "undone", "held")
+    return {name: int(sums[name]) for name in counts} | {
+        "moved": float(sums["moved"] / max(sums["bosons"], 1)),
+        "spectrum_change": float(about_axis),
+        "recoil": math.sqrt(sums["recoil"] / max(sums["changed"], 1)),
+        "peak": report.peak_of(sums),
+        "spectrum": report.spectrum_of(sums),
+        "flow_change": report.change_of(sums, "flow"),
+        "factor": fitted.model.factor(fitted.request),
+    }

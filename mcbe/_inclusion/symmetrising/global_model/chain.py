@@ -1,4 +1,4 @@
-"""The compiled chain of `symmetrise`, on momenta and a permutation for each species.
+"""The compiled chain of the global model, on momenta and a permutation for each species.
 
 Its target is ∏ K(p_i | p⁰_i) · ∏ A(p_i, p_π(i)), where K keeps the sample's spectrum. Fixed points
 of π are drawn afresh from K, and the others take preconditioned Crank–Nicolson steps (Cotter,
@@ -10,18 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._inclusion.symmetrising.recoil import rebalance
-from mcbe._inclusion.symmetrising.spectrum import HARD, Spectrum, place
-from mcbe._permutations.exchange import Link, link_cost, reconnect
-from mcbe._support.chain_random import accepts, normal, scramble, uniform
+from mcbe._inclusion.symmetrising.global_model.spectrum import HARD, Spectrum, place
+from mcbe._inclusion.symmetrising.recoil import dot, gather, plus, put, row, take_recoil
+from mcbe._inclusion.symmetrising.task import Draws, Task, start_stream
+from mcbe._permutations.exchange import LONG_CYCLE, Link, link_cost, reconnect
+from mcbe._support.chain_random import accepts, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inner_kernel, kernel
 
 # An event that cannot take its recoil goes on for this many steps, this many times.
 MORE_STEPS, TRIES = 6, 30
-# Cycles this long are the condensate.
-LONG_CYCLE = 10
-# `close_pairs` thins a species to this many bosons, and averages this many draws.
+# The most by which the recoil may scale momenta, or shift rapidities.
+LIMIT = 0.3
+# Particles take the recoil without the bosons' help if they have this share of the energy.
+_ENOUGH_ENERGY = 0.3
+# `overlaps` thins a species to this many bosons, and averages this many draws.
 _COUNTED, _DRAWS = 500, 4
 # The columns of what `move_events` reports for each event.
 MOVED, DRIFT, CONDENSED, SCALE, REDRAWN, SHARED, FAILED = range(7)
@@ -44,11 +47,9 @@ class _Gas(NamedTuple):
 def _gas(rows: Array, old: Array, normal_of_rapidity: Array, memory: float) -> _Gas:
     n = len(rows)
     centre, mass2 = np.empty(n), np.empty(n)
-    for i, row in enumerate(rows):
-        centre[i] = memory * normal_of_rapidity[row]
-        mass2[i] = max(
-            old[row, 3] ** 2 - old[row, 0] ** 2 - old[row, 1] ** 2 - old[row, 2] ** 2, 0.0
-        )
+    for i, own_row in enumerate(rows):
+        centre[i] = memory * normal_of_rapidity[own_row]
+        mass2[i] = max(dot(row(old, own_row), row(old, own_row)), 0.0)
     return _Gas(
         rows,
         centre,
@@ -70,7 +71,7 @@ def _run(
     link: Link,
     steps: int,
     stream: Array,
-    room: Array,
+    workspace: Array,
 ) -> float:
     """Take steps; return by how much more particles moved in the last quarter than before it."""
     n, p, after, before, cost, latent = (
@@ -84,7 +85,9 @@ def _run(
     spread = math.sqrt(1 - spectrum.memory[species] ** 2)
     # A step of about σ, where the median p_T is one unit of the normal numbers.
     stride, drift = HARD / (link.inverse[0] * spectrum.hardest[species]), 0.0
-    for step in range(steps if n > 1 else 0):
+    if n < 2:
+        return 0.0
+    for step in range(steps):
         for i in range(n):
             g, a, b = normal(stream), normal(stream), normal(stream)
             fixed = after[i] == i
@@ -115,10 +118,11 @@ def _run(
                 for axis in range(4):
                     p[i, axis] = p[n, axis]
             latent[i, 0], latent[i, 1], latent[i, 2] = g, a, b
-        reconnect(p, after, before, cost, link, stream, room)
+        reconnect(p, after, before, cost, link, stream, workspace)
         quarter = (steps - 1 - step) // max(steps // 4, 1)
-        for i in range(n if quarter < 2 else 0):
-            drift += (after[i] != i) * (1 - 2 * quarter)
+        if quarter < 2:
+            for i in range(n):
+                drift += (after[i] != i) * (1 - 2 * quarter)
     return drift / max(steps // 4, 1)
 
 
@@ -140,110 +144,96 @@ def _conserve(old: Array, p: Array, rank: Array, bodies: Array) -> tuple[float, 
     `rank` is 0 for other particles, 1 for bosons that stayed and 2 for those that moved. The
     lowest ranks that can take the recoil do, since scaling bosons blurs their correlation.
     """
+    gain, mobile = (0.0, 0.0, 0.0, 0.0), 0.0
+    for i in range(len(p)):
+        gain = plus(gain, plus(row(old, i), row(p, i), -1.0), 1.0)
+        mobile += old[i, 3] if bodies[i] >= 0 else 0.0
     for highest in range(3):
-        goal, body, leader = np.zeros(4), np.full(len(p), -1), np.full(len(p), -1)
-        energy = count = 0.0
+        label, leader, energy = np.full(len(p), -1), np.full(len(p), -1), 0.0
         for i in range(len(p)):
-            for axis in range(4):
-                goal[axis] += old[i, axis] - (p[i, axis] if rank[i] > highest else 0.0)
-            if rank[i] <= highest:
+            if bodies[i] >= 0 and rank[i] <= highest:
                 if rank[i] < 2 and leader[bodies[i]] < 0:
                     leader[bodies[i]] = i
-                body[i] = leader[bodies[i]] if rank[i] < 2 else i
-                energy, count = energy + old[i, 3], count + (body[i] == i)
-        if highest == 2 or (count > 1 and energy > 0.3 * old[:, 3].sum()):
-            trial = p.copy()
-            scale = rebalance(trial, body, goal)
-            if not math.isnan(scale):
-                _copy(trial, p)
+                label[i] = leader[bodies[i]] if rank[i] < 2 else i
+                energy += old[i, 3]
+        takers = gather(p, label)
+        if highest == 2 or (len(takers.p) > 1 and energy > _ENOUGH_ENERGY * mobile):
+            scale = take_recoil(p, takers, np.arange(len(takers.p)), gain, LIMIT)
             if highest or not math.isnan(scale):
                 return scale, highest == 2
     return np.nan, True
 
 
-@inner_kernel
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(source)):
-        for axis in range(4):
-            target[i, axis] = source[i, axis]
+class Settings(NamedTuple):
+    spectrum: Spectrum
+    link: Link
+    masses: Array
+    steps: int
+    penalties: Array  # of each event's links
+    frames: Array  # of each event
+    normal_of_rapidity: Array  # of each particle
 
 
 @kernel
-def move_events(
-    starts: Array,
-    momenta: Array,
-    slots: Array,
-    bodies: Array,
-    normal_of_rapidity: Array,
-    frames: Array,
-    spectrum: Spectrum,
-    link: Link,
-    inverses: Array,
-    penalties: Array,
-    masses: Array,
-    steps: int,
-    seed: np.uint64,
-    first: int,
-) -> tuple[Array, Array]:
-    """The new momenta, and a report on each event.
+def _move_event(
+    task: Task, settings: Settings, event: int, stream: Array, new: Array, line: Array
+) -> None:
+    own, spectrum, typical = (
+        slice(task.starts[event], task.starts[event + 1]),
+        settings.spectrum,
+        settings.link,
+    )
+    old, normals, frame = (
+        task.momenta[own],
+        settings.normal_of_rapidity[own],
+        settings.frames[event],
+    )
+    workspace, rank = np.zeros(12 * len(old) + 2, np.int64), np.zeros(len(old), np.int64)
+    gases = [
+        _gas(np.flatnonzero(task.free[own] == s), old, normals, spectrum.memory[s])
+        for s in range(len(settings.masses))
+    ]
+    line[SCALE] = 1.0
+    for attempt in range(TRIES):
+        line[MOVED] = line[CONDENSED] = 0
+        steps, penalty = MORE_STEPS if attempt else settings.steps, settings.penalties[event]
+        for s, gas in enumerate(gases):
+            mass = settings.masses[s]
+            link = Link(task.inverses[event], typical.metric, typical.half_alpha, penalty, mass)
+            drift = _run(gas, spectrum, s, frame, link, steps, stream, workspace)
+            line[DRIFT] += 0.0 if attempt else drift
+            if 4 * _in_long_cycles(gas.after, workspace) > len(gas.rows):
+                line[CONDENSED] = 1
+            for i, own_row in enumerate(gas.rows):
+                rank[own_row] = 1
+                if gas.after[i] != i:
+                    rank[own_row] = 2
+                    line[MOVED] += 1
+                    put(new, own_row, row(gas.p, i))
+        if not line[MOVED]:
+            return
+        scale, shared = _conserve(old, new, rank, task.bodies[own])
+        if not math.isnan(scale):
+            line[SCALE], line[SHARED] = scale, shared
+            return
+        line[REDRAWN] = 1
+        for i in range(len(old)):
+            put(new, i, row(old, i))
+    line[MOVED], line[FAILED] = 0, 1
 
-    `slots` has each particle's species, or −1 if it must not move; `bodies` the row, within its
-    event, of the first particle of its decay group; and `inverses` and `penalties` each
-    event's own values for the `link`.
-    """
-    result, report = momenta.copy(), np.zeros((len(frames), 7))
+
+@kernel
+def move_events(task: Task, settings: Settings, draws: Draws, result: Array, report: Array) -> None:
+    """Change `result`, which starts as the task's momenta, and fill a line of `report` for each."""
     stream = np.zeros(1, np.uint64)
-    for event in range(len(frames)):
-        own = slice(starts[event], starts[event + 1])
-        old, new, line = momenta[own], result[own], report[event]
-        # Seeded by the event's place in the input, however the work is spread.
-        stream[0] = scramble(seed + scramble(np.uint64(first + event)))
-        room, rank = np.empty(6 * len(old) + 2, np.int64), np.zeros(len(old), np.int64)
-        gases = [
-            _gas(np.flatnonzero(slots[own] == s), old, normal_of_rapidity[own], spectrum.memory[s])
-            for s in range(len(masses))
-        ]
-        line[SCALE] = 1.0
-        for attempt in range(TRIES):
-            line[MOVED] = line[CONDENSED] = 0
-            for s, gas in enumerate(gases):
-                local = Link(
-                    inverses[event], link.metric, link.half_alpha, penalties[event], masses[s]
-                )
-                drift = _run(
-                    gas,
-                    spectrum,
-                    s,
-                    frames[event],
-                    local,
-                    MORE_STEPS if attempt else steps,
-                    stream,
-                    room,
-                )
-                line[DRIFT] += 0.0 if attempt else drift
-                if 4 * _in_long_cycles(gas.after, room) > len(gas.rows):
-                    line[CONDENSED] = 1
-                for i, row in enumerate(gas.rows):
-                    moved = gas.after[i] != i
-                    rank[row] = 2 if moved else 1
-                    line[MOVED] += moved
-                    for axis in range(4 if moved else 0):
-                        new[row, axis] = gas.p[i, axis]
-            if not line[MOVED]:
-                break
-            scale, shared = _conserve(old, new, rank, bodies[own])
-            if not math.isnan(scale):
-                line[SCALE], line[SHARED] = scale, shared
-                break
-            line[REDRAWN] = 1
-            _copy(old, new)
-        else:
-            line[MOVED], line[FAILED] = 0, 1
-    return result, report
+    for event in range(len(report)):
+        start_stream(stream, draws, event)
+        new = result[task.starts[event] : task.starts[event + 1]]
+        _move_event(task, settings, event, stream, new, report[event])
 
 
 @kernel
-def close_pairs(
+def overlaps(
     starts: Array,
     momenta: Array,
     slots: Array,
@@ -262,12 +252,12 @@ def close_pairs(
             gas = _gas(rows, momenta[own], normal_of_rapidity[own], spectrum.memory[s])
             spread = math.sqrt(1 - spectrum.memory[s] ** 2)
             for draw in range(1 + _DRAWS):
-                for i, row in enumerate(rows):
+                for i, own_row in enumerate(rows):
                     a, b = normal(stream), normal(stream)
                     g = gas.centre[i] + spread * normal(stream)
                     place(spectrum, s, g, a, b, gas.mass2[i], frames[event], gas.p, i)
-                    for axis in range(0 if draw else 4):
-                        gas.p[i, axis] = momenta[starts[event] + row, axis]
+                    if not draw:
+                        put(gas.p, i, row(momenta, starts[event] + own_row))
                     for k in range(i):
                         cost = 2 * link_cost(gas.p, i, k, link)
                         if cost < 12:

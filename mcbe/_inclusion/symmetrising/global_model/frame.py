@@ -7,7 +7,6 @@ import numpy as np
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
-AXES = ("beam", "thrust")
 _SEEDS = 4
 
 

@@ -1,0 +1,74 @@
+"""Counting the like pairs under the peak, by their mean momentum."""
+
+import math
+
+import numpy as np
+
+from mcbe._inclusion.symmetrising.task import Request, Task
+from mcbe._matrix.correlation import Metric, separation
+from mcbe._permutations.exchange import Link
+from mcbe._support.checks import Array
+from mcbe._support.jit import inline, kernel
+
+# In a larger species only about this many bosons look for partners, so that the cost stays linear.
+_PROBES = 1500
+# The last axis of the counts: the pairs, and their Σ exp(−(Q/σ)^α).
+PAIRS, OVERLAP = range(2)
+
+
+def close_pairs(task: Task, momenta: Array, request: Request, edges: Array) -> Array:
+    """Sums over like pairs with Q < σ, by (event, species, range of k, `PAIRS` or `OVERLAP`).
+
+    k is the size of the pair's mean momentum, or of its transverse part where there is a beam.
+    `edges` lie between the ranges, of which the first and the last are open.
+    """
+    sums = np.zeros((len(task.bosons), len(request.masses), len(edges) + 1, 2))
+    _count(task._replace(momenta=momenta), request.link, request.axis == "beam", edges, sums)
+    return sums
+
+
+@inline
+def momentum_size(x: float, y: float, z: float, beam: bool) -> float:
+    return math.sqrt(x * x + y * y + (0.0 if beam else z * z))
+
+
+@inline
+def separations(p: Array, columns: Array, i: int, stop: int, link: Link, out: Array) -> None:
+    """(Q/σ)² from row i to each row below `stop`. `columns` is p transposed, which vectorises."""
+    if link.metric != Metric.INVARIANT:
+        for k in range(stop):
+            out[k] = separation(p, i, k, link.inverse, link.metric)
+        return
+    x, y, z, e, scale = p[i, 0], p[i, 1], p[i, 2], p[i, 3], link.inverse[0] ** 2
+    for k in range(stop):
+        qx, qy, qz, q0 = x - columns[0, k], y - columns[1, k], z - columns[2, k], e - columns[3, k]
+        out[k] = (qx * qx + qy * qy + (qz - q0) * (qz + q0)) * scale
+
+
+@kernel
+def _count(task: Task, typical: Link, beam: bool, edges: Array, sums: Array) -> None:
+    most = 0
+    for n in task.bosons:
+        most = max(most, n)
+    p, columns, squares = np.zeros((most, 4)), np.zeros((4, most)), np.zeros(most)
+    for event in range(len(sums)):
+        link = Link(task.inverses[event], typical.metric, typical.half_alpha, 0.0, 0.0)
+        for species in range(sums.shape[1]):
+            n = 0
+            for i in range(task.starts[event], task.starts[event + 1]):
+                if task.selected[i] == species:
+                    for axis in range(4):
+                        p[n, axis] = columns[axis, n] = task.momenta[i, axis]
+                    n += 1
+            stride = 1 + n // _PROBES
+            for i in range(stride // 2, n, stride):
+                separations(p, columns, i, i, link, squares)
+                for j in range(i):
+                    if squares[j] < 1:
+                        x, y, z = p[i, 0] + p[j, 0], p[i, 1] + p[j, 1], p[i, 2] + p[j, 2]
+                        k, place = momentum_size(x, y, z, beam) / 2, 0
+                        while place < len(edges) and k >= edges[place]:
+                            place += 1
+                        overlap = math.exp(-(max(squares[j], 0.0) ** link.half_alpha))
+                        sums[event, species, place, PAIRS] += stride
+                        sums[event, species, place, OVERLAP] += stride * overlap

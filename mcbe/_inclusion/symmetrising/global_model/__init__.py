@@ -1,0 +1,1 @@
+"""The global model, in which a moved boson is drawn afresh from the spectrum."""

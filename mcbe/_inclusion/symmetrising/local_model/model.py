@@ -1,0 +1,98 @@
+"""The local model: C = 1 + λA² at every momentum, with spectra, jets and flow left alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcbe._inclusion.symmetrising.local_model import moving
+from mcbe._inclusion.symmetrising.local_model.fugacity import KNOTS, MOMENTA, Fugacity, calibrate
+from mcbe._inclusion.symmetrising.local_model.kick import reach_at
+from mcbe._inclusion.symmetrising.report import Factor, Sums
+from mcbe._inclusion.symmetrising.task import Draws, Request, Task
+from mcbe._particles import particles
+from mcbe._support.checks import Array
+
+# With fewer close pairs, the height of the whole peak is uncertain by over 7%.
+FEW_PAIRS = 500
+
+
+class LocalModel(NamedTuple):
+    """`pairs` is the number of close pairs that z was calibrated on."""
+
+    fugacity: Fugacity
+    pairs: float
+
+    @classmethod
+    def fit(cls, sample: Task, request: Request, seed: int) -> "LocalModel":
+        brief = replace(request, steps=max(request.steps // 2, 1))  # A pilot's copies add steps.
+
+        def pilot(fugacity: Fugacity, piece: Task, first: int, number: int, copies: int) -> Array:
+            return _move(fugacity, piece, brief, Draws.of([seed, 2, number], first), copies)[0]
+
+        return cls(*calibrate(sample, request, pilot))
+
+    def move(self, task: Task, request: Request, draws: Draws) -> tuple[Array, Sums]:
+        (momenta,), report = _move(self.fugacity, task, request, draws, 1)
+        free, moved, drift, in_long_cycles, cycles, undone, recoil = report.T
+        condensed = 4 * in_long_cycles > free
+        return momenta, Sums(
+            free=free.sum(),
+            moved=moved.sum(),
+            drift=drift.sum(),
+            condensed=condensed.sum(),
+            in_condensed=condensed @ task.bosons,
+            changed=moved.sum(),
+            cycles=cycles.sum(),
+            recoil=recoil.sum(),
+            undone=undone.sum(),
+        )
+
+    def factor(self, request: Request) -> Factor:
+        families, species = np.unique(request.families).tolist(), request.selection.species
+        curves = {
+            particles.name_of(species[s]): np.exp(self.fugacity.log_z[s, :-1]) for s in families
+        }
+        return Factor("z", MOMENTA, curves)
+
+    def sample_doubts(self, request: Request) -> Iterator[str]:
+        if self.pairs < FEW_PAIRS and request.correlation.typical.strength:
+            yield (
+                f"the sample is too small to calibrate on: {self.pairs:,.0f} close pairs leave the "
+                "peak's height uncertain; give more events"
+            )
+
+    def run_doubts(self, sums: Sums) -> Iterator[str]:
+        if sums["undone"] > 0.1 * sums["cycles"]:
+            yield (
+                f"too few other particles take the recoil: {sums['undone']:,.0f} of "
+                f"{sums['undone'] + sums['cycles']:,.0f} cycles were undone; give whole events"
+            )
+
+    def stored(self) -> dict[str, Any]:
+        tables = {name: values.tolist() for name, values in self.fugacity._asdict().items()}
+        return tables | {"pairs": self.pairs}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any], species: int) -> "LocalModel":
+        shapes = Fugacity((species, KNOTS), (species,), (3,))._asdict()  # type: ignore[arg-type]
+        tables = {n: np.array(stored[n], float).reshape(shape) for n, shape in shapes.items()}
+        return cls(Fugacity(**tables), float(stored["pairs"]))
+
+
+def _move(
+    fugacity: Fugacity, task: Task, request: Request, draws: Draws, copies: int
+) -> tuple[Array, Array]:
+    settings = moving.Settings(
+        request.link,
+        request.masses,
+        fugacity.log_z,
+        fugacity.shifts(task.bosons),
+        reach_at(request.correlation.typical.alpha),
+        request.axis == "beam",
+        request.steps,
+    )
+    results, report = np.tile(task.momenta, (copies, 1, 1)), np.zeros((len(task.bosons), 7))
+    moving.move_events(task, settings, draws, results, report)
+    return results, report

@@ -1,0 +1,115 @@
+"""The table of models, and what a calibrated one does to a batch of events."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+from mcbe._events.batch import Batch
+from mcbe._events.selection import Selection
+from mcbe._events.source import Source
+from mcbe._inclusion.symmetrising import report
+from mcbe._inclusion.symmetrising.global_model.model import GlobalModel
+from mcbe._inclusion.symmetrising.local_model.model import LocalModel
+from mcbe._inclusion.symmetrising.report import Factor, Sums
+from mcbe._inclusion.symmetrising.task import Draws, Request, Task
+from mcbe._support.checks import Array
+
+# The sample to calibrate on ends with whichever of these is reached first.
+EVENTS, BOSONS, PARTICLES = 20_000, 150_000, 1_000_000
+
+
+class Model(Protocol):
+    @classmethod
+    def fit(cls, sample: Task, request: Request, seed: int) -> Self: ...
+
+    def move(self, task: Task, request: Request, draws: Draws) -> tuple[Array, Sums]:
+        """New momenta for all particles, and the sums that `run_doubts` reads."""
+
+    def factor(self, request: Request) -> Factor: ...
+
+    def sample_doubts(self, request: Request) -> Iterator[str]: ...
+
+    def run_doubts(self, sums: Sums) -> Iterator[str]: ...
+
+    def stored(self) -> dict[str, Any]:
+        """As JSON, for `restored`."""
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any], species: int) -> Self: ...
+
+
+MODELS: dict[str, type[Model]] = {"local": LocalModel, "global": GlobalModel}
+
+
+def first_sample(source: Source, selection: Selection) -> Batch:
+    """The events to calibrate on. They are not used up."""
+    events, bosons, size = [], 0, 0
+    for event in source.peek():
+        events.append(event)
+        bosons, size = bosons + sum(map(len, selection.momenta(event))), size + len(event.pdg)
+        if len(events) == EVENTS or bosons > BOSONS or size > PARTICLES:
+            break
+    return Batch.of(events)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A request, and its model calibrated on a sample."""
+
+    request: Request
+    model: Model
+
+    @classmethod
+    def of(cls, sample: Batch, request: Request, seed: int) -> "Fitted":
+        return cls(request, MODELS[request.model].fit(Task.of(sample, request), request, seed))
+
+    def move(self, batch: Batch, draws: Draws, *, audited: bool = True) -> tuple[Array, Sums]:
+        task = Task.of(batch, self.request)
+        momenta, sums = self.model.move(task, self.request, draws)
+        if audited:
+            sums.add(report.audit(task, momenta, self.request))
+        return momenta, sums
+
+    def doubts(self, sums: Sums) -> Iterator[str]:
+        """About a run with these sums."""
+        if not sums["bosons"]:
+            yield (
+                "no event has any of the selected bosons"
+                if sums["events"]
+                else "there are no events"
+            )
+            return
+        yield from self.model.sample_doubts(self.request)
+        yield from self.model.run_doubts(sums)
+        yield from _chain_doubts(sums, self.request.steps)
+        for text in report.misses(sums):
+            if self.request.model == "global":
+                text += (
+                    "; the global model takes bosons out of their jets and their flow, and "
+                    "--model local does not"
+                )
+            yield text
+
+
+def _chain_doubts(sums: Sums, steps: int) -> Iterator[str]:
+    bosons = sums["bosons"]
+    if sums["in_condensed"] > 0.01 * bosons:
+        yield (
+            f"{sums['condensed']:,.0f} events, with {sums['in_condensed'] / bosons:.0%} of "
+            "the bosons, are near condensation, which softens their spectrum; lower sigma, or let "
+            "it fall with the multiplicity as measured ones do (--sigma-power)"
+        )
+    # The number that moved scatters as a Poisson count of pairs would.
+    if abs(sums["drift"]) > max(0.01 * sums["moved"], 4 * (2 * sums["moved"] + 1) ** 0.5):
+        yield f"the chains have not mixed in {steps} steps; raise --steps"
+    if sums["held"]:
+        yield (
+            f"{sums['held']:,.0f} bosons ({sums['held'] / bosons:.0%}) were held back, so that "
+            "their ancestors narrower than 1 MeV keep their masses; --direct resonances leaves "
+            "them out"
+        )
+    if (stuck := 1 - (sums["free"] + sums["held"]) / bosons) > 0.05:
+        yield (
+            f"{stuck:.0%} of the bosons could not move: they are hard, have lost their mass to "
+            "rounding, or their species is not in the first events"
+        )

@@ -1,0 +1,117 @@
+"""What a model of `symmetrise` is given: its settings, and events with each particle's role."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcbe._events.batch import Batch
+from mcbe._events.selection import Selection
+from mcbe._matrix.correlation import EventCorrelation
+from mcbe._particles import particles
+from mcbe._particles.event import FROM_LEPTON
+from mcbe._permutations.exchange import Link
+from mcbe._support.chain_random import scramble
+from mcbe._support.checks import Array
+from mcbe._support.jit import inline
+
+AXES = ("beam", "thrust")
+# In GeV. A detector resolves the mass of a narrower particle, so its daughters must stay together.
+NARROW = 1e-3
+# Species within this many GeV in mass, such as the three pions, are calibrated together.
+_SAME_MASS = 0.01
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asks for."""
+
+    correlation: EventCorrelation
+    selection: Selection
+    model: str
+    axis: str
+    steps: int
+
+    def settings(self) -> dict[str, Any]:
+        own = {"model": self.model, "axis": self.axis, "steps": self.steps}
+        return self.correlation.settings() | asdict(self.selection) | own
+
+    @property
+    def masses(self) -> Array:
+        return np.array([particles.mass(code) for code in self.selection.species])
+
+    @property
+    def families(self) -> Array:
+        """For each species, the first one of about the same mass."""
+        return np.argmax(np.abs(self.masses - self.masses[:, None]) < _SAME_MASS, axis=1)
+
+    @property
+    def link(self) -> Link:
+        return Link.of(self.correlation.typical, 3, 0.0)
+
+
+class Task(NamedTuple):
+    """Consecutive events, of which event i has the rows from `starts[i]` to `starts[i + 1]`."""
+
+    starts: Array
+    momenta: Array
+    selected: Array  # each particle's species, or −1
+    free: Array  # the same, but −1 for a boson that must not move on its own
+    bodies: Array  # the row within its event that labels each particle's body; −1 if it must stay
+    strings: Array
+    weights: Array
+    bosons: Array  # how many are selected in each event
+    inverses: Array  # each event's three 1/σ
+
+    @classmethod
+    def of(cls, batch: Batch, request: Request) -> "Task":
+        selected, p = request.selection.slots(batch), batch.momenta
+        bosons, group = batch.total(selected >= 0), batch.origin("decay_group")
+        held = (batch.origin("ancestor_width") < NARROW) | (group == FROM_LEPTON)
+        mobile = (group >= 0) | (particles.is_hadron(batch.pdg) & (group != FROM_LEPTON))
+        sizes, where = np.unique(bosons, return_inverse=True)
+        inverses = np.array([request.correlation.at(n).arguments(3)[0] for n in sizes.tolist()])
+        free = np.where(held, -1, selected)
+        bodies = np.where(mobile | (free >= 0), _leaders(batch.starts, group), -1)
+        strings, inverses = batch.origin("string"), inverses.reshape(-1, 3)[where]
+        return cls(
+            batch.starts, p, selected, free, bodies, strings, batch.weights, bosons, inverses
+        )
+
+    def part(self, first: int, last: int) -> "Task":
+        """The events from `first` up to `last`."""
+        starts = self.starts[first : last + 1]
+        rows, events = slice(starts[0], starts[-1]), slice(first, last)
+        return Task(
+            starts - starts[0], *(x[rows] for x in self[1:6]), *(x[events] for x in self[6:])
+        )
+
+    def each(self, values: Array) -> Array:
+        """From one value for each event, one for each particle."""
+        return values.repeat(np.diff(self.starts), axis=0)
+
+
+def _leaders(starts: Array, group: Array) -> Array:
+    """For each particle, the row within its event of the first one of its decay group."""
+    sizes, leader, rows = np.diff(starts), np.arange(len(group)), np.flatnonzero(group >= 0)
+    keys = np.arange(len(sizes)).repeat(sizes)[rows] * 2**32 + group[rows]
+    _, first, where = np.unique(keys, return_index=True, return_inverse=True)
+    leader[rows] = rows[first][where]
+    return np.asarray(leader - starts[:-1].repeat(sizes))
+
+
+class Draws(NamedTuple):
+    """The run's seed, and the place in the input of a task's first event."""
+
+    seed: np.uint64
+    first: int
+
+    @classmethod
+    def of(cls, seed: int | list[int], first: int) -> "Draws":
+        return cls(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0], first)
+
+
+@inline
+def start_stream(stream: Array, draws: Draws, event: int) -> None:
+    """An event's random numbers follow from its place in the input, however the work is spread."""
+    stream[0] = scramble(np.uint64(draws.seed) + scramble(np.uint64(draws.first + event)))
