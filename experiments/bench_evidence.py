@@ -1,4 +1,4 @@
-"""Variance × time of `tempered` beside `naive`, `importance` and dynesty (`bench` extra)."""
+"""Variance × time of the integral's estimators beside dynesty (`bench` extra)."""
 
 import time
 import warnings
@@ -35,9 +35,9 @@ def nested(A, seed):
     return sampler.results.logz[-1], sampler.results.logzerr[-1], time.perf_counter() - start
 
 
-sizes = size([20, 60], [4])
+sizes = size([10, 20], [4])
 data = study(
-    ["naive", "importance", "tempered"],
+    ["naive", "importance", "tempered", "sequential"],
     [family],
     n=sizes,
     samples=4096,
@@ -56,6 +56,11 @@ for n in sizes:
     )
     peer = error**2 * seconds
     rows.append(
-        [n, *(f"{c:.2g}{m}" for c, m in zip(costs, marks, strict=True)), peer, peer / costs[2]]
+        [n, *(f"{c:.2g}{m}" for c, m in zip(costs, marks, strict=True)), peer, peer / costs[3]]
     )
-print(table(["n", "naive", "importance", "tempered", "dynesty", "dynesty / tempered"], rows))
+print(
+    table(
+        ["n", "naive", "importance", "tempered", "sequential", "dynesty", "dynesty / sequential"],
+        rows,
+    )
+)

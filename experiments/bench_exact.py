@@ -28,9 +28,18 @@ for n in 8, *size([24, 28], [16]):  # The first size only loads the code.
     worst = max(
         abs(math.expm1(mcbe.estimate(B, "exact").log_value - truth)) for B, truth in answers
     )
-    rows.append([n, ours, *theirs, min(theirs) / ours, worst])
+    sampled = seconds(lambda A=A: mcbe.estimate(A, "sequential", rtol=0.01, rng=rng), 5)
+    rows.append([n, sampled, ours, *theirs, min(theirs) / ours, worst])
 print(
     table(
-        ["n", "exact (s)", *PEERS, "fastest peer / exact", "worst error on known answers"], rows[1:]
+        [
+            "n",
+            "sequential, 1% (s)",
+            "exact (s)",
+            *PEERS,
+            "fastest peer / exact",
+            "worst error on known answers",
+        ],
+        rows[1:],
     )
 )

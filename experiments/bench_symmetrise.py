@@ -1,29 +1,32 @@
 """`symmetrise` on events in memory, against Pythia's time to make them. Needs `pythia`."""
 
 import time
+from functools import partial
 
 import numpy as np
 from common import seconds, size, table
-from pythia_samples import SETTINGS, start
+from pythia_samples import SETTINGS, sample, start
 
 import mcbe
 
+MODELS = "local", "global"
 rows = []
 for name, count, sigma in (
-    ("Z", size(10_000, 200), 0.2),
-    ("pp 13 TeV", size(1500, 20), 0.1),
-    ("Pb-Pb", size(20, 1), 0.04),
+    ("Z", size(30_000, 200), 0.2),
+    ("WW", size(30_000, 200), 0.2),
+    ("pp 13 TeV", size(20_000, 20), 0.1),
 ):
-    pythia, events, theirs = start(*SETTINGS[name]), [], 0.0
-    while len(events) < count:
-        began = time.perf_counter()
-        made = pythia.next()
-        theirs += time.perf_counter() - began
-        events += mcbe.read_events([pythia]) if made else []
-    options = {"direct": "resonances", "axis": "thrust" if name == "Z" else "beam", "rng": 1}
-    ours = seconds(lambda e=events, s=sigma, o=options: list(mcbe.symmetrise(e, s, **o)))
-    rows.append([name, sigma, count, 1e3 * theirs / count, 1e3 * ours / count, ours / theirs])
-print(table(["sample", "σ", "events", "Pythia (ms)", "symmetrise (ms)", "ratio"], rows))
+    # Pythia is timed on a tenth of the events.
+    pythia, events = start(*SETTINGS[name]), sample(name, count)
+    theirs = 10 * seconds(lambda p=pythia, n=count // 10: [p.next() for _ in range(n)], 1)
+    options = {"direct": "resonances", "axis": "beam" if "pp" in name else "thrust", "rng": 1}
+    ours = []
+    for model in MODELS:
+        run = partial(mcbe.symmetrise, sigma=sigma, model=model, **options)
+        run(events[:20])
+        ours.append(seconds(lambda e=events, run=run: list(run(e)), 1))
+    rows.append([name, sigma, f"{count:,}", theirs, *(x / theirs for x in ours)])
+print(table(["sample", "σ", "events", "Pythia (s)", *MODELS], rows))
 
 
 def plateau(n, count):
@@ -39,9 +42,13 @@ def plateau(n, count):
 
 
 rows = []
-for n in size([200, 2000, 20_000], [200]):
-    events = plateau(n, 400_000 // n)
-    moved = mcbe.symmetrise(events, 0.1, rng=1).moved
-    each = seconds(lambda e=events: mcbe.symmetrise(e, 0.1, jobs=1, rng=1), 1) / len(events)
-    rows.append([n, f"{moved:.0%}", 1e3 * each, 1e3 * each / rows[-1][2] if rows else "-"])
-print(table(["bosons", "moved", "ms an event, one core", "growth"], rows))
+for model in MODELS:
+    earlier = None
+    for n in size([200, 2000, 20_000], [200]):
+        events = plateau(n, 400_000 // n)
+        run = partial(mcbe.symmetrise, events, 0.07, model=model, rng=1)
+        began, moved = time.perf_counter(), run().moved
+        each = (time.perf_counter() - began) / len(events)
+        rows.append([model, n, f"{moved:.0%}", 1e3 * each, each / earlier if earlier else "-"])
+        earlier = each
+print(table(["model", "bosons", "moved", "ms an event", "growth"], rows))

@@ -1,4 +1,4 @@
-"""`importance` at 0.1% against vegas at 1% on the raw integral. Needs the `bench` extra."""
+"""`importance` and `sequential` against vegas at 1% on the raw integral. Needs the `bench` extra."""
 
 import time
 import tracemalloc
@@ -38,11 +38,14 @@ peer, ratio = np.median([vegas_seconds(event(9)) for _ in range(size(5, 1))], ax
 print(f"vegas, n = 9, 1%: {peer:.2f} s; its value over the exact one is {ratio:.3f}\n")
 mcbe.estimate(event(100), "importance", rng=rng)
 rows = []
-for n in size([20, 40, 100, 1000], [20]):
-    results = [mcbe.estimate(event(n), "importance", rtol=1e-3, rng=rng) for _ in range(5)]
-    ours = float(np.median([r.seconds for r in results]))
-    rows.append([n, ours, f"{max(r.rel_error for r in results):.3%}", peer / ours])
-print(table(["n", "importance (s)", "largest error", "vegas / importance"], rows))
+for n in size([9, 20, 40, 100], [20]):
+    ours = [
+        float(np.median([mcbe.estimate(event(n), m, rtol=rtol, rng=rng).seconds for _ in range(5)]))
+        for m, rtol in (("importance", 1e-3), ("sequential", 1e-2))
+    ]
+    rows.append([n, *ours, peer / ours[0], peer / ours[1]])
+header = ["n", "importance, 0.1% (s)", "sequential, 1% (s)"]
+print(table([*header, "vegas / importance", "vegas / sequential"], rows))
 
 A = event(20)
 for samples in size([2**15, 2**21], [2**12]):

@@ -8,14 +8,14 @@ from pythia_samples import sample, w_pairs
 import mcbe
 
 PIONS, KAONS = (211, -211), (321, -321)
-Q3_EDGES = np.array([1.0, 1.5, 2.0, 2.5, 3.0])
+Q3_EDGES = np.array([1.25, 1.75, 2.25, 3.0])
 WW, FROM_W_PLUS = w_pairs(size(30_000, 500))
 SAMPLES = {
     "Z": lambda: (sample("Z", size(120_000, 2000)), "thrust"),
     "W⁺W⁻": lambda: (WW, "thrust"),
     "pp": lambda: (sample("pp 13 TeV", size(20_000, 100)), "beam"),
     "jets": lambda: (sample("hard jets", size(6000, 50)), "beam"),
-    "flow": lambda: (flowing(size(400, 5)), "beam"),
+    "flow": lambda: (flowing(size(200, 5)), "beam"),
 }
 # Sample, σ, λ, α and species.
 CASES = [
@@ -94,9 +94,9 @@ for name, *case in CASES:
     if name == "flow":
         change = (v2(moved) - v2(events)) / v2(events).mean()
         notes.append(f"v₂: {change.mean():+.1%} ± {change.std() / len(change) ** 0.5:.1%}")
-    if name in ("pp", "flow") and case[1:3] == [1.0, 2.0] and case[3] != KAONS:
+    if name == "pp" and case[1:3] == [1.0, 2.0] and case[3] != KAONS:
         widths = case[0] * np.array([1.0, 1.4, 0.7])
-        options = {"metric": "out-side-long", "direct": name == "pp" and "resonances"}
+        options = {"metric": "out-side-long", "direct": "resonances"}
         result = mcbe.symmetrise(events, widths, model="local", rng=1997, **options)
         fit = mcbe.correlate(result, reference=events, metric="out-side-long").fit
         ratios = np.array([fit.radii, fit.radii_error]) * widths / 0.19733

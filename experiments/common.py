@@ -15,7 +15,7 @@ import numpy as np
 import mcbe
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASED = "fb40dc4"
+RELEASED = "deab8bf"
 COLUMN, PAGE = 3.4, 7.0  # inches
 
 _parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)

@@ -4,7 +4,7 @@ from common import figure, legend_below, save, size, study
 
 import mcbe
 
-methods = ["naive", "importance", "mcmc", "sis"]
+methods = ["naive", "importance", "mcmc", "sequential", "sis"]
 families = [mcbe.families.Uniform(2), mcbe.families.Uniform(6)]
 shared = {"n": 12, "events": size(200, 12), "replicates": 1}
 data = study(methods, families, samples=size(8192, 512), keep="calibration", **shared)

@@ -4,7 +4,7 @@ from common import figure, legend_below, save, size, study
 
 import mcbe
 
-methods = ["naive", "importance-gaussian", "importance", "mcmc", "sis", "one-loop"]
+methods = ["naive", "importance-gaussian", "importance", "mcmc", "sequential", "sis", "one-loop"]
 samples = size([2**k for k in range(8, 17, 2)], [256, 1024])
 data = study(
     methods,
@@ -24,6 +24,6 @@ for ax, x in zip(axes, ["samples", "seconds"], strict=True):
     mcbe.plots.scaling(data.drop_sel(estimator="one-loop"), "rmse", x, slopes=[-0.5, -1], ax=ax)
 axes[0].set_ylabel("relative RMSE from the exact value")
 axes[1].set_ylabel("")
-legend_below(fig, 6)
+legend_below(fig, 4)
 save(fig, "convergence")
 print(data.rate.squeeze().to_series().round(2))

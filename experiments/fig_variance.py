@@ -13,7 +13,7 @@ def paper(n, rng):
     return mcbe.families.Uniform()(n, np.random.default_rng([1997, n]))
 
 
-methods = ["naive", "importance-gaussian", "importance", "mcmc", "sis"]
+methods = ["naive", "importance-gaussian", "importance", "mcmc", "sequential", "sis"]
 data = study(methods, [paper], n=sizes, samples=8192, replicates=size(16, 2), keep="variance")
 exact = np.array([mcbe.known.naive_variance(paper(n, None), rng=1).value for n in sizes])
 data["per_sample"] = data.variance * data.samples

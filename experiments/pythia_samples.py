@@ -40,11 +40,12 @@ SETTINGS = {
 }  # fmt: skip
 
 
-def start(*settings):
+def start(*settings, initialise=True):
     pythia = pythia8mc.Pythia("", False)
     for setting in ("Print:quiet = on", "Random:setSeed = on", "Random:seed = 1997", *settings):
         pythia.readString(setting)
-    pythia.init()
+    if initialise:
+        pythia.init()
     return pythia
 
 

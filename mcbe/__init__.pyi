@@ -20,8 +20,8 @@ from ._inclusion.weighing.unweight import unweight as unweight
 from ._inclusion.weighing.weigh import Weights as Weights
 from ._inclusion.weighing.weigh import weigh as weigh
 from ._integral.chains import Chains as Chains
-from ._integral.chains import sample as sample
 from ._integral.integrand import Integrand as Integrand
+from ._integral.sampling import sample as sample
 from ._matrix.correlation import correlation_matrix as correlation_matrix
 from ._particles.event import Event as Event
 from ._studies.study import study as study

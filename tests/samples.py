@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyhepmc
+from scipy.spatial.transform import Rotation
 from support import PION, on_shell
 
 import mcbe
@@ -146,3 +147,14 @@ def pairs_with(shape, count, seed, spreads=(0.04, 0.16)):
             columns | {"pdg": np.full(2 * len(p), 211), "event": np.arange(2 * len(p)) // 2}
         )
     return tables
+
+
+def jets(count, seed=0):
+    """Two back-to-back jets in any direction, with 12 π⁺ and 24 other hadrons."""
+    rng = np.random.default_rng(seed)
+    across, y = rng.normal(0, 0.27, (2, count, 36)), rng.uniform(-3, 3, (count, 36))
+    along = np.sqrt((across**2).sum(axis=0) + PION**2) * np.sinh(y)
+    turns = Rotation.random(count, rng).as_matrix()
+    p = np.einsum("eab,bei->eia", turns, np.array([*across, along]))
+    pdg = np.resize([211, 2112, 130], 36)
+    return [mcbe.Event(pdg, on_shell(rows), number=i) for i, rows in enumerate(p)]

@@ -120,3 +120,15 @@ def subset_permanent(A):
 def invariant_matrix(p, sigma):
     q = p[:, None] - p
     return np.exp(-np.maximum((q[..., :3] ** 2).sum(-1) - q[..., 3] ** 2, 0) / (2 * sigma**2))
+
+
+def indefinite(seed, n=16):
+    """α = 4 gives eigenvalues of about −0.1."""
+    return mcbe.correlation_matrix(np.random.default_rng(seed).uniform(0, n / 3, n), 0.7, alpha=4)
+
+
+def wave_packets(n, seed):
+    rng = np.random.default_rng(seed)
+    return mcbe.correlation_matrix(
+        rng.normal(0, 0.3, (n, 2)), 0.3, points=rng.normal(0, 0.5, (n, 2))
+    )

@@ -68,7 +68,6 @@ def compare(
 @options.overwrite
 def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
     """Compare the estimators on two ready-made events."""
-    click.echo("The first run after installing compiles the kernels, for about a minute.", err=True)
     import numpy as np
 
     from mcbe._cli import report

@@ -132,13 +132,10 @@ def _draw(reports: list[Report], path: Path) -> None:
         deviations(results.values(), ax=upper)
         upper.set_title(literal(textwrap.fill(report.title, 70)), fontsize="medium")
         sampled = [r for r in results.values() if r.running is not None and r.method != "auto"]
-        first = [r for r in sampled if r.method in ("importance", "mcmc", "naive")]
-        # Where the saddle fails, the methods that work say more.
-        shown = (
-            first
-            if any(r.reliable for r in first)
-            else sorted(sampled, key=lambda r: not r.reliable)[:3]
-        )
+        first = [r for r in sampled if r.method in ("importance", "mcmc", "naive", "sequential")]
+        shown = first
+        if not any(r.reliable for r in first):  # The methods that work then say more.
+            shown = sorted(sampled, key=lambda r: not r.reliable)[:3]
         lines = [results[name] for name in ("exact", "one-loop") if name in results]
         running([*lines, *shown] or results.values(), ax=lower)
     options.save_figure(figure, path)

@@ -230,6 +230,6 @@ def _as_reduced(result: Estimate, shift: float, epsilon: float) -> Estimate:
 
 
 def warm_up(A: Array, estimator: Estimator) -> None:
-    """Load an estimator's kernels and libraries, so that timing it measures the method."""
+    """Import an estimator's libraries, so that timing it measures the method."""
     with contextlib.suppress(MethodError):
         estimate(A, estimator, samples=32, max_seconds=0.05, rng=0)

@@ -46,7 +46,8 @@ class Estimate(Shown):
         Whether the value and its error can be believed, and if not, why. A reliable result can
         have warnings too, such as a missed `rtol`.
     method, samples, seconds
-        What ran, how many samples entered the estimate (pilots do not), and the wall time.
+        What ran, how many samples entered the estimate (pilots do not), and the wall time without
+        any compiling.
     approximate
         True for the loop expansions, and where `epsilon` cut any link.
     truncation_error

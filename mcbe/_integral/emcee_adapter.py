@@ -8,8 +8,13 @@ from mcbe._integral.field import log_intensities
 from mcbe._integral.smooth_proposal import SmoothProposal
 from mcbe._support.checks import Array, draw_seed
 
+# The share of moves that jump to the proposal's draws. The others free a walker in its tail.
+_JUMPS = 0.85
 
-def walk(E: Array, start: Array, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+
+def walk(
+    E: Array, shift: Array, start: Array, rng: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
     """Endless complex states of shape (ensembles, walkers, rank), like `start`, with no report.
 
     Differential-evolution moves cannot follow the ring of U(1), so the walkers keep z₀ real, with
@@ -23,7 +28,10 @@ def walk(E: Array, start: Array, rng: np.random.Generator) -> Iterator[tuple[Arr
         real, imaginary = E @ columns[:rank], rest @ columns[rank:]
         if E.dtype.kind == "c":
             real, imaginary = real.real - imaginary.imag, real.imag + imaginary.real
-        log_product = log_intensities(real, imaginary, 0.0)
+        if shift.any():
+            log_product = np.log(np.abs(real**2 + imaginary**2 - shift[:, None])).sum(axis=0)
+        else:
+            log_product = log_intensities(real, imaginary, 0.0)
         with np.errstate(divide="ignore"):
             jacobian = np.log(np.maximum(columns[0], 0))
         return log_product + jacobian - np.einsum("sk,sk->s", points, points)
@@ -43,7 +51,7 @@ def walk_with(
 
     The radius and the phase of z = t(1, u) are then drawn exactly.
     """
-    n, m = proposal.n, proposal.m
+    m = proposal.m
 
     def draws() -> Iterator[tuple[Array, Array]]:
         while True:
@@ -58,10 +66,7 @@ def walk_with(
     start = np.array([next(supply)[0] for _ in range(ensembles)])
     target = lambda points: proposal.log_integrand(np.ascontiguousarray(points.T))[0]  # noqa: E731
     for points in _ensembles(start, target, jump, rng):
-        shape = (*points.shape[:2], 1)
-        z = np.concatenate([np.ones(shape), points[..., :m] + 1j * points[..., m:]], axis=-1)
-        square = rng.standard_gamma(n + m + 1, shape) / (np.abs(z) ** 2).sum(axis=-1, keepdims=True)
-        yield z * np.sqrt(square) * np.exp(2j * np.pi * rng.random(shape)), np.empty(0)
+        yield proposal.fields(points, rng), np.empty(0)
 
 
 def _ensembles(
@@ -71,9 +76,9 @@ def _ensembles(
 
     runs = []
     for ensemble in start:
-        moves = [(emcee.moves.DEMove(), 0.15)] + (
-            [(emcee.moves.MHMove(jump), 0.85)] if jump else []
-        )
+        moves = [(emcee.moves.DEMove(), 1 - _JUMPS)]
+        if jump:
+            moves.append((emcee.moves.MHMove(jump), _JUMPS))
         sampler = emcee.EnsembleSampler(*ensemble.shape, log_density, moves=moves, vectorize=True)
         seeded = np.random.RandomState(np.random.MT19937(draw_seed(rng)))
         state = emcee.State(ensemble, random_state=seeded.get_state())

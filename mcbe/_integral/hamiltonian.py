@@ -1,4 +1,4 @@
-"""Hamiltonian moves on N(z) ∏_μ (floor_μ + β|φ_μ|²), for many chains at once.
+"""Hamiltonian moves on N(z) ∏_μ |floor_μ + β|φ_μ|²|, for many chains at once.
 
 z has shape (rank, 2·chains): the chains' real parts x, then their imaginary parts y, each a unit
 normal under N. The field is φ = Ez, so E carries the 1/√2. The Gaussian part of the motion is an
@@ -37,7 +37,7 @@ def field_of(E: Array, z: Array, n: int, phi: Array) -> Array:
 
 @kernel
 def log_target(phi: Array, floor: Array, beta: float) -> Array:
-    """Σ_μ ln(floor_μ + β|φ_μ|²) for each chain."""
+    """Σ_μ ln |floor_μ + β|φ_μ|²| for each chain."""
     n, chains = len(floor), phi.shape[1] // 2
     total, product = np.zeros(chains), np.ones(chains)
     for mu in range(n):
@@ -46,9 +46,15 @@ def log_target(phi: Array, floor: Array, beta: float) -> Array:
             product[s] *= floor[mu] + beta * (real[s] ** 2 + imaginary[s] ** 2)
         if mu % 24 == 23 or mu == n - 1:
             for s in range(chains):
-                total[s] += np.log(product[s])
+                total[s] += np.log(abs(product[s]))
                 product[s] = 1.0
     return total
+
+
+def sign_of_target(phi: Array, floor: Array) -> Array:
+    """The sign of ∏_μ (floor_μ + |φ_μ|²) for each chain."""
+    real, imaginary = np.split(phi[: len(floor)], 2, axis=1)
+    return np.asarray(np.sign(floor[:, None] + real**2 + imaginary**2).prod(axis=0))
 
 
 @kernel
@@ -61,7 +67,9 @@ def _force(E: Array, phi: Array, floor: Array, beta: float, pull: Array, force: 
         for s in range(chains):
             rate = 2 * beta / (floor[mu] + beta * (real[s] ** 2 + imaginary[s] ** 2))
             pull_real[s], pull_imaginary[s] = rate * real[s], rate * imaginary[s]
-        for s in range(chains if len(E) > n else 0):
+        if len(E) == n:
+            continue
+        for s in range(chains):
             pull[n + mu, s], pull[n + mu, chains + s] = pull_imaginary[s], -pull_real[s]
     np.dot(E.T, pull, force)
 
@@ -128,9 +136,15 @@ def move(
 
 @kernel
 def _moves(
-    E: Array, n: int, z: Array, step: float, length: float, count: int, rng: np.random.Generator
+    E: Array,
+    floor: Array,
+    z: Array,
+    step: float,
+    length: float,
+    count: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    floor, phi = np.zeros(n), field_of(E, z, n, np.empty((len(E), z.shape[1])))
+    phi = field_of(E, z, len(floor), np.empty((len(E), z.shape[1])))
     level = log_target(phi, floor, 1.0)
     states, reports = np.empty((count, *z.shape)), np.empty((count, 5, len(level)))
     for i in range(count):
@@ -147,21 +161,22 @@ STATISTICS = ("acceptance_rate", "energy", "energy_error", "step_size", "n_steps
 
 
 def walk(
-    E: Array, start: Array, length: float, rng: np.random.Generator
+    E: Array, shift: Array, start: Array, length: float, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
     """Endless states of chains on Eq. (xy) with their reports, after a warm-up that fixes the step.
 
     `start` and the states are complex, of shape (chains, 1, rank), with ⟨|z|²⟩ = 1 under N.
+    Each factor is |φ_μ|² − shift_μ.
     """
-    chains, n, E = len(start), len(E), stacked(E) / math.sqrt(2)
+    chains, floor, E = len(start), -shift, stacked(E) / math.sqrt(2)
     z = math.sqrt(2) * np.hstack([start[:, 0].real.T, start[:, 0].imag.T]).copy()
     step = 0.3
     for round_ in range(30):
-        accepted = _moves(E, n, z, step, min(length, 2.0), 4, rng)[1][:, 0].mean()
+        accepted = _moves(E, floor, z, step, min(length, 2.0), 4, rng)[1][:, 0].mean()
         step = min(step * math.exp(3 * (accepted - 0.8) / math.sqrt(round_ + 1)), 0.8)
     count = min(max(200_000 // E.size, 1), 64)
     while True:
-        states, reports = _moves(E, n, z, step, length, count, rng)
+        states, reports = _moves(E, floor, z, step, length, count, rng)
         states = states.transpose(0, 2, 1)[:, :, None]
         yield from zip(
             (states[:, :chains] + 1j * states[:, chains:]) / math.sqrt(2), reports, strict=True

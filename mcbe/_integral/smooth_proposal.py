@@ -66,6 +66,13 @@ class SmoothProposal(Proposal):
     def laws(self, size: int, rng: np.random.Generator) -> Array:
         return np.array(self.pattern)[rng.integers(len(self.pattern), size=size)]
 
+    def fields(self, points: Array, rng: np.random.Generator) -> Array:
+        """z = t(1, u) for points along the last axis, with t drawn from its exact law."""
+        shape, m = (*points.shape[:-1], 1), self.m
+        z = np.concatenate([np.ones(shape), points[..., :m] + 1j * points[..., m:]], axis=-1)
+        square = rng.standard_gamma(self.n + m + 1, shape) / (np.abs(z) ** 2).sum(-1, keepdims=True)
+        return np.asarray(z * np.sqrt(square) * np.exp(2j * np.pi * rng.random(shape)))
+
     def random(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Independent points, and their log density."""
         law = self.laws(size, rng)

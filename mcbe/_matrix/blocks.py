@@ -109,7 +109,7 @@ def require_nonnegative(A: Any, user: str) -> None:
         kind = "complex" if A.dtype.kind == "c" else "negative"
         raise MethodError(
             f"{user} needs entries ≥ 0, and this matrix has {kind} ones; "
-            "use method='auto', or 'tempered' (positive semidefinite), 'exact' or 'naive'"
+            "use method='auto', or 'sequential', 'tempered', 'exact' or 'naive'"
         )
 
 

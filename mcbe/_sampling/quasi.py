@@ -10,6 +10,7 @@ import numpy as np
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import ROUNDING, Sampler, checked_weights
 from mcbe._sampling.sobol import MAX_POINTS, Scrambles, points
+from mcbe._sampling.stages import Target
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, draw_seed
 from mcbe._support.clock import current_clock
@@ -31,7 +32,7 @@ class QuasiSampler(Sampler):
     _granule: ClassVar[int] = 512
     _rate: ClassVar[float] = 1.2  # Below the 1.3 measured on the paper's ensemble.
 
-    def run(self, samples: int, rng: np.random.Generator) -> Outcome:
+    def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
         clock, tally, seed = current_clock(), Tally(), draw_seed(rng)
         # A run too long for one sequence has more scrambles.
         scrambles = min(SCRAMBLES * (1 + samples // (SCRAMBLES * MAX_POINTS)), samples)

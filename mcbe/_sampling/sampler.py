@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
@@ -12,9 +11,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mcbe._sampling.protocol import Outcome, Value
+from mcbe._sampling.stages import Stages, Target
 from mcbe._sampling.tally import MIN_FOR_TAIL, Tally
 from mcbe._support.checks import Array, MethodError, draw_seed, duration
-from mcbe._support.clock import current_clock, refuse_hours
+from mcbe._support.clock import current_clock, now, refuse_hours
 from mcbe._support.threads import thread_count, thread_map
 
 # A pilot's variance is itself noisy, so the run it sizes aims this factor lower.
@@ -50,7 +50,7 @@ class Forecast:
     def seconds(self) -> float:
         return self.samples * self.plan.cost if isinstance(self.plan, Sampler) else 0.0
 
-    def carry_out(self, most: int | None, rng: np.random.Generator) -> Outcome:
+    def carry_out(self, most: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         """Run on fresh samples: to stop when the running error looks small would bias W."""
         samples = min(self.samples, most or self.samples)
         seconds = self.measured * samples / self.samples
@@ -63,7 +63,10 @@ class Forecast:
         late = clock.max_seconds is not None and (self.hurried or clock.remaining < 0)
         if late and self.pilot is not None:
             return best_in_time([self.pilot])
-        outcome = self.plan.solve(samples, None, rng)
+        if isinstance(self.plan, Sampler) and rtol is not None:
+            outcome = self.plan.run(samples, rng, Target(rtol, most or math.inf))
+        else:
+            outcome = self.plan.solve(samples, None, rng)
         if self.pilot is not None and outcome.doubts and outcome.samples < samples:
             return best_in_time([outcome, self.pilot])
         return outcome
@@ -123,15 +126,15 @@ class Sampler:
         for forecast in self.forecasts(rtol, rng):
             if samples is not None and forecast.samples > 4 * samples:
                 break
-        return forecast.carry_out(samples, rng)
+        return forecast.carry_out(samples, rtol, rng)
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
         """Ever larger pilots, until one can be trusted to size the run."""
         clock, size = current_clock(), self.pilot
         while True:
-            start = time.perf_counter()
+            start = now()
             pilot = self.run(size, rng)
-            seconds = time.perf_counter() - start
+            seconds = now() - start
             doubtful = len(pilot.doubts) > len(self.doubts)
             error = min(pilot.rel_error or 0.0, 2.0)
             drawn = pilot.samples or size  # An exact outcome counts none.
@@ -148,23 +151,28 @@ class Sampler:
                 return
             size *= 4
 
-    def run(self, samples: int, rng: np.random.Generator) -> Outcome:
-        """Draw this many samples, or as many as the time allows."""
-        clock, tally, seed = current_clock(), Tally(), draw_seed(rng)
+    def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
+        """Draw this many samples, as many as the time allows, or more if the `target` needs it."""
+        clock, pooled, seed = current_clock(), Tally(), draw_seed(rng)
+        stages, numbers = Stages(samples, target), itertools.count()
 
         def work(task: tuple[int, int]) -> tuple[Array, Array | None]:
-            return checked_weights(
-                self.draw(task[1], np.random.default_rng([seed, task[0]])), task[1]
-            )
+            size, number = task
+            return checked_weights(self.draw(size, np.random.default_rng([seed, number])), size)
 
-        starts = range(0, samples, self.batch)
-        sizes = (min(self.batch, samples - start) for start in starts)
-        threaded = len(starts) > 1 and samples * self.cost > 2e-3
-        for weights in thread_map(work, zip(itertools.count(), sizes), worthwhile=threaded):
-            tally.add(*weights)
-            if not clock.tick(tally.count, samples) and tally.count >= 2:
-                break
-        return self.judge(tally, tally.count - 1, samples)
+        while stages.left:
+            size, own = stages.begin(2 * self.batch if stages.left > 8 * self.batch else 1)
+            wanted = pooled.count + size + stages.left
+            sizes = (min(self.batch, size - start) for start in range(0, size, self.batch))
+            threaded = size > self.batch and size * self.cost > 2e-3
+            for weights in thread_map(work, zip(sizes, numbers, strict=False), worthwhile=threaded):
+                pooled.add(*weights)
+                if target is not None:
+                    own.add(*weights)
+                if not clock.tick(pooled.count, wanted) and 2 <= pooled.count < wanted:
+                    return self.judge(pooled, pooled.count - 1, wanted)
+            stages.revise(pooled)
+        return stages.combined(self.judge(pooled, pooled.count - 1, pooled.count), pooled)
 
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
         """The outcome of independent weights, with every reason to doubt it."""

@@ -67,6 +67,18 @@ class Tally:
         count, _, mean, spread = self._state[:4].tolist()
         return (count * mean) ** 2 / (spread + count * mean**2) if mean else 0.0
 
+    def mean_over(self, other: "Tally") -> float:
+        """This mean in units of the other's."""
+        scale = math.exp(self._state[_SHIFT] - other._state[_SHIFT])
+        return float(scale * self._state[_MEAN] / other._state[_MEAN])
+
+    def squares_about(self, other: "Tally") -> float:
+        """Σ (w/m − 1)², where m is the other's mean."""
+        scale = math.exp(self._state[_SHIFT] - other._state[_SHIFT]) / other._state[_MEAN]
+        return float(
+            scale**2 * self._state[_SPREAD] + self.count * (self.mean_over(other) - 1) ** 2
+        )
+
     def largest_share(self) -> float:
         """The part of the sample variance that the largest weight alone makes."""
         if not self._state[_SPREAD] > 0:

@@ -11,6 +11,7 @@ from mcbe._support.checks import Array
 from mcbe._support.jit import inline
 
 _WORD = np.uint64
+GOLDEN = _WORD(0x9E3779B97F4A7C15)
 
 
 def new_stream(rng: np.random.Generator) -> Array:
@@ -26,7 +27,7 @@ def scramble(z: np.uint64) -> np.uint64:
 
 @inline
 def bits(stream: Array) -> np.uint64:
-    stream[0] += _WORD(0x9E3779B97F4A7C15)
+    stream[0] += GOLDEN
     return scramble(stream[0])
 
 

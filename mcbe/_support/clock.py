@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 import time
 from contextvars import ContextVar
 from typing import Any, Self
@@ -11,6 +12,35 @@ from mcbe._support.checks import MethodError, duration
 HOUR = 3600.0
 
 _running: ContextVar["Clock | None"] = ContextVar("running", default=None)
+
+
+class _Pauses:
+    """The time during which any thread compiles or loads a kernel. It is no method's work."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._depth, self._total, self._since = 0, 0.0, 0.0
+
+    def begin(self) -> None:
+        with self._lock:
+            if not self._depth:
+                self._since = time.perf_counter()
+            self._depth += 1
+
+    def end(self) -> None:
+        with self._lock:
+            if self._depth == 1:
+                self._total += time.perf_counter() - self._since
+            self._depth = max(self._depth - 1, 0)
+
+    def now(self) -> float:
+        """Seconds on a clock that stands still during the pauses."""
+        with self._lock:
+            return (self._since if self._depth else time.perf_counter()) - self._total
+
+
+pauses = _Pauses()
+now = pauses.now
 
 
 def current_clock() -> "Clock":
@@ -27,7 +57,7 @@ class Clock:
     def __init__(self, label: str, max_seconds: float | None = None, *, quiet: bool = False):
         self.label = label
         self.max_seconds = max_seconds
-        self.start = time.perf_counter()
+        self.start = now()
         self.end = self.deadline = self.start + (math.inf if max_seconds is None else max_seconds)
         self._quiet = quiet or _running.get() is not None
         self._bar: Any = None
@@ -43,16 +73,16 @@ class Clock:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.start
+        return now() - self.start
 
     @property
     def remaining(self) -> float:
-        return self.deadline - time.perf_counter()
+        return self.deadline - now()
 
     def allot(self, share: float) -> None:
         """Give the next piece of work this share of the time that the run has left."""
-        now = time.perf_counter()
-        self.deadline = now + share * (self.end - now)
+        moment = now()
+        self.deadline = moment + share * (self.end - moment)
 
     def refuses(self, seconds: float) -> bool:
         """Whether work that long needs the user's consent, which `max_seconds` gives."""

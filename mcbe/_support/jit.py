@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import sys
 import zlib
 from collections.abc import Callable
 from typing import Any
@@ -9,9 +10,40 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import event
 from numba.extending import intrinsic
 
 from mcbe._support.checks import Array
+from mcbe._support.clock import pauses
+
+
+class _Pausing(event.Listener):
+    """Stops the clocks while Numba compiles a kernel or loads one."""
+
+    def on_start(self, _: Any) -> None:
+        pauses.begin()
+
+    def on_end(self, _: Any) -> None:
+        pauses.end()
+
+
+class _Announcing(event.Listener):
+    """Says once why nothing seems to happen."""
+
+    said = False
+
+    def on_start(self, compiling: Any) -> None:
+        ours = compiling.data["dispatcher"].py_func.__module__.startswith("mcbe.")
+        if ours and not self.said and sys.stderr is not None:
+            self.said = True
+            print("mcbe is compiling kernels; later runs reuse them.", file=sys.stderr, flush=True)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compiler_lock", _Pausing())
+event.register("numba:compile", _Announcing())
 
 
 class _ForgivingCache:

@@ -10,6 +10,7 @@ from mcbe.estimators._importance import Importance
 from mcbe.estimators._loops import OneLoop, TwoLoop
 from mcbe.estimators._mcmc import MCMC
 from mcbe.estimators._naive import Naive
+from mcbe.estimators._sequential import Sequential
 from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import Sweep
 from mcbe.estimators._tempered import Tempered
@@ -26,6 +27,7 @@ __all__ = [
     "Naive",
     "OneLoop",
     "Sampler",
+    "Sequential",
     "Sweep",
     "Tempered",
     "TwoLoop",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -16,7 +15,7 @@ from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, count
-from mcbe._support.clock import current_clock
+from mcbe._support.clock import current_clock, now
 
 CHAINS, PILOT_CHAINS = 24, 16
 MAX_PASSES = 10**8
@@ -81,7 +80,7 @@ class Chains(Sampler):
             return super().solve(samples, rtol, rng)
         *_, forecast = self.forecasts(rtol or math.inf, rng)
         return replace(forecast, samples=forecast.samples if rtol else samples or CHAINS).carry_out(
-            samples, rng
+            samples, rtol, rng
         )
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
@@ -94,9 +93,9 @@ class Chains(Sampler):
         unseen = 2 * STEPS_PER_STATE / (CHAINS * rtol * schedule.length)
         passes = least
         while True:
-            sampler, start = _chains(schedule, passes, True), time.perf_counter()
+            sampler, start = _chains(schedule, passes, True), now()
             pilot = sampler.run(PILOT_CHAINS, rng)
-            seconds = (time.perf_counter() - start) / pilot.samples
+            seconds = (now() - start) / pilot.samples
             # A short pilot's variance is noisy, so the schedule's own forecast backs it up.
             variance = max(passes * _robust_variance(sampler.seen), schedule.variance)
             need = max(variance / wanted, least, unseen)

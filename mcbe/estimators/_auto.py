@@ -22,6 +22,7 @@ from mcbe.estimators._annealed import Annealed
 from mcbe.estimators._exact import COMPLEX_COST, Exact, exact_seconds
 from mcbe.estimators._importance import Importance
 from mcbe.estimators._naive import Naive
+from mcbe.estimators._sequential import Sequential, first_seconds, least_seconds
 from mcbe.estimators._sis import SIS, sis_seconds
 from mcbe.estimators._sweep import FIRST_WIDTH, PILOT_SWEEPS, sweep_sampler
 from mcbe.estimators._tempered import Tempered
@@ -32,14 +33,20 @@ ALWAYS_EXACT = 22
 CHALLENGE = 0.2
 # The share of the exact sum that the very first pilot may cost. It usually wins.
 FIRST_CHALLENGE = 0.4
+# The saddle can serve only while each row's fluctuation, and their sum of squares, are below these.
+_SADDLE_EACH, _SADDLE_ALL = 0.5, 1.5
+# Below this sum the matrix is far inside the condensed phase. No sets merge there, and single paths
+# have a light tail.
+_CONDENSED = 0.15
 
 
 @dataclass(frozen=True)
 class Auto:
     """The cheapest of the trusted methods that reaches `rtol`.
 
-    They are `exact`, `sweep`, `annealed`, `importance`, `sis`, `tempered` and `naive`.
-    Pilots choose and fresh samples estimate, so W is unbiased. `Estimate.blocks` says what ran.
+    They are `exact`, `sweep`, `annealed`, `importance`, `sis`, `sequential`, `tempered` and
+    `naive`. Pilots choose and fresh samples estimate, so W is unbiased.
+    `Estimate.blocks` says what ran.
     """
 
     name: ClassVar[str] = "auto"
@@ -112,7 +119,8 @@ class _Race:
             runners = self._runners(target, rng)
             winner = _race(runners, exact)
             if winner is not None and winner.forecast is not None:
-                outcome = replace(winner.forecast.carry_out(samples, rng), method=winner.name)
+                outcome = winner.forecast.carry_out(samples, rtol or Auto.default_rtol, rng)
+                outcome = replace(outcome, method=winner.name)
                 if outcome.doubts and clock.max_seconds is not None and outcome.notes:
                     return best_in_time([outcome, *filter(None, (r.pilot for r in runners))])
                 return outcome
@@ -122,44 +130,59 @@ class _Race:
     def _runners(self, rtol: float, rng: np.random.Generator) -> list[_Runner]:
         A, n = self.A, self.A.shape[0]
         if A.dtype.kind == "c" or A.min() < 0:
-            A = dense(A, "a matrix with negative entries")
-            saddle = [_Runner("importance", _pilots(Importance(), A, rtol, rng), 3e-3)] * (
-                A.dtype.kind == "c"
-            )
-            return [
-                _Runner("naive", _pilots(Naive(), A, rtol, rng), 1e-4 * n),
-                _Runner("tempered", _pilots(Tempered(), A, rtol, rng), 1e-3 * n),
-                *saddle,
-            ]
+            return _signed_runners(dense(A, "a matrix with negative entries"), rtol, rng)
+        # The times here and below are fits to measurements on one core, good to a factor of two.
         first = 0.03 + 2e-4 * n + 1e-7 * (A.nnz if is_sparse(A) else n * n)
-        pilots = _pilots(Annealed(), A, rtol, rng)
-        annealed = _Runner("annealed", pilots, first, 2e-9 * (n / min(rtol, 0.1)) ** 2)
+        least = 2e-9 * (n / min(rtol, 0.1)) ** 2
+        runners = [_Runner("annealed", _pilots(Annealed(), A, rtol, rng), first, least)]
         if is_sparse(A) and n > MAX_DENSE:
-            return [annealed]
+            return runners
         A = dense(A, "auto")
         P, log_scale = scaled(A, "auto")
-
-        def sweep() -> Iterator[Forecast]:
-            yield from sweep_sampler(Plan.of(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
-
-        first = PILOT_SWEEPS * plain_seconds(n, float((P > 1e-4).sum()), FIRST_WIDTH)
-        runners = [annealed] + [_Runner("sweep", sweep(), first + 5e-11 * n**3)] * (n <= MAX_DENSE)
+        if n <= MAX_DENSE:
+            runners += [_sweep_runner(P, log_scale, rtol, rng), _sequential_runner(A, rtol, rng)]
         # A lower bound on the saddle's fluctuations, which spares weak events an eigenproblem.
         fluctuation = np.einsum("ik,ik->i", P, P) - 1 / n
-        if fluctuation.max() < 0.5 and fluctuation @ fluctuation < 1.5:
+        if fluctuation.max() < _SADDLE_EACH and fluctuation @ fluctuation < _SADDLE_ALL:
             runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 1.5e-3))
-        # Far inside the condensed phase no sets merge, and single paths have a light tail.
-        if fluctuation @ fluctuation < 0.15 and n <= MAX_DENSE:
+        if fluctuation @ fluctuation < _CONDENSED and n <= MAX_DENSE:
             pilot = Sampler.pilot * sis_seconds(n, int(np.count_nonzero(P)))
             runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng), pilot))
         return runners
 
 
+def _signed_runners(A: Array, rtol: float, rng: np.random.Generator) -> list[_Runner]:
+    """Sums over permutations would cancel here, so only the integral serves."""
+    runners = [
+        _sequential_runner(A, rtol, rng),
+        _Runner("naive", _pilots(Naive(), A, rtol, rng), 1e-4 * len(A)),
+        _Runner("tempered", _pilots(Tempered(), A, rtol, rng), 1e-3 * len(A) + 1e-6 * len(A) ** 3),
+    ]
+    if A.dtype.kind == "c":
+        runners.append(_Runner("importance", _pilots(Importance(), A, rtol, rng), 3e-3))
+    return runners
+
+
+def _sweep_runner(P: Array, log_scale: float, rtol: float, rng: np.random.Generator) -> _Runner:
+    def pilots() -> Iterator[Forecast]:
+        yield from sweep_sampler(Plan.of(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
+
+    first = PILOT_SWEEPS * plain_seconds(len(P), float((P > 1e-4).sum()), FIRST_WIDTH)
+    return _Runner("sweep", pilots(), first + 5e-11 * len(P) ** 3)
+
+
+def _sequential_runner(A: Array, rtol: float, rng: np.random.Generator) -> _Runner:
+    pilots = _pilots(Sequential(), A, rtol, rng)
+    return _Runner("sequential", pilots, first_seconds(len(A)), least_seconds(len(A), rtol))
+
+
 def _cross_check(runners: list[_Runner]) -> None:
     """Doubt a method whose pilot lies well below the annealing's, which is of another kind."""
     check = next((runner.pilot for runner in runners if runner.name == "annealed"), None)
-    for runner in runners if check is not None and not check.doubts else ():
-        if check is not None and (own := runner.pilot) is not None and not own.doubts:
+    if check is None or check.doubts:
+        return
+    for runner in runners:
+        if (own := runner.pilot) is not None and not own.doubts:
             error = math.hypot(own.rel_error or 0.0, check.rel_error or 0.0)
             runner.refuted |= check.log_value - own.log_value > 4 * error
 

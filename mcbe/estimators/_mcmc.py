@@ -9,15 +9,18 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from mcbe._integral.chains import SAMPLERS, default_shape, run_chains
-from mcbe._integral.field import require_positive
-from mcbe._integral.saddle import Saddle
+from mcbe._integral.sampling import SAMPLERS, Density, default_shape, run_chains
 from mcbe._integral.smooth_proposal import SmoothProposal
+from mcbe._matrix.blocks import require_nonnegative
 from mcbe._sampling import arviz_adapter
 from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.sampler import ROUNDING, Sampler, batch_size
+from mcbe._sampling.stages import Target
 from mcbe._support.checks import Array, choice
 from mcbe.estimators._importance import PHASE_LIMIT
+
+# Beyond this error the bridge rests on a few draws.
+_POOR_OVERLAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class MCMC:
     """Bridge sampling (Meng and Wong, 1996) between chains and the saddle proposal.
 
     One sample is one step of one walker. `sampler` is as in `mcbe.sample`, but emcee also
-    jumps to draws from the proposal, which cuts its autocorrelation time to a few steps.
+    jumps to draws from the proposal, which cuts its autocorrelation time to a few steps. A
+    negative eigenvalue is shifted away; emcee then walks unaided, and reports the mean sign.
     """
 
     sampler: str = "emcee"
@@ -35,76 +39,101 @@ class MCMC:
         choice("sampler", self.sampler, SAMPLERS)
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler | Value:
-        saddle = Saddle.of(A)
-        require_positive(saddle.mu)
+        require_nonnegative(A, self.name)
+        density = Density.of(A)
+        saddle, shifted = density.saddle, bool(density.shift.any())
+        assert saddle is not None
         if not len(saddle.mu):  # All momenta are equal, and the radius was the only variable.
             return Value(saddle.log_two_loop())
-        chains, walkers, steps = default_shape(self.sampler, len(saddle.mu) + 1, True)
+        chains, walkers, steps = default_shape(self.sampler, len(saddle.mu) + 1, not shifted)
         samples = chains * walkers * steps
         proposal = SmoothProposal(saddle, rng)
 
         def draw(size: int, rng: np.random.Generator) -> Array:
             """The other side of the bridge: independent weights from the proposal."""
             points, log_density = proposal.random(size, rng)
-            return np.asarray(proposal.log_integrand(points)[0] - log_density)
+            log_ratio = proposal.log_integrand(points)[0] - log_density
+            if shifted:
+                log_ratio += _log_shift_factor(density, proposal.fields(points.T, rng))
+            return np.asarray(log_ratio)
 
         return _Bridge(
-            draw, samples=samples, pilot=samples, cost=5e-6,
-            doubts=saddle.doubts(PHASE_LIMIT), saddle=saddle, sampler=self.sampler,
+            draw,
+            samples=samples,
+            pilot=samples,
+            cost=5e-6,
+            doubts=saddle.doubts(PHASE_LIMIT),
+            density=density,
+            sampler=self.sampler,
             proposal=proposal,
-        )  # fmt: skip
+        )
+
+
+def _log_shift_factor(density: Density, z: Array) -> Array:
+    """ln |∏ (1 − c_μ/|φ_μ|²)| at rows of z: A's integrand over that of A + diag(c)."""
+    return np.asarray(np.log(np.abs(1 - density.shift / np.abs(z @ density.E.T) ** 2)).sum(axis=1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Bridge(Sampler):
-    saddle: Saddle
+    density: Density
     proposal: SmoothProposal
     sampler: str
 
-    def run(self, samples: int, rng: np.random.Generator) -> Outcome:
-        count, walkers, _ = default_shape(self.sampler, len(self.saddle.mu) + 1, True)
-        steps, proposal = (
-            max(-(-samples // (count * walkers)), 16),
-            self.proposal,
-        )
-        chains = run_chains(
-            self.saddle.vectors(), self.saddle, self.sampler, count, steps, rng, proposal
-        )
-        z = chains.z.reshape(count, walkers, -1, chains.rank)
-        u = z[..., 1:] / z[..., :1]
-        held = np.moveaxis(np.concatenate([u.real, u.imag], axis=-1), -1, 0)
-        flat = held.reshape(len(held), -1)
+    def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
+        guide = None if self.density.shift.any() else self.proposal
+        count, walkers, _ = default_shape(self.sampler, self.proposal.m + 1, guide is not None)
+        steps = max(-(-samples // (count * walkers)), 16)
+        chains = run_chains(self.density, self.sampler, count, steps, rng, guide)
+        shape = count, walkers, -1
+        held, drawn = (x.reshape(shape) for x in self._log_ratios(chains.z, rng))
+        signs = chains.signs.reshape(shape) if guide is None else np.ones(held.shape)
 
-        size = batch_size(self.saddle.n + 100)
-        from_chains, from_proposal = [], []
-        for start in range(0, flat.shape[1], size):
-            piece = np.ascontiguousarray(flat[:, start : start + size])
-            log_density = proposal.log_density(piece, proposal.bend(piece[proposal.m :]))
-            from_chains.append(proposal.log_integrand(piece)[0] - log_density)
-            from_proposal.append(self.draw(piece.shape[1], rng))
-        target = np.concatenate(from_chains).reshape(held.shape[1:])
-        source = np.concatenate(from_proposal).reshape(held.shape[1:])
-
-        used, kept = count * walkers * chains.steps, z.shape[2]
+        used, kept = count * walkers * chains.steps, held.shape[2]
         rows = []
         for length in sorted({max(kept >> halvings, min(kept, 4)) for halvings in range(6)}):
-            log_value, error, ess = _bridge(target[..., :length], source[..., :length].ravel())
+            found = _bridge(held[..., :length], drawn[..., :length].ravel(), signs[..., :length])
+            log_value, error, ess = found
             rows.append((used * length // kept, log_value, error))
         doubts = self.doubts + chains.warnings
-        if error > 0.1:
-            doubts += ("the chains and the saddle proposal hardly overlap; use method='tempered'",)
+        if error > _POOR_OVERLAP:
+            doubts += (
+                "the chains and the saddle proposal hardly overlap; use method='sequential'",
+            )
         notes = () if chains.steps == steps else ("max_seconds ran out before the chains ended",)
         return Outcome(
-            log_value, max(error, ROUNDING), samples=used, ess=ess, average_sign=1.0,
-            running=np.array(rows), doubts=doubts, notes=notes,
-        )  # fmt: skip
+            log_value,
+            max(error, ROUNDING),
+            sign=-1 if chains.average_sign < 0 else 1,
+            samples=used,
+            ess=ess,
+            average_sign=chains.average_sign,
+            running=np.array(rows),
+            doubts=doubts,
+            notes=notes,
+        )
+
+    def _log_ratios(self, z: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """ln(integrand / proposal) at the chains' draws, and at as many from the proposal."""
+        proposal, z = self.proposal, z.reshape(-1, z.shape[-1])
+        size, held, drawn = batch_size(proposal.n + 100), [], []
+        for piece in np.split(z, range(size, len(z), size)):
+            u = (piece[:, 1:] / piece[:, :1]).T
+            points = np.ascontiguousarray(np.vstack([u.real, u.imag]))
+            log_density = proposal.log_density(points, proposal.bend(points[proposal.m :]))
+            held.append(proposal.log_integrand(points)[0] - log_density)
+            if self.density.shift.any():
+                held[-1] += _log_shift_factor(self.density, piece)
+            drawn.append(self.draw(len(piece), rng))
+        return np.concatenate(held), np.concatenate(drawn)
 
 
-def _bridge(target: Array, source: Array) -> tuple[float, float, float]:
+def _bridge(target: Array, source: Array, signs: Array) -> tuple[float, float, float]:
     """ln W, its error, and the chains' effective size, from ln(integrand / proposal).
 
     `target` holds it at the chains' draws, (chains, walkers, draws), and `source` at independent
     draws from the proposal. The error is Frühwirth-Schnatter's, with the chains' effective size.
+    The bridge gives the integral of the absolute value, and the mean of `signs` the rest.
     """
     target = target.reshape(len(target), -1)
     log_odds = math.log(min(arviz_adapter.ess(target, "bulk"), target.size) / source.size)
@@ -116,7 +145,10 @@ def _bridge(target: Array, source: Array) -> tuple[float, float, float]:
         log_value += change
         if abs(change) < 1e-10:
             break
-    ess = min(arviz_adapter.ess(backward, "mean"), backward.size)
+    sign = float(signs.mean()) or 1 / signs.size
+    # To first order, ln W is minus the mean of this over the chains.
+    influence = backward / max(backward.mean(), 1e-300) - signs.reshape(target.shape) / sign
+    ess = min(arviz_adapter.ess(influence, "mean"), influence.size)
     variance = (forward / max(forward.mean(), 1e-300)).var() / forward.size
-    variance += (backward / max(backward.mean(), 1e-300)).var() / ess
-    return log_value, math.sqrt(variance), ess
+    variance += influence.var() / ess
+    return log_value + math.log(abs(sign)), math.sqrt(variance), ess

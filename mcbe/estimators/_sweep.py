@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.sampler import MARGIN, Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, count
-from mcbe._support.clock import current_clock
+from mcbe._support.clock import current_clock, now
 
 SWEEPS = 16
 PILOT_SWEEPS = 20
@@ -25,6 +24,20 @@ MAX_WIDTH = 1 << 18
 # A sweep's weights are close to log-normal; up to this spread, 16 of them give an honest error.
 TAME_SPREAD = 0.3
 POOR_LOOK_AHEAD = "the sweep's look-ahead fits this matrix badly, so W may be too low"
+# `Strain` above this is too much. Narrower sweeps than this scatter widely on any matrix.
+_MOST_STRAIN, _TELLING_WIDTH = 0.6, 128
+# Merging helps more in rows with fewer entries than this, and the variance then falls as 1/width to
+# a power of up to 1 + the second number. With a guide it is at least the third. All are measured.
+_DENSE_ROW, _MOST_STEEPNESS, _GUIDED_STEEPNESS = 30, 0.4, 1.1
+# The factors in width to which a pilot's variance can be carried, and where it counts as wild.
+_REACH, _REACH_GUIDED, _REACH_DOUBTFUL, _REACH_WILD, _WILD_VARIANCE = 24, 48, 8, 2, 1.2
+# The next pilot is this factor below the final width, so that it should settle. A guide gains
+# about fourfold, so its first pilot is narrower still.
+_BELOW, _BELOW_DOUBTFUL, _BELOW_GUIDED, _MOST_WIDENING = 14, 6, 100, 8
+# A sweep cannot be interrupted, so none may take longer. Short ones go to a thread in batches.
+_LONGEST_SECONDS, _BATCH_SECONDS = 3.0, 3e-3
+# The share of the time left that a run may plan to use, since the cost model is rough.
+_TIME_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -50,9 +63,31 @@ class Sweep:
         return sweep_sampler(plan, width, tune=self.width is None)
 
 
+class Strain(NamedTuple):
+    """Variance × width / n, averaged over sweeps in proportion to the states that they held.
+
+    Where the look-ahead holds it stays well below 1. Far above, the weight lies in sets that even
+    a much wider sweep seldom meets.
+    """
+
+    total: float = 0.0
+    states: float = 0.0
+
+    def with_run(self, sweeps: int, rel_error: float, width: int, n: int) -> Strain:
+        if width < _TELLING_WIDTH:
+            return self
+        own = sweeps * min(rel_error, 1.0) ** 2 * width / n
+        return Strain(self.total + sweeps * width * own, self.states + sweeps * width)
+
+    @property
+    def excessive(self) -> bool:
+        return self.total > _MOST_STRAIN * self.states
+
+
 def sweep_sampler(
-    plan: Plan, width: int, *, tune: bool = True, doubts: tuple[str, ...] = ()
+    plan: Plan, width: int, *, tune: bool = True, earlier: Strain | None = None
 ) -> _SweepSampler:
+    """`earlier` is the evidence of the pilots, which the verdict weighs with the run's own."""
     exact = []
 
     def draw(size: int, rng: np.random.Generator) -> Array:
@@ -61,11 +96,66 @@ def sweep_sampler(
         return log_values
 
     cost = plan.seconds(width)
-    batch = min(max(int(3e-3 / cost), 1), 256)
     return _SweepSampler(
-        draw, samples=SWEEPS, batch=batch, pilot=PILOT_SWEEPS, cost=cost, doubts=doubts,
-        plan=plan, width=width, tune=tune, exact=exact,
-    )  # fmt: skip
+        draw,
+        samples=SWEEPS,
+        batch=min(max(int(_BATCH_SECONDS / cost), 1), 256),
+        pilot=PILOT_SWEEPS,
+        cost=cost,
+        plan=plan,
+        width=width,
+        tune=tune,
+        earlier=earlier or Strain(),
+        exact=exact,
+    )
+
+
+class _Pilot(NamedTuple):
+    """A finished pilot, the relative variance of one of its sweeps, and one's time on the clock."""
+
+    sampler: _SweepSampler
+    outcome: Outcome
+    variance: float
+    seconds: float
+
+    @classmethod
+    def of(cls, plan: Plan, width: int, rng: np.random.Generator) -> _Pilot:
+        sampler, start = sweep_sampler(plan, width), now()
+        outcome = sampler.run(PILOT_SWEEPS, rng)
+        variance = outcome.samples * min(outcome.rel_error or 0.0, 1.0) ** 2
+        return cls(sampler, outcome, variance, (now() - start) / max(outcome.samples, 1))
+
+    @property
+    def pace(self) -> float:
+        """Of the clock, against the cost model."""
+        return self.seconds / self.sampler.cost
+
+    def width_for(self, rtol: float) -> float:
+        """At which 16 sweeps would do: the variance falls at least as fast as 1/width."""
+        plan, wanted = self.sampler.plan, min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
+        sparseness = max(_DENSE_ROW - plan.rows.head_entries / len(plan.P), 0) / _DENSE_ROW
+        steepness = 1 + min(sparseness / 1.5, _MOST_STEEPNESS)
+        if plan.guide.stride:
+            steepness = max(steepness, _GUIDED_STEEPNESS)
+        return max(
+            self.sampler.width * (self.variance / wanted) ** (1 / steepness), FIRST_WIDTH / 2
+        )
+
+    @property
+    def reach(self) -> int:
+        """The wilder the weights, the smaller the factor in width to which they can be carried."""
+        if self.variance > _WILD_VARIANCE:
+            return _REACH_WILD
+        if self.outcome.doubts:
+            return _REACH_DOUBTFUL
+        return _REACH_GUIDED if self.sampler.plan.guide.stride else _REACH
+
+    def next_width(self, final: int, guide: bool) -> int:
+        width = self.sampler.width
+        if guide:
+            return max(FIRST_WIDTH, min(final // _BELOW_GUIDED, _MOST_WIDENING * width))
+        below = _BELOW_DOUBTFUL if self.outcome.doubts else _BELOW
+        return max(2 * width, min(final // below, _MOST_WIDENING * width))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +163,7 @@ class _SweepSampler(Sampler):
     plan: Plan
     width: int
     tune: bool
+    earlier: Strain
     exact: list[bool] = field(repr=False)
 
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
@@ -80,64 +171,56 @@ class _SweepSampler(Sampler):
             return Outcome(tally.log_mean, 0.0)
         # Sweeps can agree only because none met a rare set, which would weigh about 1/width.
         outcome = with_unseen(super().judge(tally, dof, wanted), 1 / self.width)
-        doubts = outcome.doubts
-        # Where the look-ahead holds, variance × width stays well below n. Far above, the weight
-        # lies in sets that even a much wider sweep seldom meets.
-        strain = tally.count * tally.rel_error**2 * self.width / len(self.plan.rows.middle)
-        strained = self.width >= 128 and strain > 0.6
-        if (strained or self.plan.rows.critical) and POOR_LOOK_AHEAD not in doubts:
-            doubts += (POOR_LOOK_AHEAD,)
-        return replace(outcome, doubts=doubts)
+        strain = self.earlier.with_run(tally.count, tally.rel_error, self.width, len(self.plan.P))
+        if strain.excessive or self.plan.rows.critical:
+            return replace(outcome, doubts=(*outcome.doubts, POOR_LOOK_AHEAD))
+        return outcome
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         if rtol is not None and self.tune:
             *_, forecast = self.forecasts(rtol, rng)
-            return forecast.carry_out(samples, rng)
+            return forecast.carry_out(samples, rtol, rng)
         return super().solve(samples, rtol, rng)
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
-        """Widen until 16 sweeps would do: the variance falls at least as fast as 1/width."""
+        """Ever wider pilots, until one is near enough to the final width to be trusted."""
         if not self.tune:
             yield from super().forecasts(rtol, rng)
             return
-        clock, plan, width = current_clock(), self.plan, FIRST_WIDTH
-        doubts: tuple[str, ...] = ()
-        # Measured: the sparser the rows, the more merging helps, and the steeper that fall.
-        steepness = 1 + min(max(30 - plan.rows.head_entries / len(plan.P), 0) / 45, 0.4)
-        wanted = min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
+        plan, width, strain = self.plan, FIRST_WIDTH, Strain()
         while True:
-            sampler, start = sweep_sampler(plan, width), time.perf_counter()
-            pilot = sampler.run(PILOT_SWEEPS, rng)
-            seconds = (time.perf_counter() - start) / max(pilot.samples, 1)
-            if pilot.rel_error == 0:
-                yield Forecast(Value(pilot.log_value), 1, 0.0, False, True, 0.0)
+            pilot = _Pilot.of(plan, width, rng)
+            if not (error := pilot.outcome.rel_error):
+                yield Forecast(Value(pilot.outcome.log_value), 1, 0.0, False, True, 0.0)
                 return
-            variance = pilot.samples * min(pilot.rel_error or 0.0, 1.0) ** 2
-            power = 1 / (max(steepness, 1.1) if plan.guide.stride else steepness)
-            need = max(width * (variance / wanted) ** power, FIRST_WIDTH / 2)
-            pace = seconds / sampler.cost  # of the clock, against the model
-            affordable = plan.width_in(0.7 * clock.remaining / (SWEEPS * pace))
-            # A sweep cannot be interrupted, so none may take more than a few seconds.
-            widest = min(max(int(3072 / plan.seconds(1024)), 256), MAX_WIDTH)
-            final = int(max(min(need, widest, affordable), 4))
-            size = SWEEPS
-            if final == widest:
-                size = max(math.ceil(MARGIN * variance * width / final / rtol**2), SWEEPS)
-            doubts = doubts or tuple(text for text in pilot.doubts if text == POOR_LOOK_AHEAD)
-            chosen = sweep_sampler(plan, final, doubts=doubts)
-            guide = final > width and plan.wants_guide(size * chosen.cost, final)
-            # The wilder the pilot's weights, the less far its variance can be carried.
-            reach = 2 if variance > 1.2 else 8 if pilot.doubts else 48 if plan.guide.stride else 24
-            settled = final <= reach * width and not guide
-            measured = size * pace * chosen.cost
-            settled |= PILOT_SWEEPS * seconds > 1 and clock.refuses(measured / 4)
-            following = max(2 * width, min(final // (6 if pilot.doubts else 14), 8 * width))
-            if guide:  # It gains about fourfold.
-                following = max(FIRST_WIDTH, min(final // 100, 8 * width))
-            next_seconds, hurried = PILOT_SWEEPS * plan.seconds(following), affordable < width / 2
-            yield Forecast(
-                chosen, size, measured, bool(doubts), settled, next_seconds, pilot, hurried
-            )
-            if settled:
+            strain = strain.with_run(pilot.outcome.samples, error, width, len(plan.P))
+            forecast, guide, width = _forecast(pilot, strain, rtol)
+            yield forecast
+            if forecast.settled:
                 return
-            plan, width = plan.guided() if guide else plan, following
+            plan = plan.guided() if guide else plan
+
+
+def _forecast(pilot: _Pilot, strain: Strain, rtol: float) -> tuple[Forecast, bool, int]:
+    """The run that a pilot calls for; and whether the next pilot gets a guide, and its width."""
+    clock, plan, width = current_clock(), pilot.sampler.plan, pilot.sampler.width
+    affordable = plan.width_in(_TIME_SHARE * clock.remaining / (SWEEPS * pilot.pace))
+    widest = min(max(int(1024 * _LONGEST_SECONDS / plan.seconds(1024)), 256), MAX_WIDTH)
+    final, size = int(max(min(pilot.width_for(rtol), widest, affordable), 4)), SWEEPS
+    if final == widest:
+        size = max(math.ceil(MARGIN * pilot.variance * width / final / rtol**2), SWEEPS)
+    chosen = sweep_sampler(plan, final, earlier=strain)
+    guide = final > width and plan.wants_guide(size * chosen.cost, final)
+    measured, following = size * pilot.pace * chosen.cost, pilot.next_width(final, guide)
+    hopeless = PILOT_SWEEPS * pilot.seconds > 1 and clock.refuses(measured / 4)
+    forecast = Forecast(
+        chosen,
+        size,
+        measured,
+        doubtful=strain.excessive or plan.rows.critical,
+        settled=hopeless or (final <= pilot.reach * width and not guide),
+        next_seconds=PILOT_SWEEPS * plan.seconds(following),
+        pilot=pilot.outcome,
+        hurried=affordable < width / 2,
+    )
+    return forecast, guide, following

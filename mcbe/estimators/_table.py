@@ -12,6 +12,7 @@ from mcbe.estimators._importance import Importance
 from mcbe.estimators._loops import OneLoop, TwoLoop
 from mcbe.estimators._mcmc import MCMC
 from mcbe.estimators._naive import Naive
+from mcbe.estimators._sequential import Sequential
 from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import Sweep
 from mcbe.estimators._tempered import Tempered
@@ -30,6 +31,7 @@ _BUILT_IN: list[Estimator] = [
     Sweep(),
     Auto(),
     Annealed(),
+    Sequential(),
 ]
 METHODS = {estimator.name: estimator for estimator in _BUILT_IN}
 

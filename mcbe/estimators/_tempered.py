@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._integral.field import modes, unit_diagonal, vectors
-from mcbe._integral.hamiltonian import field_of, log_target, move, stacked
+from mcbe._integral.hamiltonian import field_of, log_target, move, sign_of_target, stacked
+from mcbe._integral.shift import least_shift
 from mcbe._sampling.resampling import systematic
 from mcbe._sampling.sampler import Sampler
 from mcbe._support.checks import Array, MethodError, duration, positive
@@ -18,15 +19,19 @@ from mcbe._support.jit import kernel
 
 _PILOT_CHAINS = 64
 _SAMPLES = 4096
+_STEEPEST = 30.0
+# A smaller spare diagonal gains nothing, and costs a matrix its low rank.
+_WORTH_SPARING = 1e-3
 
 
 @dataclass(frozen=True)
 class Tempered:
-    """Anneal through ∏(1 − β + β|φ_μ|²) with Hamiltonian moves, for any semidefinite matrix.
+    """Anneal through ∏(1 − β + β|φ_μ|²) with Hamiltonian moves, for any Hermitian matrix.
 
     One sample is one chain from β = 0 to 1. A pilot fixes the schedule and the step sizes
     beforehand, so W is unbiased (Neal, Stat. Comput. 11, 125).
-    `stages` multiplies the number of temperatures.
+    `stages` multiplies the number of temperatures. A negative eigenvalue is shifted away, and
+    `average_sign` says what that cost.
     """
 
     stages: float = 1.0
@@ -39,7 +44,8 @@ class Tempered:
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
         R, scale = unit_diagonal(A)
-        E = vectors(R)
+        shift = least_shift(R)
+        E = vectors(R + np.diag(shift))
         n, rank = E.shape
         per_gradient = 2e-8 * rank + 3e-10 * n * (rank + 10)
         seconds = _SAMPLES * 16 * n * self.stages * per_gradient
@@ -48,17 +54,16 @@ class Tempered:
                 f"tempering at n = {n} would take about {duration(seconds)}; use method='auto', "
                 "or give max_seconds (math.inf to run regardless)"
             )
-        diagonal = _spare_diagonal(R)
-        if diagonal.max() > 1e-3:
-            E = _factor(R - np.diag(diagonal))
-        else:
-            diagonal = np.zeros(n)
+        diagonal = -shift
+        if not shift.any() and (spare := _spare_diagonal(R)).max() > _WORTH_SPARING:
+            diagonal, E = spare, _factor(R - np.diag(spare))
         E = stacked(E) / math.sqrt(2)
         betas, steps = _schedule(E, diagonal, 0.3 / (self.stages * math.sqrt(n)), rng)
         log_scale = 2 * np.log(scale).sum()
 
-        def draw(size: int, rng: np.random.Generator) -> Array:
-            return log_scale + _anneal(E, diagonal, betas, steps, size, rng)
+        def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+            log_weights, phi = _anneal(E, diagonal, betas, steps, size, rng)
+            return log_scale + log_weights, sign_of_target(phi, diagonal)
 
         cost = per_gradient * float(sum(_leaps(step) + 1 for step in steps))
         batch = min(max(int(0.2 / cost), 4), 64)
@@ -102,12 +107,14 @@ def _schedule(
         phi = field_of(E, z, n, scratch)[:n]
         excess = phi[:, :chains] ** 2 + phi[:, chains:] ** 2 + diagonal[:, None] - 1
         slope = excess / (1 + beta * excess)
-        change = min(spread / max(slope.sum(axis=0).std(), 1e-9), 1 - beta)
+        # Next to a zero of a shifted factor the slope has a pole, which would stall the schedule.
+        bounded = np.clip(slope, -_STEEPEST, _STEEPEST) if diagonal.min() < 0 else slope
+        change = min(spread / max(bounded.sum(axis=0).std(), 1e-9), 1 - beta)
         clock.tick(beta, 1.0)
         if clock.remaining < hurry:
             spread *= 2
         beta = 1.0 if beta + change > 1 - 1e-9 else beta + change
-        log_weights = np.log1p(change * slope).sum(axis=0)
+        log_weights = np.log(np.abs(1 + change * slope) + 1e-300).sum(axis=0)
         kept = systematic(np.exp(log_weights - log_weights.max()), rng.random())
         z = np.ascontiguousarray(z[:, np.concatenate([kept, kept + chains])])
         phi, floor = field_of(E, z, n, scratch), 1 - beta + beta * diagonal
@@ -122,7 +129,7 @@ def _schedule(
 @kernel
 def _anneal(
     E: Array, diagonal: Array, betas: Array, steps: Array, size: int, rng: np.random.Generator
-) -> Array:
+) -> tuple[Array, Array]:
     z = rng.standard_normal((E.shape[1], 2 * size))
     phi = field_of(E, z, len(diagonal), np.empty((len(E), 2 * size)))
     log_weights, before = np.zeros(size), np.zeros(size)
@@ -134,4 +141,4 @@ def _anneal(
         if beta < 1:
             move(E, floor, beta, z, phi, level, steps[stage], _leaps(steps[stage]), rng)
         before = level
-    return log_weights
+    return log_weights, phi

@@ -15,11 +15,11 @@ from mcbe.estimators._table import METHODS
 # From the colour-blind palettes of Okabe and Ito and of Tol. Markers tell them apart in grey.
 _COLOURS = [
     "#000000", "#777777", "#997700", "#D55E00", "#E69F00", "#0072B2",
-    "#CC79A7", "#56B4E9", "#882255", "#009E73", "#332288", "#AA4499",
+    "#CC79A7", "#56B4E9", "#882255", "#009E73", "#332288", "#AA4499", "#EE3377",
 ]  # fmt: skip
-_MARKERS = "*<>v^oPDXshp"
-_SPARE_COLOURS = ["#EE3377", "#44AA99", "#999933", "#CC6677", "#6699CC", "#117733", "#663300"]
-_SPARE_MARKERS = ".dH8"
+_MARKERS = "*<>v^oPDXshpH"
+_SPARE_COLOURS = ["#BBBB44", "#44AA99", "#999933", "#CC6677", "#6699CC", "#117733", "#663300"]
+_SPARE_MARKERS = ".d18"
 
 
 def style(name: str) -> dict[str, Any]:

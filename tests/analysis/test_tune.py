@@ -52,15 +52,16 @@ def test_bad_measurements_are_refused():
             Measurement.of(rows, None)
 
 
-def test_known_parameters_come_back_from_other_events():
+@pytest.mark.parametrize("model", ["local", "global"])
+def test_known_parameters_come_back_from_other_events(model):
     others = gas(6000, 10, 1)
     data = mcbe.correlate(
-        mcbe.symmetrise(others, 0.13, strength=0.6, steps=16, rng=1),
+        mcbe.symmetrise(others, 0.13, strength=0.6, model=model, steps=16, rng=1),
         reference=others,
         q_max=0.4,
         bins=12,
     )
-    result = mcbe.tune(gas(6000, 10, 2), data, fit_range=(0.03, 0.4), steps=16, rng=2)
+    result = mcbe.tune(gas(6000, 10, 2), data, fit_range=(0.03, 0.4), model=model, steps=16, rng=2)
     assert abs(result.sigma - 0.13) < 4 * result.sigma_error < 0.04
     assert abs(result.strength - 0.6) < 4 * result.strength_error < 0.35
     assert result.chi2 < 3.5 * result.ndf and result.ndf == 9

@@ -13,9 +13,11 @@ from support import (
     constant,
     event,
     exact,
+    indefinite,
     normal_scores,
     pulls,
     rapidity_ladder,
+    wave_packets,
 )
 
 import mcbe
@@ -43,6 +45,13 @@ CASES = {
     "importance, mixture": (Importance(proposal="mixture"), lambda s: event(9, s), 2048),
     "annealed": (Annealed(60), lambda s: event(12, s, 12.0), 128),
     "mcmc": (MCMC("hmc"), lambda s: event(9, s), 4000),
+    "mcmc, emcee": ("mcmc", lambda s: event(5, s), 2048),
+    "mcmc, shifted": (MCMC("hmc"), lambda s: rapidity_ladder(6, 0.6), 4000),
+    "sequential": ("sequential", lambda s: event(20, s, 8.0), 8192),
+    "sequential, low rank": ("sequential", lambda s: event(18, s, 0.5), 16384),
+    "sequential, indefinite": ("sequential", lambda s: indefinite(s), 8192),
+    "sequential, complex": ("sequential", lambda s: wave_packets(18, s), 4096),
+    "tempered, indefinite": ("tempered", lambda s: indefinite(s, 8), 1024),
     "tempered, weak": ("tempered", lambda s: event(12, s, 12.0), 2048),
     "tempered, negative entries": ("tempered", lambda s: alternating(event(8, s)), 2048),
     "sis": ("sis", lambda s: event(12, s, 4.0), 2048),
@@ -123,7 +132,8 @@ def test_importance_at_a_size_that_overflows():
 
 
 @pytest.mark.parametrize(
-    "method", ["naive", "importance-gaussian", "importance", "sis", "sweep", "annealed"]
+    "method",
+    ["naive", "importance-gaussian", "importance", "sis", "sweep", "annealed", "sequential"],
 )
 def test_weak_correlation_never_passes_a_wrong_number(method):
     wrong = []

@@ -146,10 +146,10 @@ def _balance(p: Array, takers: Takers, boson: int, gain: Vector, beam: bool) -> 
 def _settle(
     event: Original, p: Array, proposed: Array, after: Array, beam: bool, line: Array
 ) -> None:
-    """Set p to the event with the cycles of `after` at their `proposed` momenta, and the recoil.
+    """Set p to the event with the cycles of `after` at their `proposed` momenta.
 
-    `after` is −1 for the rows that are in no cycle. If a boson's recoil cannot be taken, its cycle
-    is undone and all starts again.
+    `after` is −1 for the rows that are in no cycle. If a boson's recoil cannot be taken, its
+    cycle is undone and all starts again.
     """
     old, label = event.momenta, event.bodies.copy()
     for i in range(len(p)):

@@ -1,0 +1,154 @@
+"""The paper's integral, one field at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from mcbe._integral.sequential.population import Factor, member_seconds
+from mcbe._integral.sequential.tilt import Tilt
+from mcbe._permutations.sweep.rows import best_order
+from mcbe._sampling.protocol import Outcome
+from mcbe._sampling.sampler import Forecast, Sampler
+from mcbe._sampling.stages import Target
+from mcbe._sampling.tally import Tally
+from mcbe._support.checks import Array, MethodError, duration
+from mcbe._support.clock import current_clock
+
+POPULATIONS = 32
+# A population's estimate is nearly log-normal. Up to the first relative spread, 32 of them give an
+# honest error; pilots aim below the second.
+WILD_SPREAD, TAME_SPREAD = 0.7, 0.4
+# A population that has this many members for each particle is tame with room to spare. A larger
+# one only leaves the cache. It also holds at most this many fields, which is 256 MB.
+_MEMBERS_PER_PARTICLE, _LEAST_MEMBERS, _MOST_FIELDS = 8, 1024, 1 << 25
+# Single precision moves ln W by less than this for each particle.
+_ROUNDING = 3e-7
+# Below this mean sign, a population's estimate is the difference of two nearly equal numbers.
+_LEAST_SIGN = 0.02
+
+
+def setup_seconds(n: int) -> float:
+    """Roughly what the shift, the tilt and the order take."""
+    return 3e-3 + 1e-6 * n * n + 1e-9 * n**3
+
+
+def _first_pilot(n: int) -> int:
+    return POPULATIONS * max(n // 2, 32)
+
+
+def first_seconds(n: int) -> float:
+    """Roughly the time to the end of the first pilot."""
+    return setup_seconds(n) + _first_pilot(n) * member_seconds(n, n * n / 2)
+
+
+def least_seconds(n: int, rtol: float) -> float:
+    """Roughly the shortest run that can reach `rtol`: a member's variance is n/10 or more."""
+    return setup_seconds(n) + 0.2 * n / rtol**2 * member_seconds(n, n * n / 2)
+
+
+@dataclass(frozen=True)
+class Sequential:
+    """The integral one field at a time, around a Gaussian that leaves every phase free.
+
+    It takes any Hermitian matrix, and works on real events, where the saddle does not. One sample
+    is one value of all n fields. Samples are resampled within 32 or more independent populations,
+    each an unbiased estimate of W (Del Moral, Feynman–Kac Formulae, 2004), whose scatter gives the
+    error. A negative eigenvalue is shifted away, and `average_sign` says what that cost.
+    """
+
+    name: ClassVar[str] = "sequential"
+    takes_complex: ClassVar[bool] = True
+
+    def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
+        n, clock = len(A), current_clock()
+        if clock.refuses(seconds := setup_seconds(n)) or seconds > max(4 * clock.remaining, 10):
+            raise MethodError(
+                f"sequential needs about {duration(seconds)} to prepare at n = {n}; use "
+                "method='auto', or a larger max_seconds"
+            )
+        tilt = Tilt.of(A)
+        factor = Factor.of(tilt, _order(tilt))
+        return _Populations(
+            lambda size, rng: _draw(factor, 1, size, rng, []),
+            samples=max(32_768, 256 * n),
+            pilot=_first_pilot(n),
+            cost=factor.seconds,
+            factor=factor,
+        )
+
+
+def _order(tilt: Tilt) -> Array:
+    """The sweep's order, so that few links cross any cut. |N| does better here than |N|²."""
+    links = np.abs(tilt.covariance)
+    root = np.sqrt(links.sum(axis=1))
+    return np.asarray(best_order(links / np.outer(root, root))[0])
+
+
+def _draw(
+    factor: Factor, members: int, count: int, rng: np.random.Generator, signs: list[float]
+) -> tuple[Array, Array]:
+    log_values, mean_signs = np.array([factor.run(members, rng) for _ in range(count)]).T
+    signs.extend(mean_signs.tolist())
+    return log_values, np.sign(mean_signs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Populations(Sampler):
+    """Its samples are members. A plain `Sampler` of whole populations does the work."""
+
+    factor: Factor
+
+    def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
+        members, signs = self._members(samples), list[float]()
+        cost = members * self.cost
+        populations = _Judged(
+            lambda count, rng: _draw(self.factor, members, count, rng, signs),
+            batch=max(min(int(2e-3 / cost), 8), 1),
+            cost=cost,
+        )
+        target = target and target._replace(most=target.most / members)
+        found = populations.run(samples // members, rng, target)
+        sign, doubts = math.fsum(signs) / len(signs), found.doubts
+        if abs(sign) < _LEAST_SIGN:
+            doubts = (f"signs cancel: the mean sign is {sign:.2g}",)
+        assert found.running is not None and found.ess is not None
+        return replace(
+            found,
+            rel_error=math.hypot(found.rel_error or 0.0, _ROUNDING * self.factor.n),
+            samples=found.samples * members,
+            ess=min(found.samples * members, (found.rel_error or 1.0) ** -2),
+            average_sign=sign,
+            running=found.running * [members, 1, 1],
+            doubts=doubts,
+        )
+
+    def _members(self, samples: int) -> int:
+        n, clock = self.factor.n, current_clock()
+        most = min(max(_MEMBERS_PER_PARTICLE * n, _LEAST_MEMBERS), _MOST_FIELDS // n)
+        # Where time is short, many small populations say more than a few large ones.
+        most = int(min(most, max(clock.remaining / (POPULATIONS * self.cost), 16)))
+        return max(samples // max(POPULATIONS, -(-samples // most)), 1)
+
+    def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
+        """However loose the target, populations must be large enough to be tame."""
+        return super().forecasts(min(rtol, TAME_SPREAD / math.sqrt(POPULATIONS)), rng)
+
+
+class _Judged(Sampler):
+    def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
+        outcome, spread = (
+            super().judge(tally, dof, wanted),
+            tally.rel_error * math.sqrt(tally.count),
+        )
+        if spread > WILD_SPREAD:
+            doubt = (
+                f"the populations scatter by {spread:.2g} times their mean, so W may be too low; "
+                "take more samples"
+            )
+            return replace(outcome, doubts=(doubt,))
+        return outcome
