@@ -1,4 +1,4 @@
-"""`importance` and `sequential` against vegas at 1% on the raw integral. Needs the `bench` extra."""
+"""`importance` and `sequential` against vegas on the raw integral. Needs the `bench` extra."""
 
 import time
 import tracemalloc

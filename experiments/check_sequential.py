@@ -1,4 +1,4 @@
-"""`sequential` on known answers; `auto` on complex matrices; and the tilt's closed approximation."""
+"""`sequential` on known answers, `auto` on complex matrices, and the tilt's approximation."""
 
 import math
 

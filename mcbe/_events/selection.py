@@ -96,6 +96,11 @@ class Selection:
         for code in self.species:
             yield event.momenta[(event.pdg == code) & allowed]
 
+    def rows(self, event: Event) -> Array:
+        """Which particles are selected."""
+        chosen = (event.pdg == np.array(self.species)[:, None]).any(axis=0)
+        return np.asarray(chosen & self.is_direct(event))
+
     def slots(self, batch: Batch) -> Array:
         """For each particle, the index of its species, or −1 if it is not selected."""
         allowed = self.passes(batch.origins.get(ROUTES.get(self.direct or "", "")))

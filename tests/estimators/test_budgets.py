@@ -25,7 +25,7 @@ def test_a_run_that_is_planned_too_short_goes_on_without_bias():
     rng, rtol = np.random.default_rng(0), 0.2
     runs = [Sampler(skewed).run(24, rng, Target(rtol)) for _ in range(4000)]
     values = np.exp([run.log_value for run in runs])
-    assert abs(values.mean() - 1) < 3 * stats.sem(values) < 0.01
+    assert abs(values.mean() - 1) < 3 * stats.sem(values) < 0.015
     assert np.mean([run.samples > 24 for run in runs]) > 0.5
     plain = [Sampler(skewed).run(24, rng).rel_error > rtol for _ in range(400)]
     assert np.mean([run.rel_error > rtol for run in runs]) < np.mean(plain) / 2

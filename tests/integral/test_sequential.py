@@ -91,7 +91,7 @@ def test_the_closed_approximation_is_exact_without_correlation():
 @given(st.floats(-60, 0), st.floats(1e-20, 1), st.floats(-1.57, 1.57))
 def test_single_precision_functions(x, u, angle):
     x, u, angle = np.float32([x, u, angle])
-    assert single.exp(x) == pytest.approx(math.exp(x), rel=3e-7 * (1 - x), abs=0)
+    assert single.exp(x) == pytest.approx(math.exp(x), rel=3e-7 * (1 - float(x)), abs=0)
     assert single.log(u) == pytest.approx(math.log(u), rel=4e-7, abs=1e-7)
     assert single.cosine_sine(angle) == pytest.approx((math.cos(angle), math.sin(angle)), abs=4e-7)
 

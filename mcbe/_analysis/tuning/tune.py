@@ -140,7 +140,8 @@ def tune(
     binning.shapes()
     inherited_warnings(source)  # A pipe's settings can be read only now.
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng, _json_file)
-    sample, steps = first_sample(source, selection), count("steps", steps, 4, MAX_STEPS)
+    steps = count("steps", steps, 4, MAX_STEPS)
+    sample = first_sample(source.peek(), selection, model)
 
     def calibrate(point: Array) -> Fitted:
         request = Request(correlation_at(point, metric), selection, model, axis, steps)

@@ -12,17 +12,20 @@ from mcbe._support.jit import inline, kernel
 
 # In a larger species only about this many bosons look for partners, so that the cost stays linear.
 _PROBES = 1500
-# The last axis of the counts: the pairs, and their Σ exp(−(Q/σ)^α).
-PAIRS, OVERLAP = range(2)
+# The last axis of the counts: the pairs with Q < σ, their Σ exp(−(Q/σ)^α), and the pairs in a ring
+# around the peak.
+PAIRS, OVERLAP, RING = range(3)
+_RING = 2.0**2, 3.0**2  # in (Q/σ)²
 
 
 def close_pairs(task: Task, momenta: Array, request: Request, edges: Array) -> Array:
-    """Sums over like pairs with Q < σ, by (event, species, range of k, `PAIRS` or `OVERLAP`).
+    """Sums over like pairs, by event, species, range of k, and `PAIRS`, `OVERLAP` or `RING`.
 
     k is the size of the pair's mean momentum, or of its transverse part where there is a beam.
+    The ring is not divided by k, and stands in the first range.
     `edges` lie between the ranges, of which the first and the last are open.
     """
-    sums = np.zeros((len(task.bosons), len(request.masses), len(edges) + 1, 2))
+    sums = np.zeros((len(task.bosons), len(request.masses), len(edges) + 1, 3))
     _count(task._replace(momenta=momenta), request.link, request.axis == "beam", edges, sums)
     return sums
 
@@ -63,6 +66,13 @@ def _count(task: Task, typical: Link, beam: bool, edges: Array, sums: Array) -> 
             stride = 1 + n // _PROBES
             for i in range(stride // 2, n, stride):
                 separations(p, columns, i, i, link, squares)
+                ring = close = 0
+                for j in range(i):
+                    ring += (squares[j] > _RING[0]) & (squares[j] < _RING[1])
+                    close += squares[j] < 1
+                sums[event, species, 0, RING] += stride * ring
+                if not close:
+                    continue
                 for j in range(i):
                     if squares[j] < 1:
                         x, y, z = p[i, 0] + p[j, 0], p[i, 1] + p[j, 1], p[i, 2] + p[j, 2]

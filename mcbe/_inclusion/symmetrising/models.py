@@ -1,26 +1,39 @@
 """The table of models, and what a calibrated one does to a batch of events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from mcbe._events.batch import Batch
 from mcbe._events.selection import Selection
-from mcbe._events.source import Source
 from mcbe._inclusion.symmetrising import report
 from mcbe._inclusion.symmetrising.global_model.model import GlobalModel
 from mcbe._inclusion.symmetrising.local_model.model import LocalModel
 from mcbe._inclusion.symmetrising.report import Factor, Sums
-from mcbe._inclusion.symmetrising.task import Draws, Request, Task
+from mcbe._inclusion.symmetrising.task import Draws, Request, Sample, Task
+from mcbe._particles.event import Event, trusted
 from mcbe._support.checks import Array
 
-# The sample to calibrate on ends with whichever of these is reached first.
-EVENTS, BOSONS, PARTICLES = 20_000, 150_000, 1_000_000
+
+class Limits(NamedTuple):
+    """A sample ends with whichever of these is reached first."""
+
+    events: int
+    bosons: int
+    particles: int
+
+    def reached(self, events: int, bosons: int, particles: int) -> bool:
+        return events >= self.events or bosons >= self.bosons or particles >= self.particles
+
+
+# Whole events take memory and pilots take time. Counting the pairs of a wider sample is cheap, and
+# it is their noise that limits the local model.
+WHOLE, WIDE = Limits(20_000, 100_000, 600_000), Limits(60_000, 450_000, 3_000_000)
 
 
 class Model(Protocol):
     @classmethod
-    def fit(cls, sample: Task, request: Request, seed: int) -> Self: ...
+    def fit(cls, first: Sample, request: Request, seed: int) -> Self: ...
 
     def move(self, task: Task, request: Request, draws: Draws) -> tuple[Array, Sums]:
         """New momenta for all particles, and the sums that `run_doubts` reads."""
@@ -41,15 +54,18 @@ class Model(Protocol):
 MODELS: dict[str, type[Model]] = {"local": LocalModel, "global": GlobalModel}
 
 
-def first_sample(source: Source, selection: Selection) -> Batch:
-    """The events to calibrate on. They are not used up."""
-    events, bosons, size = [], 0, 0
-    for event in source.peek():
-        events.append(event)
-        bosons, size = bosons + sum(map(len, selection.momenta(event))), size + len(event.pdg)
-        if len(events) == EVENTS or bosons > BOSONS or size > PARTICLES:
+def first_sample(events: Iterable[Event], selection: Selection, model: str) -> tuple[Batch, Batch]:
+    """The first events whole, and the selected bosons of as many as this model can use."""
+    whole, wide, bosons, size = list[Event](), list[Event](), 0, 0
+    for event in events:
+        if not WHOLE.reached(len(wide), bosons, size):
+            whole.append(event)
+        rows = selection.rows(event)
+        wide.append(trusted(pdg=event.pdg[rows], momenta=event.momenta[rows], weight=event.weight))
+        bosons, size = bosons + len(wide[-1].pdg), size + len(event.pdg)
+        if (WIDE if model == "local" else WHOLE).reached(len(wide), bosons, size):
             break
-    return Batch.of(events)
+    return Batch.of(whole), Batch.of(wide)
 
 
 @dataclass(frozen=True)
@@ -60,8 +76,9 @@ class Fitted:
     model: Model
 
     @classmethod
-    def of(cls, sample: Batch, request: Request, seed: int) -> "Fitted":
-        return cls(request, MODELS[request.model].fit(Task.of(sample, request), request, seed))
+    def of(cls, first: tuple[Batch, Batch], request: Request, seed: int) -> "Fitted":
+        sample = Sample(*(Task.of(batch, request) for batch in first))
+        return cls(request, MODELS[request.model].fit(sample, request, seed))
 
     def move(self, batch: Batch, draws: Draws, *, audited: bool = True) -> tuple[Array, Sums]:
         task = Task.of(batch, self.request)

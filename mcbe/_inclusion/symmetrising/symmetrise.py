@@ -200,7 +200,7 @@ def symmetrise(
     inherited_warnings(source)  # A pipe's settings can be read only now.
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng)
     request = Request(correlation, selection, model, axis, steps)
-    fitted = Fitted.of(first_sample(source, selection), request, seed)
+    fitted = Fitted.of(first_sample(source.peek(), selection, model), request, seed)
     mover = Mover(fitted, seed, as_hepmc=path is not None and kind_of(path) == ".hepmc3")
     settings = request.settings() | {"seed": seed} | identity
     sums, kept = Sums(), Spool[bytes](together=1)

@@ -115,3 +115,10 @@ class Draws(NamedTuple):
 def start_stream(stream: Array, draws: Draws, event: int) -> None:
     """An event's random numbers follow from its place in the input, however the work is spread."""
     stream[0] = scramble(np.uint64(draws.seed) + scramble(np.uint64(draws.first + event)))
+
+
+class Sample(NamedTuple):
+    """What a model is calibrated on: the first events, and the selected bosons of those and more."""
+
+    events: Task
+    bosons: Task

@@ -9,7 +9,7 @@ from mcbe._inclusion.symmetrising.global_model import chain
 from mcbe._inclusion.symmetrising.global_model.frame import about_axis, frames_of, misfit
 from mcbe._inclusion.symmetrising.global_model.spectrum import HARD, Spectrum
 from mcbe._inclusion.symmetrising.report import Factor, Sums
-from mcbe._inclusion.symmetrising.task import Draws, Request, Task
+from mcbe._inclusion.symmetrising.task import Draws, Request, Sample, Task
 from mcbe._matrix.correlation import Metric
 from mcbe._permutations.exchange import Link
 from mcbe._support.checks import Array
@@ -86,7 +86,8 @@ class GlobalModel(NamedTuple):
     misfit: str | None
 
     @classmethod
-    def fit(cls, sample: Task, request: Request, seed: int) -> "GlobalModel":
+    def fit(cls, first: Sample, request: Request, seed: int) -> "GlobalModel":
+        sample = first.events
         starts, p, families = sample.starts, sample.momenta, request.families
         frames, weights = frames_of(request.axis, starts, p), np.abs(sample.weights)
         (pt, y), each = about_axis(frames, starts, p), sample.each(weights)

@@ -11,13 +11,14 @@ The pilots are whole runs, so the recoil and the undone cycles are calibrated aw
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._inclusion.symmetrising.close_pairs import OVERLAP, PAIRS, close_pairs
+from mcbe._inclusion.symmetrising.close_pairs import OVERLAP, PAIRS, RING, close_pairs
 from mcbe._inclusion.symmetrising.local_model.chain import KNOTS, PIVOT
-from mcbe._inclusion.symmetrising.task import Request, Task
+from mcbe._inclusion.symmetrising.task import Request, Sample, Task
 from mcbe._support.checks import Array
 from mcbe._support.threads import thread_map
 
@@ -43,10 +44,16 @@ _PRIOR_SIZE, _PRIOR_SLOPE, _PRIOR_CURVATURE, _PRIOR_BETA = 2.0, 0.3, 0.15, 0.2
 # Beyond these z, too few or too many bosons move for the peak to keep its shape.
 _LIMITS = np.log([0.1, 8.0])
 # Each pilot's share of the sample, and how many states it takes from each chain.
-_PILOTS = (0.04, 4), (0.04, 4), (0.06, 4), (0.1, 4), (0.2, 6), (1.0, 6)
+_PILOTS = (0.04, 6), (0.04, 6), (0.06, 6), (0.1, 6), (0.25, 8), (1.0, 8)
 # A pilot goes over a small sample several times, to count about this many bosons.
 _ENOUGH_BOSONS, _MOST_PASSES = 60_000, 8
-_BOSONS_IN_A_PIECE = 4000
+_BOSONS_IN_A_PIECE = 2000
+# Pairs are conserved, so the peak stands in a shallow dip. C itself and the λ of a fit with a free
+# normalisation cannot both be right, and the peak is lowered by this share of the dip.
+_SHARE_OF_DIP = 0.5
+# A dip seen in fewer pairs than this is mostly noise, and is shrunk.
+_FEW_IN_RING = 1000
+_WORTH_OF_COPIES = 4.0
 
 
 class Fugacity(NamedTuple):
@@ -66,36 +73,38 @@ class Fugacity(NamedTuple):
 
 
 class Cells:
-    """Sums over a sample's close pairs by (family of species, class of multiplicity, k)."""
+    """Sums over close pairs by (species with its family, class of multiplicity and range of k)."""
 
     def __init__(self, sample: Task, request: Request) -> None:
-        self.request = request
-        self.weights = np.abs(sample.weights)
-        self.weights *= self.weights.sum() / max(self.weights @ self.weights, 1e-300)
-        cuts = np.searchsorted(
-            np.cumsum(sample.bosons), np.arange(0, sample.bosons.sum(), _BOSONS_IN_A_PIECE)
-        )
-        bounds = np.unique([0, *cuts, len(sample.bosons)]).tolist()
-        self.pieces = [(a, sample.part(a, b)) for a, b in itertools.pairwise(bounds)]
+        self.request, weights = request, np.abs(sample.weights)
+        # In this unit, weighted counts have Poisson's variance.
+        self.unit = weights.sum() / max(weights @ weights, 1e-300)
         # Pairs grow as n², so that is the weight by which the classes are equal.
-        log_n = np.log(np.maximum(sample.bosons, 1))
-        share = self.weights * sample.bosons**2 + 1e-300
+        log_n, share = np.log(np.maximum(sample.bosons, 1)), weights * sample.bosons**2 + 1e-300
         levels = [0.005, 0.5, 0.995, *np.arange(1, _CLASSES) / _CLASSES]
         found = np.quantile(log_n, levels, weights=share, method="inverted_cdf")
-        self.log_n, self.classes = found[:3], np.searchsorted(found[3:], log_n)
-        inside = (self.classes == np.arange(_CLASSES)[:, None]) * share
+        self.log_n, self.bounds = found[:3], found[3:]
+        inside = self._classes(sample) * sample.bosons**2
         spread = np.clip(log_n, found[0], found[2]) - found[1]
         self.terms = _terms(inside @ spread / np.maximum(inside.sum(axis=1), 1e-300))
 
-    def count(self, first: int, piece: Task, momenta: Array) -> Array:
-        own = slice(first, first + len(piece.bosons))
-        classes = (self.classes[own] == np.arange(_CLASSES)[:, None]) * self.weights[own]
-        families = self.request.families
-        sums = np.einsum(
-            "ce,eskq->sckq", classes, close_pairs(piece, momenta, self.request, _EDGES)
-        )
+    def _classes(self, task: Task) -> Array:
+        """Each event's weight, in the row of its class."""
+        own = np.searchsorted(self.bounds, np.log(np.maximum(task.bosons, 1)))
+        return np.asarray((own == np.arange(_CLASSES)[:, None]) * np.abs(task.weights) * self.unit)
+
+    def count(self, task: Task, momenta: Array) -> Array:
+        sums, families = close_pairs(task, momenta, self.request, _EDGES), self.request.families
+        by_class = np.einsum("ce,eskq->sckq", self._classes(task), sums)
         kin = (families == families[:, None]).astype(float)
-        return np.asarray(np.einsum("ts,sckq->tckq", kin, sums).reshape(len(kin), -1, 2))
+        return np.asarray(np.einsum("ts,sckq->tckq", kin, by_class).reshape(len(kin), -1, 3))
+
+
+def _pieces(task: Task, size: int) -> list[tuple[int, Task]]:
+    """Parts of about this many bosons, each with the place of its first event."""
+    cuts = np.searchsorted(np.cumsum(task.bosons), np.arange(0, task.bosons.sum(), size))
+    bounds = np.unique([0, *cuts, len(task.bosons)]).tolist()
+    return [(a, task.part(a, b)) for a, b in itertools.pairwise(bounds)]
 
 
 def _terms(spreads: Array) -> Array:
@@ -126,43 +135,72 @@ def _step(terms: Array, values: Array, wanted: Array, gained: Array, response: A
     return np.asarray(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
 
 
+class _Search:
+    """The current (θ, β) of each species, and the response that each cell is taken to have."""
+
+    def __init__(self, cells: Cells, whole: Array) -> None:
+        self.cells, self.whole = cells, whole
+        self.values = np.zeros((len(whole), KNOTS + 1))
+        self.response = np.full(whole.shape[:2], _RESPONSE)
+        self.last_excess = np.zeros_like(self.values)
+
+    @property
+    def fugacity(self) -> Fugacity:
+        return Fugacity(self.values[:, :-1].copy(), self.values[:, -1].copy(), self.cells.log_n)
+
+    def _balance(self, before: Array, change: Array) -> tuple[Array, Array]:
+        """The wanted gain and the pilot's, in a unit in which their variance is Poisson's."""
+        # The ring has twenty times the pairs of the peak, so it measures the pilot's size best.
+        ring, whole_ring, ring_change = (
+            x[..., RING].sum(axis=1, keepdims=True) for x in (before, self.whole, change)
+        )
+        size = np.where(whole_ring > 0, ring / np.maximum(whole_ring, 1e-300), 0.0)
+        wanted = self.cells.request.correlation.typical.strength * self.whole[..., OVERLAP]
+        dip = ring_change / np.maximum(ring, _FEW_IN_RING)
+        wanted = np.maximum(wanted + _SHARE_OF_DIP * dip * (self.whole[..., PAIRS] + wanted), 0)
+        # A pilot's copies make it worth more than its size, but never more than the whole sample.
+        worth = np.minimum(_WORTH_OF_COPIES * size, 1.0)
+        return worth * wanted, worth * change[..., PAIRS] / np.maximum(size, 1e-300)
+
+    def learn(self, before: Array, change: Array) -> None:
+        terms, (wanted, gained) = self.cells.terms, self._balance(before, change)
+        excess = (gained - wanted) @ terms
+        significant = excess**2 > 4 * _DISPERSION * (wanted @ terms**2 + 1)
+        overshot = (significant & (excess * self.last_excess < 0))[:, :-1] @ terms[:, :-1].T
+        self.response, self.last_excess = self.response * _CAUTION**overshot, excess * significant
+        for s, values in enumerate(self.values):
+            values += _step(terms, values, wanted[s], gained[s], self.response[s])
+        np.clip(self.values, *_LIMITS, out=self.values)
+
+
 def calibrate(
-    sample: Task, request: Request, pilot: Callable[[Fugacity, Task, int, int, int], Array]
+    sample: Sample, request: Request, pilot: Callable[[Fugacity, Task, int, int, int], Array]
 ) -> tuple[Fugacity, float]:
     """z, and the number of close pairs that it rests on.
 
     `pilot(z, piece, its first event, a number for its random draws, copies)` gives that many
     sets of new momenta.
     """
-    cells, strength = Cells(sample, request), request.correlation.typical.strength
-    values = np.zeros((len(request.masses), KNOTS + 1))
-    before = list(thread_map(lambda x: cells.count(*x, x[1].momenta), cells.pieces))
-    whole = np.sum(before, axis=0)
+    cells, pieces = Cells(sample.bosons, request), _pieces(sample.events, _BOSONS_IN_A_PIECE)
+
+    def count(piece: tuple[int, Task]) -> Array:
+        return cells.count(piece[1], piece[1].momenta)
+
+    whole = np.sum(list(thread_map(count, _pieces(sample.bosons, 10 * _BOSONS_IN_A_PIECE))), axis=0)
     pairs = float(whole[np.unique(request.families), :, PAIRS].sum())
-    passes = min(_ENOUGH_BOSONS / max(sample.bosons.sum(), 1), _MOST_PASSES)
-    response, last_excess = np.full(whole.shape[:2], _RESPONSE), np.zeros_like(values)
-    for number, (share, copies) in enumerate(_PILOTS if strength and pairs else ()):
-        fugacity = Fugacity(values[:, :-1].copy(), values[:, -1].copy(), cells.log_n)
-        runs = max(round(share * max(passes, 1) * len(cells.pieces)), 1)
+    search, before = _Search(cells, whole), list(thread_map(count, pieces))
+    if not (pairs and request.correlation.typical.strength):
+        return search.fugacity, pairs
 
-        def gain(
-            run: int, fugacity: Fugacity = fugacity, number: int = number, copies: int = copies
-        ) -> Array:
-            turn, index = divmod(run, len(cells.pieces))
-            first, piece = cells.pieces[index]
-            moved = pilot(fugacity, piece, first, number * (_MOST_PASSES + 1) + turn, copies)
-            change = np.mean([cells.count(first, piece, p) for p in moved], axis=0) - before[index]
-            return np.stack([change[..., PAIRS], before[index][..., OVERLAP]])
+    def gain(number: int, run: int) -> Array:
+        turn, index = divmod(run, len(pieces))
+        (first, piece), draws = pieces[index], number * (_MOST_PASSES + 1) + turn
+        moved = pilot(search.fugacity, piece, first, draws, _PILOTS[number][1])
+        after = np.mean([cells.count(piece, momenta) for momenta in moved], axis=0)
+        return np.stack([before[index], after - before[index]])
 
-        change, overlap = np.sum(list(thread_map(gain, range(runs))), axis=0)
-        # A pilot on part of the sample knows that much less, and several passes know no more.
-        covered = max(overlap.sum() / whole[..., OVERLAP].sum(), 1e-300)
-        wanted, gained = strength * overlap / max(covered, 1), change / max(covered, 1)
-        excess = (gained - wanted) @ cells.terms
-        significant = excess**2 > 4 * _DISPERSION * (wanted @ cells.terms**2 + 1)
-        overshot = (significant & (excess * last_excess < 0))[:, :-1] @ cells.terms[:, :-1].T
-        response, last_excess = response * _CAUTION**overshot, excess * significant
-        for s in range(len(values)):
-            values[s] += _step(cells.terms, values[s], wanted[s], gained[s], response[s])
-        values = np.clip(values, *_LIMITS)
-    return Fugacity(values[:, :-1].copy(), values[:, -1].copy(), cells.log_n), pairs
+    passes = np.clip(_ENOUGH_BOSONS / sample.events.bosons.sum().clip(1), 1, _MOST_PASSES)
+    for number, (share, _) in enumerate(_PILOTS):
+        runs = range(max(round(share * passes * len(pieces)), 1))
+        search.learn(*np.sum(list(thread_map(partial(gain, number), runs)), axis=0))
+    return search.fugacity, pairs

@@ -1,17 +1,18 @@
 """The local model: C = 1 + λA² at every momentum, with spectra, jets and flow left alone."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcbe._events.batch import Batch
 from mcbe._inclusion.symmetrising.local_model import moving
 from mcbe._inclusion.symmetrising.local_model.fugacity import KNOTS, MOMENTA, Fugacity, calibrate
 from mcbe._inclusion.symmetrising.local_model.kick import reach_at
 from mcbe._inclusion.symmetrising.report import Factor, Sums
-from mcbe._inclusion.symmetrising.task import Draws, Request, Task
+from mcbe._inclusion.symmetrising.task import Draws, Request, Sample, Task
 from mcbe._particles import particles
+from mcbe._particles.event import Event
 from mcbe._support.checks import Array
 
 # With fewer close pairs, the height of the whole peak is uncertain by over 7%.
@@ -25,13 +26,14 @@ class LocalModel(NamedTuple):
     pairs: float
 
     @classmethod
-    def fit(cls, sample: Task, request: Request, seed: int) -> "LocalModel":
-        brief = replace(request, steps=max(request.steps // 2, 1))  # A pilot's copies add steps.
+    def fit(cls, first: Sample, request: Request, seed: int) -> "LocalModel":
+        if not len(first.events.bosons):
+            first = Sample(*2 * [Task.of(Batch.of([Event([], [])]), request)])
 
-        def pilot(fugacity: Fugacity, piece: Task, first: int, number: int, copies: int) -> Array:
-            return _move(fugacity, piece, brief, Draws.of([seed, 2, number], first), copies)[0]
+        def pilot(fugacity: Fugacity, piece: Task, start: int, number: int, copies: int) -> Array:
+            return _move(fugacity, piece, request, Draws.of([seed, 2, number], start), copies)[0]
 
-        return cls(*calibrate(sample, request, pilot))
+        return cls(*calibrate(first, request, pilot))
 
     def move(self, task: Task, request: Request, draws: Draws) -> tuple[Array, Sums]:
         (momenta,), report = _move(self.fugacity, task, request, draws, 1)

@@ -118,7 +118,7 @@ def _first_candidate(takers: Takers, old: Vector) -> int:
 
 @inner_kernel
 def _balance(p: Array, takers: Takers, boson: int, gain: Vector, beam: bool) -> float:
-    """Give `gain` to the fewest bodies nearest to row `boson` that can take it; return s, or NaN."""
+    """Give `gain` to the fewest bodies near row `boson` that can take it; return s, or NaN."""
     chosen, closeness, old = takers.chosen, takers.closeness, row(p, boson)
     first, direction = _first_candidate(takers, old), _seen_from(old, old, beam)
     for place in range(len(chosen)):
