@@ -60,7 +60,7 @@ for family in real_events, exponential, constant, indefinite, wave_packets, comp
     rng = np.random.default_rng([1997, len(groups)])
     groups[family.__name__.replace("_", " ")] = rows = []
     for A, truth in family(rng):
-        r = mcbe.estimate(A, "sequential", rtol=0.03, rng=rng)
+        r = mcbe.estimate(A, "sequential", rtol=0.03, max_seconds=2, rng=rng)
         (low, high), off = r.log_interval(), abs(r.log_value - truth) > 5 * r.rel_error
         rows.append([r.reliable, low <= truth <= high, r.rel_error <= 0.03, r.average_sign, off])
 groups["all"] = [row for rows in groups.values() for row in rows]

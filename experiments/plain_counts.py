@@ -78,17 +78,18 @@ def excess(new, expected, unit):
 
 
 def flowing(count, n=900, v2=0.1):
-    """Heavy-ion events: n pions of each charge within |y| < 1, and nucleons. Ψ₂ is 0."""
+    """n pions of each charge within |y| < 1, nucleons and two spectators. Ψ₂ is 0."""
     import mcbe
 
     rng, events = np.random.default_rng(n), []
     pdg = np.repeat([211, -211, 111, 2112], [n, n, n, n // 2])
     mass = np.repeat([0.13957, 0.13957, 0.13498, 0.93957], [n, n, n, n // 2])
+    spectators = [[0, 0, pz, np.hypot(pz, 0.938)] for pz in (-5000, 5000)]
     grid = np.linspace(0, 2 * np.pi, 2000)
     for _ in range(count):
         pt, y = rng.gamma(2, 0.25, len(pdg)), rng.uniform(-1, 1, len(pdg))
         phi = np.interp(rng.uniform(0, 2 * np.pi, len(pdg)), grid + v2 * np.sin(2 * grid), grid)
         mt = np.hypot(pt, mass)
         p = [pt * np.cos(phi), pt * np.sin(phi), mt * np.sinh(y), mt * np.cosh(y)]
-        events.append(mcbe.Event(pdg, np.column_stack(p)))
+        events.append(mcbe.Event([*pdg, 2212, 2212], np.vstack([np.column_stack(p), spectators])))
     return events

@@ -10,10 +10,12 @@ from ._estimate.driver import estimate as estimate
 from ._estimate.gradient import Gradient as Gradient
 from ._estimate.gradient import gradient as gradient
 from ._estimate.result import Estimate as Estimate
-from ._events.source import read_events as read_events
+from ._events.stream import read_events as read_events
 from ._inclusion.generating.generate import Generated as Generated
 from ._inclusion.generating.generate import generate as generate
-from ._inclusion.symmetrising.symmetrise import Symmetrised as Symmetrised
+from ._inclusion.symmetrising.calibration import Calibration as Calibration
+from ._inclusion.symmetrising.calibration import calibrate as calibrate
+from ._inclusion.symmetrising.result import Symmetrised as Symmetrised
 from ._inclusion.symmetrising.symmetrise import symmetrise as symmetrise
 from ._inclusion.weighing.unweight import Unweighted as Unweighted
 from ._inclusion.weighing.unweight import unweight as unweight

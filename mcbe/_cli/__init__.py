@@ -1,5 +1,8 @@
 """The `mcbe` command. Its modules import the mathematics only once a command runs."""
 
+import contextlib
+import os
+import sys
 import warnings
 from concurrent.futures import BrokenExecutor
 from typing import Any
@@ -17,14 +20,17 @@ from mcbe._support.version import __version__
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Show a user's mistake as a message, not a traceback."""
+        from mcbe._support.clock import say
+
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda text, *_, **__: click.echo(
-                    f"Warning: {text}", err=True
-                )
+                warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}")
                 return super().invoke(ctx)
         except BrokenPipeError:
-            raise
+            # The reader has all that it wants. Python would complain as it flushes at its exit.
+            with contextlib.suppress(OSError, ValueError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(0)
         except (Exception, KeyboardInterrupt) as error:
             notes = getattr(error, "__notes__", [])
             if _interrupted(error):

@@ -16,7 +16,7 @@ def _plot_name(plot: Path | None, events: Any, kind: str, overwrite: bool) -> Pa
 
 @click.command()
 @options.events
-@click.option("--weights", "-w", type=options.INPUT, help="The CSV from mcbe weigh.")
+@click.option("--weights", "-w", type=options.INPUT, help="What mcbe weigh wrote.")
 @click.option(
     "--reference",
     multiple=True,
@@ -47,16 +47,22 @@ def _plot_name(plot: Path | None, events: Any, kind: str, overwrite: bool) -> Pa
 @options.as_json
 @options.overwrite
 def correlate(
-    events: Any, reference: tuple[str, ...], plot: Path | None, csv: Path | None,
-    save: tuple[Path, ...], as_json: bool, overwrite: bool, **arguments: Any,
-) -> None:  # fmt: skip
+    events: Any,
+    reference: tuple[str, ...],
+    plot: Path | None,
+    csv: Path | None,
+    save: tuple[Path, ...],
+    as_json: bool,
+    overwrite: bool,
+    **arguments: Any,
+) -> None:
     """Plot, tabulate and fit the correlation in Q.
 
     With weights, from --weights or inside the events, it is weighted over unweighted. Events from
     symmetrise, generate or unweight are divided by --reference, or else by mixed events.
     """
     from mcbe._analysis.correlating.function import files_of
-    from mcbe._storage.outputs import claim, sidecar, write_csv
+    from mcbe._storage.outputs import claim, sidecar
 
     plot, layout = (
         _plot_name(plot, events, "correlation", overwrite),
@@ -65,7 +71,11 @@ def correlate(
     outputs = [file for path in save for file in files_of(path)] + (
         [csv, sidecar(csv)] if csv else []
     )
-    claim(outputs, overwrite, [*events, *map(Path, reference), arguments["weights"]])
+    claim(
+        [*outputs, plot],
+        overwrite,
+        options.input_files([*events, *reference, arguments["weights"]]),
+    )
     other: Any = reference[0] if reference == ("unlike-sign",) else None
     if reference and not other:
         other = mcbe.read_events(reference, **layout)
@@ -95,8 +105,7 @@ def correlate(
             for low, high, *values in rows:
                 click.echo(f"{low:11.3f}{high:11.3f}" + "".join(f"{x:11{digits}}" for x in values))
         click.echo(result)
-    if csv:
-        write_csv(csv, list(table), rows, result._summary())
+    tables = result._save_tables(csv, overwrite) if csv else []
     for path in save:
         result.save(path, overwrite=overwrite)
     slices = [name for name in ("kt", "multiplicity") if getattr(result, f"by_{name}")]
@@ -107,7 +116,7 @@ def correlate(
     for ax, name in zip(others, slices, strict=True):
         mcbe.plots.radii(result, name, ax=ax)
     options.save_figure(figure, plot)
-    click.echo(f"Wrote {' and '.join(str(p) for p in (plot, csv, *save) if p)}", err=as_json)
+    click.echo(f"Wrote {' and '.join(str(p) for p in (plot, *tables, *save))}", err=as_json)
 
 
 def _is_ours(events: Any) -> bool:
@@ -157,9 +166,11 @@ def tune(
 
     MEASUREMENT is a CSV of lower edge, upper edge, value and error, a HEPData CSV or a YODA file.
     """
+    from mcbe._storage.outputs import claim
     from mcbe._support.workers import dask_client
 
     plot = _plot_name(plot, events, "tune", arguments["overwrite"])
+    claim([plot], arguments["overwrite"], [arguments["measurement"]])
     stream = mcbe.read_events(events, **options.take_layout(arguments))
     with dask_client(scheduler) as client:
         result = mcbe.tune(stream, executor=client, **arguments)

@@ -46,6 +46,8 @@ def compare(
     names = [name.strip() for entry in methods for name in entry.split(",")]
     estimators = report.estimators(names)
     file = source["file"]
+    if no_plot:
+        options.report_ignored(["plot"], "there is --no-plot")
     plot = (
         None
         if no_plot

@@ -1,5 +1,6 @@
 """`mcbe inspect`, `mcbe weigh`, `mcbe unweight` and `mcbe symmetrise`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,8 @@ def weigh(**arguments: Any) -> None:
 
     EVENTS are files in any format that `mcbe inspect` knows, a pattern, a pipe, or -.
     """
-    _run(mcbe.weigh, **arguments)
+    arguments["events"] = _stream(arguments)
+    _run(mcbe.weigh, **_with_law(arguments))
 
 
 @click.command()
@@ -57,46 +59,110 @@ def weigh(**arguments: Any) -> None:
 @click.option("--bound", type=float, help="For accept-reject, in units of the mean weight.")
 def unweight(**arguments: Any) -> None:
     """Keep, drop or repeat events by their weight."""
-    _run(mcbe.unweight, **arguments)
+    arguments["events"] = _stream(arguments)
+    _run(mcbe.unweight, **_with_law(arguments))
+
+
+_MODEL_OPTIONS = (
+    *("sigma", "alpha", "strength", "sigma_power", "sigma_pivot", "species", "metric", "direct"),
+    *("max_distance", "min_width", "model", "axis", "steps"),
+)
+_events_or_pipe = click.option(
+    "--output",
+    "-o",
+    type=options.OUTPUT,
+    help="A .csv, .hepmc3, .root or .parquet file, of which text may end in .gz, .bz2, .xz or "
+    ".zst; or - for HepMC3 on standard output.",
+)
 
 
 @click.command()
-@options.inclusion
+@options.inclusion(sigma_required=False, output=_events_or_pipe)
 @options.chain
+@click.option("--calibration", type=options.INPUT, help="Take the model and its options from here.")
+@click.option(
+    "--save-calibration", type=options.OUTPUT, help="As JSON, for other runs. -o is then optional."
+)
 @click.option("--plot", type=options.OUTPUT, help="Also draw what the run did to the events.")
 @options.resume
-def symmetrise(plot: Path | None, **arguments: Any) -> None:
+def symmetrise(
+    calibration: Path | None, save_calibration: Path | None, plot: Path | None, **arguments: Any
+) -> None:
     """Move bosons, so that events have their correlations at unit weight.
 
     EVENTS are files in any format that `mcbe inspect` knows, a pattern, a pipe, or -.
     """
-    if plot is not None:
-        options.claim_plot(plot, "", arguments["overwrite"], *arguments["events"])
-    result = _run(mcbe.symmetrise, **arguments)
+    from mcbe._support.checks import recorded_seed
+
+    _check_symmetrise(calibration, save_calibration, plot, arguments)
+    model, function = {name: arguments.pop(name) for name in _MODEL_OPTIONS}, None
+    arguments["events"] = _stream(arguments)
+    piped = str(arguments["output"]) == "-"
+    if calibration is not None:
+        function = mcbe.Calibration.load(calibration).symmetrise
+    elif save_calibration is not None:
+        arguments["rng"] = recorded_seed(arguments["rng"])
+        made = mcbe.calibrate(arguments["events"], rng=arguments["rng"], **_with_law(model))
+        made.save(save_calibration, overwrite=arguments["overwrite"])
+        click.echo(f"{made}\nWrote {save_calibration}", err=piped)
+        function = made.symmetrise
+    if arguments["output"] is None:
+        return
+    result = _run(function or partial(mcbe.symmetrise, **_with_law(model)), **arguments)
     if plot is not None:
         figure = options.new_figure(8, 8)
         mcbe.plots.symmetrisation(result, ax=figure.subplots())
         options.save_figure(figure, plot)
-        click.echo(f"Wrote {plot}")
+        click.echo(f"Wrote {plot}", err=piped)
 
 
-def _run(
-    function: Any,
-    events: Any,
-    sigma: Any,
-    sigma_power: float,
-    sigma_pivot: float,
-    scheduler: str | None,
-    **arguments: Any,
-) -> Any:
-    from mcbe._matrix.correlation import PowerLaw
+def _check_symmetrise(
+    calibration: Path | None, saved: Path | None, plot: Path | None, arguments: dict[str, Any]
+) -> None:
+    from mcbe._events.writing import files_of
+    from mcbe._storage.outputs import claim
+
+    output = arguments["output"]
+    if calibration is not None and (flags := options.given(*_MODEL_OPTIONS, "save_calibration")):
+        raise click.UsageError(f"--calibration fixes the model, so leave out {', '.join(flags)}")
+    if calibration is None and arguments["sigma"] is None:
+        raise click.UsageError("Missing option '--sigma'.")
+    if output is None and (saved is None or options.given("plot", "resume", "jobs", "scheduler")):
+        raise click.UsageError("Missing option '--output' / '-o'.")
+    if saved is not None and arguments["resume"]:
+        raise click.UsageError("to resume, give the saved file as --calibration")
+    if plot is not None:
+        options.check_picture(plot)
+    files = [] if output is None or str(output) == "-" else files_of(output)
+    outputs = [*filter(None, (plot, saved)), *files]
+    claim(outputs, arguments["overwrite"], [*options.input_files(arguments["events"]), calibration])
+
+
+def _stream(arguments: dict[str, Any]) -> Any:
+    return mcbe.read_events(arguments["events"], **options.take_layout(arguments))
+
+
+def _with_law(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments, with σ's power and pivot made a function."""
+    from mcbe._matrix.multiplicity import PowerLaw
     from mcbe._support.checks import positive
+
+    rest = dict(arguments)
+    power, pivot = rest.pop("sigma_power"), rest.pop("sigma_pivot")
+    if power:
+        rest["sigma"] = PowerLaw(rest["sigma"], power, positive("--sigma-pivot", pivot))
+    else:
+        options.report_ignored(["sigma_pivot"], "there is no --sigma-power")
+    return rest
+
+
+def _run(function: Any, scheduler: str | None, **arguments: Any) -> Any:
     from mcbe._support.workers import dask_client
 
-    stream = mcbe.read_events(events, **options.take_layout(arguments))
-    if sigma_power:
-        sigma = PowerLaw(sigma, sigma_power, positive("--sigma-pivot", sigma_pivot))
     with dask_client(scheduler) as client:
-        result = function(stream, sigma, executor=client, **arguments)
-    click.echo(f"{result}\nWrote {arguments['output']}")
+        result = function(executor=client, **arguments)
+    if str(arguments["output"]) == "-":
+        click.echo(result, err=True)
+    else:
+        click.echo(f"{result}\nWrote {arguments['output']}")
     return result

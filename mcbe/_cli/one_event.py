@@ -10,9 +10,9 @@ from mcbe._cli import options
 from mcbe._events.selection import Selection, boson_codes
 from mcbe._events.source import Chunk, Source
 from mcbe._formats import recognise
-from mcbe._formats.columnar.columns import Layout
+from mcbe._formats.columnar.roles import Layout
 from mcbe._formats.event_table import EventTable
-from mcbe._formats.momenta import read_array
+from mcbe._formats.momenta import is_npy, read_array
 from mcbe._formats.record import Format, Record
 from mcbe._matrix.blocks import checked_matrix
 from mcbe._matrix.correlation import correlation_matrix
@@ -38,6 +38,9 @@ def load(
 ) -> tuple[Array, str]:
     """The matrix, and a line that says how the file was understood."""
     path, layout = as_input(file), Layout(**options.take_layout(reading))
+    idle: tuple[str, ...]
+    if is_npy(path):
+        options.report_ignored(["decimal", "species"], f"{file} is an array")
     codes = boson_codes(species or 211)
     if len(codes) > 1:
         raise ValueError("choose one species; `mcbe weigh` multiplies several")
@@ -46,11 +49,14 @@ def load(
             raise ValueError(
                 "--matrix takes the matrix as it is, so options for momenta do not apply"
             )
+        idle = "species", "max_distance", "min_width", "tree", "collection", "columns"
+        options.report_ignored(idle, "--matrix takes the matrix as it is")
         A = checked_matrix(read_array(path, matrix=True, decimal=decimal))
         return A, f"a matrix, n = {len(A)}"
     if sigma is None:
         raise ValueError("give --sigma, or --matrix if the file holds a matrix")
     if not _is_plain(recognise.recognise(path, layout, decimal)):
+        options.report_ignored(["decimal"], f"{file} is a file of events")
         source = Source(path, origins=bool(direct), layout=layout)
         selection = Selection.checked(codes, direct, max_distance, min_width, source)
         p, what = _from_events(source, selection, event)
@@ -58,6 +64,8 @@ def load(
     elif event or direct:
         raise ValueError(f"{file} is a plain table, so --event and --direct do not apply")
     else:
+        idle = "max_distance", "min_width", "tree", "collection", "columns"
+        options.report_ignored(idle, f"{file} is a plain table")
         p = real_array(
             str(file), read_array(path, decimal=decimal, species=codes[0] if species else None)
         )

@@ -1,7 +1,8 @@
 """Options and helpers that several commands share."""
 
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ class _Events(click.Path):
 
 EVENTS = _Events(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
-METRIC = click.Choice(["invariant", "euclidean", "out-side-long"])
+METRIC = click.Choice(["invariant", "euclidean", "out-side-long", "lcms"])
 
 Decorator = Callable[[Any], Any]
 
@@ -76,14 +77,18 @@ cuts_on_origin = _group(
     click.option("--min-width", default=0.02, help="Cut for --direct resonances, in GeV."),
 )
 output = click.option(
-    "--output", "-o", type=OUTPUT, required=True, help="A .csv, .hepmc3, .root or .parquet file."
+    "--output",
+    "-o",
+    type=OUTPUT,
+    required=True,
+    help="A .csv, .hepmc3, .root or .parquet file; text may end in .gz, .bz2, .xz or .zst.",
 )
 seed = click.option("--seed", "rng", type=click.IntRange(0), help="Makes the run repeatable.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace existing output.")
 resume = click.option("--resume", is_flag=True, help="Continue a run that was stopped.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON for programs.")
 workers = _group(
-    click.option("--jobs", "-j", type=click.IntRange(1), help="Local processes."),
+    click.option("--jobs", "-j", type=click.IntRange(1), help="Local workers."),
     click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster."),
 )
 layout = _group(
@@ -132,21 +137,26 @@ bosons = _group(
     direct,
     cuts_on_origin,
 )
-inclusion = _group(
-    events,
-    correlation(),
-    click.option(
-        "--sigma-power",
-        default=0.0,
-        help="Multiply sigma by (n/pivot) to this power, for n selected bosons.",
-    ),
-    click.option("--sigma-pivot", default=20.0, help="That pivot."),
-    output,
-    bosons,
-    workers,
-    seed,
-    overwrite,
-)
+
+
+def inclusion(sigma_required: bool = True, output: Decorator = output) -> Decorator:
+    return _group(
+        events,
+        correlation(sigma_required),
+        click.option(
+            "--sigma-power",
+            default=0.0,
+            help="Multiply sigma by (n/pivot) to this power, for n selected bosons.",
+        ),
+        click.option("--sigma-pivot", default=20.0, help="That pivot."),
+        output,
+        bosons,
+        workers,
+        seed,
+        overwrite,
+    )
+
+
 chain = _group(
     click.option(
         "--model",
@@ -171,7 +181,7 @@ acceptance = _group(
 
 def weighing(rtol: float) -> Decorator:
     return _group(
-        inclusion,
+        inclusion(),
         click.option("--method", default="auto"),
         click.option("--rtol", default=rtol, help="Relative error of each event's weight."),
         click.option(
@@ -230,5 +240,28 @@ def claim_plot(plot: Path | None, default: str, overwrite: bool, *inputs: Path) 
 
     plot = plot or (Path(default) if overwrite else free_name(default))
     check_picture(plot)
-    claim([plot], overwrite, inputs)
+    claim([plot], overwrite, input_files(inputs))
     return plot
+
+
+def given(*names: str) -> list[str]:
+    """The flags of those of these options that the user gave."""
+    context = click.get_current_context()
+    return [
+        max(option.opts, key=len)
+        for option in context.command.params
+        if option.name in names
+        and context.get_parameter_source(option.name) is not click.core.ParameterSource.DEFAULT
+    ]
+
+
+def report_ignored(names: Iterable[str], reason: str) -> None:
+    for flag in given(*names):
+        warnings.warn(f"{flag} is ignored: {reason}", stacklevel=1)
+
+
+def input_files(names: Iterable[Path | str | None]) -> list[Path]:
+    """The files behind these names, of which some may be patterns, or - for standard input."""
+    from mcbe._events.source import files_behind
+
+    return [path for name in names if name is not None for path in files_behind(name)]

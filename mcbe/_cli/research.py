@@ -41,7 +41,7 @@ def sample(
     options.check_picture(plot)
     if plot == output:
         raise ValueError("the chains and the plot need different names")
-    claim([output, plot], overwrite, [source["file"]])
+    claim([output, plot], overwrite, options.input_files([source["file"]]))
     A, description = one_event.load(**source)
     seed, title = recorded_seed(rng), f"{source['file'].name}: {description}"
     result = mcbe.sample(
@@ -74,10 +74,13 @@ def sample(
 @options.overwrite
 def study(file: Path, output: Path | None, scheduler: str | None, **arguments: Any) -> None:
     """Run the variance study that a TOML file describes."""
+    from mcbe._storage.outputs import claim
     from mcbe._studies.study_file import read_study
     from mcbe._support.workers import dask_client
 
     output, design = output or Path(f"{file.stem}.nc"), read_study(file)
+    # Whether they may be replaced is for `study` to judge, since it can resume.
+    claim(filter(None, [output, arguments["csv"]]), True, [file])
     with dask_client(scheduler) as client:
         data = mcbe.study(**design, output=output, executor=client, **arguments)
     shown = data[

@@ -1,15 +1,19 @@
-"""Other libraries' events as ours. The only module that touches a Pythia record."""
+"""Other libraries' events as ours."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from mcbe._events.pythia import PythiaRecord, weight_of
 from mcbe._formats.columnar import arrays
-from mcbe._formats.columnar.columns import Column, Layout, find_roles, from_batches
-from mcbe._formats.hepmc.reading import from_gen_event
-from mcbe._particles.event import SHIFTED, Event, distance_from_origin, trusted
-from mcbe._particles.history import History
+from mcbe._formats.columnar.columns import Column, from_batches, joined
+from mcbe._formats.columnar.roles import Layout, find_roles
+from mcbe._formats.hepmc import library
+from mcbe._formats.hepmc.editing import changes_of
+from mcbe._formats.hepmc.graph import final_state
+from mcbe._particles.event import Event
+from mcbe._support.checks import Array
 
 
 def _library(thing: Any) -> str:
@@ -30,7 +34,7 @@ def as_events(things: Iterable[Any], layout: Layout, origins: bool) -> Iterator[
         events, flat = _one(thing, layout, origins)
         event, count = next(events, None), 1
         if held is not None and flat and event is not None and event.number == held.number:
-            event, count = _joined(held, event), 2
+            event, count = joined(held, event), 2
         elif held is not None:
             yield held
         for following in events:
@@ -44,13 +48,6 @@ def as_events(things: Iterable[Any], layout: Layout, origins: bool) -> Iterator[
         yield held
 
 
-def _joined(first: Event, second: Event) -> Event:
-    columns = {n: v for n, v in vars(first).items() if isinstance(v, np.ndarray)}
-    return trusted(
-        first, **{n: np.concatenate([v, getattr(second, n)]) for n, v in columns.items()}
-    )
-
-
 def _one(thing: Any, layout: Layout, origins: bool) -> tuple[Iterator[Event], bool]:
     """The events in one item, and whether they come from a flat table."""
     if isinstance(thing, Event):
@@ -60,9 +57,9 @@ def _one(thing: Any, layout: Layout, origins: bool) -> tuple[Iterator[Event], bo
     elif is_table(thing):
         return _from_table(thing, layout, origins)
     elif _library(thing) == "pyhepmc":
-        event = from_gen_event(thing, origins)
+        event = final_state(library.graph_of(thing), origins, library.names_of_weights(thing))
     elif _library(thing).startswith("pythia8"):
-        event = _from_pythia(thing, origins)
+        event = PythiaRecord.of(thing, origins).event(weight_of(thing), origins, origins)
     else:
         raise TypeError(
             "an event must be an mcbe.Event(pdg, momenta), a dict of columns, a pyhepmc or "
@@ -110,27 +107,18 @@ def _from_table(table: Any, layout: Layout, origins: bool) -> tuple[Iterator[Eve
     return from_batches(batches, origins), flat and "event" in columns
 
 
-def _from_pythia(thing: Any, origins: bool) -> Event:
-    """From a Pythia object, with its weight, or from its event record alone."""
-    record = list(getattr(thing, "event", thing))
-    status = np.array([particle.status() for particle in record])
-    final = [particle for particle, code in zip(record, status.tolist(), strict=True) if code > 0]
-    known: dict[str, Any] = {}
-    if origins and final:
-        pdg, mother = np.array([(particle.id(), particle.mother1()) for particle in record]).T
-        # Codes 91 to 97 mark decay products; 99 is a copy with a shifted momentum.
-        decayed = np.isin(np.arange(len(record)), mother[(abs(status) > 90) & (abs(status) < 98)])
-        ends_at = np.where(status > 0, 0, np.arange(len(record)))
-        known = History(pdg, np.where(decayed, 2, 4), mother, ends_at).origins(status > 0)
-        # The beams start at the collision, wherever that was put.
-        places = np.array(
-            [(q.xProd(), q.yProd(), q.zProd(), q.tProd()) for q in (record[1], *final)]
-        )
-        known["distance"] = distance_from_origin(*(1e12 * (places[1:] - places[0]).T))
-    event = Event(
-        np.array([particle.id() for particle in final], int),
-        np.array([(q.px(), q.py(), q.pz(), q.e()) for q in final]),
-        weight=thing.infoPython().weight() if hasattr(thing, "infoPython") else 1.0,
-        **known,
+def editable(thing: Any, distances: bool) -> tuple[Event, Callable[[Array], None]]:
+    """One event with its origins, and a function that writes new final momenta back into it."""
+    if isinstance(thing, Event):
+        return thing, lambda momenta: object.__setattr__(thing, "momenta", momenta)
+    if _library(thing) == "pyhepmc":
+        graph = library.graph_of(thing)
+        event = final_state(graph, True, library.names_of_weights(thing))
+        return event, lambda momenta: library.update(thing, *changes_of(graph, momenta))
+    if _library(thing).startswith("pythia8"):
+        record = PythiaRecord.of(thing, True)
+        event = record.event(1.0, True, distances)
+        return event, lambda momenta: record.update(event.momenta, momenta)
+    raise TypeError(
+        f"the event must be an mcbe.Event, or a pyhepmc or Pythia event; got {type(thing).__name__}"
     )
-    return trusted(event, notes=(SHIFTED,)) if (abs(status) == 99).any() else event

@@ -60,7 +60,8 @@ def _header(source: Source) -> dict[str, Any]:
     if isinstance(format_, Columnar):
         roles = format_.roles(source.paths[0])
         dialects = {"GenPart_pdgId": " (NanoAOD)", "Particle.PID": " (Delphes)"}
-        found |= {"format": format_.name + dialects.get(roles["pdg"], ""), "columns": roles}
+        dialect = " (EDM4hep)" if "relation" in roles else dialects.get(roles["pdg"], "")
+        found |= {"format": format_.name + dialect, "columns": roles}
     elif isinstance(format_, EventTable):
         table, scales = format_.table, {gev: unit[0].upper() + "eV" for unit, gev in GEV.items()}
         found["columns"] = {role: (table.names or ())[i] for role, i in format_.roles.items()}

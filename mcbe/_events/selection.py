@@ -9,9 +9,9 @@ import numpy as np
 
 from mcbe._events.batch import Batch
 from mcbe._events.source import Source
-from mcbe._particles.event import Event
+from mcbe._particles.event import ONE_VERTEX, Event
 from mcbe._particles.particles import code_of
-from mcbe._support.checks import Array, choice, positive
+from mcbe._support.checks import Array, choice, ignored, positive
 
 Species: TypeAlias = str | int | Iterable[str | int]
 
@@ -20,6 +20,8 @@ PIONS = ("pi+", "pi-", "pi0")
 ROUTES = {"ancestry": "primary", "vertex": "distance", "resonances": "ancestor_width"}
 # In GeV: Pythia's BoseEinstein:widthSep.
 MIN_WIDTH = 0.02
+# In fm.
+MAX_DISTANCE = 20.0
 
 
 def boson_codes(species: Species) -> tuple[int, ...]:
@@ -61,6 +63,23 @@ class Selection:
         source: Source,
     ) -> "Selection":
         """`direct=True` becomes "ancestry" or "vertex", whichever the events support."""
+        found = cls.supported(species, direct, max_distance, min_width, source)
+        if max_distance != MAX_DISTANCE and found.direct != "vertex":
+            ignored(["max_distance"], "it is a cut for --direct vertex")
+        if min_width != MIN_WIDTH and found.direct != "resonances":
+            ignored(["min_width"], "it is a cut for --direct resonances")
+        return found
+
+    @classmethod
+    def supported(
+        cls,
+        species: Species,
+        direct: bool | str | None,
+        max_distance: float,
+        min_width: float,
+        source: Source,
+    ) -> "Selection":
+        """The same for options that were recorded, of which an idle one needs no warning."""
         limits = positive("max_distance", max_distance), positive("min_width", min_width)
         codes, events = boson_codes(species), source.probe()
         if not direct:
@@ -69,6 +88,8 @@ class Selection:
         known = supported_routes(events)
         for route in wanted:
             if route in known or not any(len(event.pdg) for event in events):
+                if route == "vertex" and ONE_VERTEX in source.notes:
+                    source.doubt(ONE_VERTEX)
                 return cls(codes, route, *limits)
         lack = f"no {wanted[0]} information; use --direct {known[0]}" if known else ""
         raise ValueError(

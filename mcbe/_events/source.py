@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import glob
+import inspect
 import itertools
 import json
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,25 +18,29 @@ import numpy as np
 
 from mcbe._events.adapters import as_events, is_table
 from mcbe._formats import recognise
-from mcbe._formats.columnar.columns import Layout
 from mcbe._formats.columnar.files import Columnar
-from mcbe._formats.hepmc import writing as hepmc_writer
-from mcbe._formats.hepmc.reading import HepMC
+from mcbe._formats.columnar.roles import Layout
+from mcbe._formats.hepmc.reading import HepMC, stored_settings
 from mcbe._formats.les_houches import LesHouches
 from mcbe._formats.record import Format, Record
 from mcbe._particles import particles
-from mcbe._particles.event import SHIFTED, Event, notes_of, trusted
+from mcbe._particles.event import ONE_VERTEX, SHIFTED, Event, notes_of, trusted
 from mcbe._storage.outputs import read_settings
 from mcbe._storage.versions import check_stamp
-from mcbe._support.checks import FileError
+from mcbe._support.checks import FileError, count
 from mcbe._support.spool import Spool
+from mcbe._support.threads import thread_map
 from mcbe._text.lines import fingerprint, head
 from mcbe._text.streams import Input, Pipe, as_input
 
 CHUNK_BYTES = 1 << 20
 CHUNK_EVENTS = 128
+# A few numbers for each event stay in memory.
+MAX_DRAWS = 10**8
 # What the events can tell, such as their ancestry, is judged from this many.
 PROBED_EVENTS = 50
+# Where the system has it, this leads to the file that the shell has redirected.
+_STANDARD_INPUT = Path("/dev/stdin")
 _OWN_FORMATS = ("weights", "generated", "unweighted", "symmetrised")
 
 
@@ -69,6 +74,29 @@ def _expand(name: str | os.PathLike[str]) -> list[Path]:
     return [Path(entry) for entry in found]
 
 
+def files_behind(name: str | os.PathLike[str]) -> list[Path]:
+    """What reading this name would read, which no output may replace."""
+    if os.fspath(name) == "-":
+        return [_STANDARD_INPUT]
+    return [Path(name), *map(Path, glob.glob(os.fspath(name)))]
+
+
+class Unread:
+    """An iterator that, until it has `started`, lets a `Source` read what it was `given`."""
+
+    given: Any
+    layout: Layout
+    started: bool
+
+
+def _called(function: Any, times: int, rng: np.random.Generator | None) -> Iterator[Any]:
+    try:
+        options = {"rng": rng} if "rng" in inspect.signature(function).parameters else {}
+    except ValueError:  # Compiled callables can lack a signature.
+        options = {}
+    return (function(**options) for _ in range(times))
+
+
 class Source:
     """Files, pipes, a table, or an iterable of events.
 
@@ -84,12 +112,16 @@ class Source:
         layout: Layout = Layout(),  # noqa: B008
     ) -> None:
         self.origins, self.twice, self.layout = origins, twice, layout
+        self.limit: int | None = None  # The events beyond this many are not read.
         self.warnings: list[str] = []
-        self.shifted = False  # Whether the events probed have Pythia's own Bose-Einstein shifts.
+        self.notes: set[str] = set()  # On the events probed, also those that only some uses mind.
         self.inputs: list[Input] = []
         self._events: Iterable[Any] = ()
         self._formats: dict[int, Format] = {}
-        if isinstance(events, _Stream) and not events.started:
+        # A stream that has started, or an earlier result, still reads its own files.
+        self._behind: list[Path] = list(getattr(events, "_files", ()))
+        self._repeated = isinstance(events, Unread)
+        if isinstance(events, Unread) and not events.started:
             events, self.layout = events.given, events.layout
         if isinstance(events, str | os.PathLike | Pipe):
             events = [events]
@@ -99,11 +131,13 @@ class Source:
                 self.inputs += [name] if isinstance(name, Pipe) else map(as_input, _expand(name))
             if len(set(map(os.path.realpath, self.paths))) < len(self.paths):
                 raise ValueError("a file is given twice, so its events would count twice")
-            self.format(0)
+            self._report_layout(self.format(0))
         elif is_table(events) or isinstance(events, Event):
             self._events = [events]
+            self._report_layout(None)
         elif isinstance(events, Iterable):
             self._events = events
+            self._report_layout(None)
             self.warnings += getattr(events, "warnings", ())
         else:
             raise TypeError(
@@ -116,9 +150,34 @@ class Source:
         if isinstance(self._events, Iterator):
             self._live = as_events(self._events, self.layout, origins)
 
+    def _report_layout(self, format_: Format | None) -> None:
+        """None stands for events in memory."""
+        if not self._repeated:
+            recognise.report_unused(self.layout, format_)
+
+    @classmethod
+    def first(
+        cls, events: Any, draws: int | None, rng: np.random.Generator | None, twice: bool = False
+    ) -> Source:
+        """The first `draws` events with their origins, from a callable or any other input."""
+        draws = None if draws is None else count("draws", draws, most=MAX_DRAWS)
+        if callable(events):
+            if draws is None:
+                raise ValueError("a callable needs draws=, the number of events to ask it for")
+            return cls(_called(events, draws, rng), origins=True, twice=twice)
+        source = cls(events, origins=True, twice=twice)
+        source.limit = draws
+        return source
+
     @property
     def paths(self) -> list[Path]:
         return [path for path in self.inputs if isinstance(path, Path)]
+
+    @property
+    def protected(self) -> list[Path]:
+        """The files that no output may replace."""
+        piped = any(isinstance(x, Pipe) and x.is_standard_input for x in self.inputs)
+        return [*self.paths, *([_STANDARD_INPUT] if piped else []), *self._behind]
 
     @property
     def name(self) -> str | None:
@@ -142,6 +201,9 @@ class Source:
             warnings.warn(text, stacklevel=2)
 
     def items(self, *, peeking: bool = False) -> Iterator[Record | Event]:
+        return itertools.islice(self._all_items(peeking), self.limit)
+
+    def _all_items(self, peeking: bool) -> Iterator[Record | Event]:
         keep = peeking or self.twice
         for index, path in enumerate(self.inputs):
             format_ = self.format(index)
@@ -168,21 +230,40 @@ class Source:
                 yield event
         raise self._failure
 
-    def peek(self) -> Iterator[Event]:
-        """The events from the start, without using them up, until one cannot be read."""
+    def peek(self, *, threads: bool = False, strict: bool = False) -> Iterator[Event]:
+        """The events from the start, without using them up, until one cannot be read.
+
+        Unless `strict`, that is no error here. Reading will meet it again, once the events before
+        it are safe.
+        """
         try:
-            for index, item in enumerate(self.items(peeking=True)):
-                yield next(Chunk(index, [item]).events(self.origins))[1]
+            if threads:
+                for events, error in thread_map(self._parsed, self.chunks(peeking=True)):
+                    yield from events
+                    if error is not None:
+                        raise error
+            else:
+                for index, item in enumerate(self.items(peeking=True)):
+                    yield next(Chunk(index, [item]).events(self.origins))[1]
         except ValueError:
-            return  # Reading will meet it again, after the events before it are safe.
+            if strict:
+                raise
+
+    def _parsed(self, chunk: Chunk) -> tuple[list[Event], ValueError | None]:
+        events: list[Event] = []
+        try:
+            events.extend(event for _, event in chunk.events(self.origins))
+        except ValueError as error:
+            return events, error
+        return events, None
 
     def probe(self) -> list[Event]:
         """The first few events, after noting any doubts that they raise."""
         events, size = [], 0
         for event in itertools.islice(self.peek(), PROBED_EVENTS):
             events.append(event)
-            self.shifted |= SHIFTED in notes_of(event)
-            for note in set(notes_of(event)) - {SHIFTED}:
+            self.notes |= set(notes_of(event))
+            for note in set(notes_of(event)) - {SHIFTED, ONE_VERTEX}:
                 self.doubt(f"{self.name or 'the input'}: {note}")
             if (size := size + len(event.pdg)) > 50_000:
                 break
@@ -195,11 +276,11 @@ class Source:
                 self.doubt(text)
         return events
 
-    def chunks(self, skip: int = 0) -> Iterator[Chunk]:
+    def chunks(self, skip: int = 0, *, peeking: bool = False) -> Iterator[Chunk]:
         """If reading fails, the events before the failure still come out."""
         chunk, size = Chunk(skip, []), 0
         try:
-            for item in itertools.islice(self.items(), skip, None):
+            for item in itertools.islice(self.items(peeking=peeking), skip, None):
                 chunk.items.append(item)
                 size += _size(item)
                 if size >= CHUNK_BYTES or len(chunk.items) == CHUNK_EVENTS:
@@ -230,7 +311,7 @@ class Source:
     def _settings(self, index: int) -> dict[str, Any]:
         path, format_ = self.inputs[index], self.format(index)
         if isinstance(format_, HepMC):
-            text = hepmc_writer.stored_settings(head(path, 1 << 20).partition(b"\nE ")[0] + b"\n")
+            text = stored_settings(head(path, 1 << 20).partition(b"\nE ")[0] + b"\n")
         elif isinstance(format_, Columnar) and isinstance(path, Path):
             try:
                 text = format_.guarded(format_.settings, path)
@@ -242,63 +323,3 @@ class Source:
             return {}
         check_stamp(stored := json.loads(text), Path(str(path)), *_OWN_FORMATS)
         return dict(stored)
-
-
-class _Stream(Iterator[Event]):
-    """An iterator that, until it starts, lets mcbe's own functions read the input themselves."""
-
-    def __init__(self, given: Any, layout: Layout) -> None:
-        self.layout, self.started = layout, False
-        self._source = Source(given, origins=True, layout=layout)
-        self.given = self._source.inputs or given
-        self._events = self._read()
-
-    def _read(self) -> Iterator[Event]:
-        self._source.probe()
-        yield from self._source.events()
-
-    def __next__(self) -> Event:
-        self.started = True
-        return next(self._events)
-
-    def close(self) -> None:
-        self.started, self._events = True, iter(())
-
-
-def read_events(
-    path: Any,
-    *,
-    tree: str | None = None,
-    collection: str | None = None,
-    columns: Mapping[str, str] | None = None,
-) -> Iterator[Event]:
-    """Stream the final states of any input that mcbe knows.
-
-    Parameters
-    ----------
-    path
-        A file, plain or compressed; a list or a pattern of files; a named pipe, or "-" for
-        standard input. Events in memory, as `weigh` takes them, are converted too.
-    tree, collection
-        The ROOT tree, and the prefix of the particles' columns, where there are several.
-    columns
-        The names of columns that are not recognised, as in ``{"pdg": "type", "px": "p1"}``.
-
-    Returns
-    -------
-    An iterator of `Event`. It can be given to `weigh` and the others in place of the path.
-
-    Raises
-    ------
-    ValueError
-        For a malformed or cut event, with its place.
-    ImportError
-        If the format needs an extra that is not installed.
-
-    Examples
-    --------
-    >>> table = dict(event=[1, 1, 2], pdg=[211] * 3, px=[1, 2, 3], py=[0] * 3, pz=[0] * 3)
-    >>> [len(event.pdg) for event in mcbe.read_events(table)]
-    [2, 1]
-    """
-    return _Stream(path, Layout(tree, collection, columns))

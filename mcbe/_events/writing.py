@@ -1,5 +1,7 @@
 """Writing events as a table, HepMC3, ROOT or Parquet, whichever the output's name says."""
 
+import csv
+import io
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,9 +12,11 @@ import numpy as np
 
 from mcbe._events.batch import Batch
 from mcbe._formats.columnar import parquet, root
-from mcbe._formats.columnar.columns import WRITTEN, Column
+from mcbe._formats.columnar.columns import Column
+from mcbe._formats.columnar.roles import WRITTEN
 from mcbe._formats.hepmc import writing as hepmc_writer
-from mcbe._storage.outputs import atomically, sidecar, write_csv
+from mcbe._storage.compression import plain_suffix
+from mcbe._storage.outputs import as_text, atomically, compressed, sidecar, write_csv
 from mcbe._support.checks import Array
 
 _COLUMNAR = {".root": root, ".parquet": parquet}
@@ -20,8 +24,10 @@ _AXES = ("px", "py", "pz", "E")
 
 
 def kind_of(output: Path) -> str:
-    """The output's suffix, if it can be written."""
-    kind = output.suffix.lower()
+    """The output's suffix before any compression, if it can be written."""
+    kind = plain_suffix(output).replace(".hepmc3", ".hepmc").replace(".hepmc", ".hepmc3")
+    if kind in _COLUMNAR and kind != output.suffix.lower():
+        raise ValueError(f"a {kind} file is compressed within, so drop the {output.suffix}")
     if kind not in (".csv", ".hepmc3", *_COLUMNAR):
         raise ValueError(
             f"the output must be named .csv or .hepmc3, .root or .parquet, got {output.name}"
@@ -37,7 +43,7 @@ def files_of(output: Path) -> list[Path]:
 
 @contextmanager
 def hepmc_output(path: Path, settings: dict[str, Any]) -> Iterator[hepmc_writer.HepMCWriter]:
-    with atomically(path) as temporary, temporary.open("wb") as file:
+    with compressed(path) as file:
         writer = hepmc_writer.HepMCWriter(file, settings)
         yield writer
         writer.close()
@@ -65,30 +71,34 @@ def write_events(
                 writer.copy(*hepmc_writer.as_text(event, index))
     elif kind_of(path) == ".csv":
         names = ["event", "pdg", *_AXES, *labels, *(WRITTEN[name] for name in known), "weight"]
-        write_csv(path, names, _rows(batches, known, len(labels)), settings, embed=True)
+        write_csv(
+            path,
+            names,
+            _rows(batches, known, len(labels), settings["mcbe_format_version"]),
+            settings,
+            embed=True,
+        )
     else:
         with atomically(path) as temporary:
             pieces = _pieces(batches, known, labels, iter(extra or itertools.repeat({})))
             _COLUMNAR[kind_of(path)].write(temporary, pieces, settings)
 
 
-def _rows(batches: Iterable[Batch], known: list[str], labels: int) -> Iterator[list[Any]]:
+def _rows(batches: Iterable[Batch], known: list[str], labels: int, version: int) -> Iterator[str]:
+    """The lines of each event. An empty one is a row with PDG code 0."""
     numbers = itertools.count()
     for batch in batches:
         origins = [(1 * batch.origin(name)).tolist() for name in known]
         particles = zip(batch.pdg.tolist(), *batch.momenta.T.tolist(), *origins, strict=True)
         sizes, weights = np.diff(batch.starts).tolist(), batch.weights.tolist()
         for size, label, weight in zip(sizes, batch.numbers, weights, strict=True):
-            number = next(numbers)
-            # An empty event is a row with PDG code 0.
-            for row in itertools.islice(particles, size) if size else [(0,) * (5 + len(known))]:
-                yield [
-                    number,
-                    *row[:5],
-                    *[number if label is None else label] * labels,
-                    *row[5:],
-                    weight,
-                ]
+            number, line = next(numbers), io.StringIO()
+            name = as_text(number if label is None else label)
+            names = [name.replace("%", "%%") if isinstance(name, str) else name] * labels
+            cells = [number, *["%r"] * 5, *names, *["%r"] * len(known), weight, version]
+            csv.writer(line, lineterminator="\n").writerow(cells)
+            rows = itertools.islice(particles, size) if size else [(0,) * (5 + len(known))]
+            yield "".join(map(line.getvalue().__mod__, rows))
 
 
 def _pieces(

@@ -1,25 +1,38 @@
 """Events as a text table with one row per particle, and the rows of one event together."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._formats.columnar.columns import (
-    PER_PARTICLE,
-    ROLES,
-    Labels,
-    Layout,
-    assemble,
-    event_number,
-)
+from mcbe._formats.columnar.columns import TIME_STEPS, Labels, assemble, event_number
+from mcbe._formats.columnar.roles import PER_PARTICLE, ROLES, Layout
 from mcbe._formats.record import Record
 from mcbe._particles.event import Event
-from mcbe._support.checks import FileError, choice
+from mcbe._support.checks import Array, FileError, choice
+from mcbe._text.lines import Truncated, blocks, numbered
+from mcbe._text.numbers import FINITE, LABEL, SKIPPED, UNBOUNDED, plain_rows
 from mcbe._text.streams import Input
 from mcbe._text.table import Table, plain_name
+
+# A table shorter than this many bytes is not worth a kernel. A longer one is read in such pieces.
+_PIECE = 1 << 20
+
+
+class _Plain(NamedTuple):
+    """Events, and how many rows and bytes they took."""
+
+    events: list[Event]
+    rows: int
+    length: int
+
+
+def _failing(error: Exception) -> Iterator[bytes]:
+    yield b""
+    raise error
 
 
 @dataclass(frozen=True)
@@ -38,14 +51,14 @@ class EventTable:
             for role, name in (self.layout.columns or {}).items()
         }
         found = {role: self.table.column(*aliases) for role, aliases in names.items()}
-        unused = ("mother", *(() if found["px"] is None else ("pt", "eta", "phi")))
+        unused = ("mother", "ensemble", *(() if found["px"] is None else ("pt", "eta", "phi")))
         return {r: c for r, c in found.items() if c is not None and r not in unused}
 
     @property
     def has_momenta(self) -> bool:
         return any(self.roles.keys() >= axes for axes in ({"px", "py", "pz"}, {"pt", "eta", "phi"}))
 
-    def records(self, path: Input) -> Iterator[Record | str]:
+    def records(self, path: Input) -> Iterator[Record | Event | str]:
         if "pdg" not in self.roles:
             yield "the table has no pdg column, so every row is taken as a π⁺"
         if "event" not in self.roles:
@@ -53,9 +66,11 @@ class EventTable:
             rows = list(self.table.rows())
             yield Record(self, "0", rows, 300 * len(rows))
             return
-        column, seen = self.roles["event"], Labels()
-        groups = itertools.groupby(self.table.rows(), lambda row: row[1][column : column + 1])
-        for cell, group in groups:
+        seen = Labels()
+        first, rest = yield from self._plain_events(seen)
+        column = self.roles["event"]
+        rows_left = self.table.rows(numbered(rest, first))
+        for cell, group in itertools.groupby(rows_left, lambda row: row[1][column : column + 1]):
             rows, label = list(group), "".join(cell)
             if not label:
                 raise FileError(f"line {rows[0][0]} has no event label")
@@ -63,10 +78,66 @@ class EventTable:
             own = self.roles.get("label", column)
             yield Record(self, "".join(rows[0][1][own : own + 1]), rows, 300 * len(rows))
 
+    def _plain_events(self, seen: Labels) -> Generator[Event, None, tuple[int, Iterator[bytes]]]:
+        """The events for as long as all is plain numbers, which a kernel reads.
+
+        Return the number of the line from which the careful reader takes over, and the text.
+        """
+        source, line, text = blocks(self.table.path), 1, b""
+        try:
+            for block in source:
+                text += block
+                while line < self.table.first_line and b"\n" in text:
+                    line, text = line + 1, text.partition(b"\n")[2]
+                if line < self.table.first_line or len(text) < _PIECE:
+                    continue
+                if not (found := self._whole_events(text, seen)):
+                    break
+                yield from found.events
+                line, text = line + found.rows, text[found.length :]
+        except Truncated as error:
+            source = _failing(error)
+        return line, itertools.chain([text], source)
+
+    def _whole_events(self, text: bytes, seen: Labels) -> _Plain | None:
+        """All but the last event, which may go on. None leaves any fault to be found by line."""
+        plain = self.table.decimal == "." and "step" not in self.roles
+        numbers = plain and plain_rows(text, self.table.delimiter, self._kinds)
+        if not numbers:
+            return None
+        columns = {r: numbers.values[c] * self.table.units[c] for r, c in self.roles.items()}
+        ends = np.flatnonzero(np.diff(columns["event"])) + 1
+        if not len(ends):
+            return None
+        starts, counts = np.append(0, ends[:-1]), np.diff(ends, prepend=0)
+        columns = {"pdg": np.full(ends[-1], 211)} | {r: x[: ends[-1]] for r, x in columns.items()}
+        weights = columns.get("weight", np.ones(ends[-1]))
+        own, labels = (
+            columns.get(r, columns["event"])[starts].astype(int) for r in ("event", "label")
+        )
+        if (weights != weights[starts].repeat(counts)).any() or not seen.are_rising(own):
+            return None
+        try:
+            events = list(assemble(columns, counts, labels.tolist(), weights[starts], False))
+        except ValueError:
+            return None
+        seen.admit_rising(own)
+        return _Plain(events, int(ends[-1]), int(numbers.starts[ends[-1]]))
+
+    @cached_property
+    def _kinds(self) -> Array:
+        kinds, special = np.full(self.table.width, SKIPPED), {"event": LABEL, "label": LABEL}
+        special |= {"distance": UNBOUNDED, "ancestor_width": UNBOUNDED}
+        for role, column in self.roles.items():
+            kinds[column] = special.get(role, FINITE)
+        return kinds
+
     def parse(self, record: Record, origins: bool) -> Event:
         rows, roles = record.text, self.roles
         columns = {r: self.table.numbers(rows, c) for r, c in roles.items() if r in PER_PARTICLE}
         columns.setdefault("pdg", np.full(len(rows), 211))
+        if "step" in roles and np.ptp(self.table.numbers(rows, roles["step"])):
+            raise ValueError(TIME_STEPS)
         weights = self.table.numbers(rows, roles["weight"]) if "weight" in roles else np.ones(1)
         if np.ptp(weights):
             raise ValueError("its rows have different weights, but a weight belongs to the event")

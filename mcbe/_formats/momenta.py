@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcbe._formats.columnar.columns import ROLES
-from mcbe._support.checks import Array, FileError
+from mcbe._formats.columnar.roles import ROLES
+from mcbe._support.checks import Array, FileError, ignored
 from mcbe._text.streams import Input, open_bytes
 from mcbe._text.table import Table
 
@@ -58,6 +58,8 @@ def _chosen_rows(table: Table, species: int | None) -> list[tuple[int, list[str]
     if event is not None and 1 < len({"".join(c[event : event + 1]) for _, c in rows}) < len(rows):
         raise FileError("it has several events, so it also needs the columns pdg, px, py and pz")
     keep = np.ones(len(rows), bool) if status is None else table.numbers(rows, status) == 1
+    if pdg is None and species is not None:
+        ignored(["species"], "the table has no pdg column, so every row counts")
     if pdg is not None:
         codes = table.numbers(rows, pdg)
         if species is not None or len(set(codes[keep])) > 1:

@@ -49,6 +49,9 @@ class Oscar2013:
                 raise FileError(f"line {number} is incomplete")
             else:
                 event, ensemble, kind, rest = found.groups("0")
+                # GiBUU's closing line always says event 1, and has nothing but a 0 after that.
+                if kind == "end" and event == "1" and len(blocks) == 1 and rest.split() == ["0"]:
+                    ((event, ensemble),) = blocks
                 for other, _ in blocks:
                     if other != event:
                         raise FileError(

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mcbe._formats.ampt import Ampt, is_ampt
 from mcbe._formats.columnar import parquet, root
-from mcbe._formats.columnar.columns import Layout
+from mcbe._formats.columnar.files import Columnar
+from mcbe._formats.columnar.roles import Layout
 from mcbe._formats.event_table import EventTable
 from mcbe._formats.hepmc.reading import KINDS, HepMC
 from mcbe._formats.jetscape import Jetscape
@@ -16,7 +18,7 @@ from mcbe._formats.oscar2013 import Oscar2013
 from mcbe._formats.record import Format, Record
 from mcbe._formats.urqmd import Urqmd
 from mcbe._particles.event import Event
-from mcbe._support.checks import FileError
+from mcbe._support.checks import FileError, ignored
 from mcbe._text.lines import head
 from mcbe._text.streams import Input, magic
 from mcbe._text.table import Table
@@ -34,21 +36,24 @@ _SIGNATURES: dict[bytes, Format] = {
 }
 
 
-def recognise(path: Input, layout: Layout, decimal: str | None = None) -> Format | None:
-    """The file's event format, or None if it is a plain array or a table without momenta."""
+def format_of(path: Input, layout: Layout | None = None) -> Format | None:
+    """The format that the file's first bytes announce, if they do."""
     for mark, kind in _BINARY.items():
         if magic(path).startswith(mark):
-            return kind(layout)
-    if is_npy(path):
-        return None
-    start = head(path)
+            return kind(layout or Layout())
+    start = b"" if is_npy(path) else head(path)
     for signature, format_ in _SIGNATURES.items():
         if re.search(rb"^\s*" + signature, start, re.MULTILINE):
             return format_
     if b"OSC1999A" in start:
         raise FileError(f"{path} is OSCAR1999; have the generator write OSCAR2013")
-    if is_ampt(start):
-        return Ampt()
+    return Ampt() if start and is_ampt(start) else None
+
+
+def recognise(path: Input, layout: Layout, decimal: str | None = None) -> Format | None:
+    """The file's event format, or None if it is a plain array or a table without momenta."""
+    if (format_ := format_of(path, layout)) is not None or is_npy(path):
+        return format_
     table = EventTable(Table.sniff(path, decimal), layout)
     return table if table.has_momenta else None
 
@@ -78,8 +83,15 @@ def records(path: Input, format_: Format) -> Iterator[Record | Event | str]:
 
 
 def parse(record: Record, origins: bool) -> Event:
-    try:
+    with blamed(record):
         return record.format.parse(record, origins)
+
+
+@contextmanager
+def blamed(record: Record) -> Iterator[None]:
+    """Name the file and the event in any error."""
+    try:
+        yield
     except ValueError as error:
         raise FileError(f"{describe(record, record.place)}: {error}") from None
 
@@ -93,3 +105,15 @@ def describe(item: Record | Event, index: int) -> str:
 def ordinal(number: int) -> str:
     suffix = {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
     return f"{number}{'th' if 11 <= number % 100 <= 13 else suffix}"
+
+
+def report_unused(layout: Layout, format_: Format | None) -> None:
+    """Warn of what the layout says in vain. None stands for events in memory."""
+    columnar = format_ is None or isinstance(format_, Columnar)
+    used = {
+        "tree": isinstance(format_, root.Root),
+        "collection": columnar,
+        "columns": columnar or isinstance(format_, EventTable),
+    }
+    unused = [name for name, value in vars(layout).items() if value and not used[name]]
+    ignored(unused, f"it does not apply to {format_.name if format_ else 'events in memory'}")

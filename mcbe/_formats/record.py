@@ -18,6 +18,7 @@ class Record(NamedTuple):
     size: int
     file: str = ""
     place: int = 0
+    line: int = 1  # in the file, of the text's first
 
 
 class Format(Protocol):

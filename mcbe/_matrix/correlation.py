@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import warnings
-from collections.abc import Callable
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -17,9 +15,7 @@ from mcbe._matrix.blocks import ROUNDING_LINK, check_size
 from mcbe._support.checks import Array, choice, has_energy_first, is_physical, positive, real_array
 from mcbe._support.jit import inline, kernel
 
-METRICS = ("euclidean", "invariant", "out-side-long")
-# The multiplicity at which a σ that depends on it is quoted.
-PIVOT = 20
+METRICS = ("euclidean", "invariant", "out-side-long", "lcms")
 HBAR_C = 0.1973269804  # GeV fm
 _MOST_PAIRS = 50_000_000
 
@@ -27,7 +23,7 @@ _MOST_PAIRS = 50_000_000
 class Metric(IntEnum):
     """A metric's place in `METRICS`, which is what kernels take."""
 
-    EUCLIDEAN, INVARIANT, OUT_SIDE_LONG = range(3)
+    EUCLIDEAN, INVARIANT, OUT_SIDE_LONG, LCMS = range(4)
 
 
 @dataclass(frozen=True)
@@ -45,8 +41,8 @@ class Correlation:
         if widths.ndim != 1 or not widths.size or (widths <= 0).any():
             raise ValueError(f"sigma must be a positive number, or one per axis, got {sigma!r}")
         choice("metric", metric, METRICS)
-        if metric == "invariant" and widths.size != 1:
-            raise ValueError("the invariant metric takes one sigma; out-side-long takes three")
+        if metric in ("invariant", "lcms") and widths.size != 1:
+            raise ValueError(f"the {metric} metric takes one sigma; out-side-long takes three")
         if metric == "out-side-long" and widths.size not in (1, 3):
             raise ValueError(f"out-side-long takes one sigma or three, got {widths.size}")
         level = real_array("strength", strength)
@@ -61,51 +57,6 @@ class Correlation:
             raise ValueError(f"sigma has {len(self.sigma)} widths, but momenta have {axes} axes")
         inverse = np.ones(axes) / np.array(self.sigma)
         return inverse, METRICS.index(self.metric), self.alpha, math.sqrt(self.strength)
-
-
-@dataclass(frozen=True)
-class PowerLaw:
-    """σ(n) = sigma · (n/pivot)^power."""
-
-    sigma: Any
-    power: float
-    pivot: float
-
-    def __call__(self, n: int) -> Array:
-        return np.asarray(np.multiply(self.sigma, (n / self.pivot) ** self.power))
-
-
-@dataclass(frozen=True)
-class EventCorrelation:
-    """A `Correlation` whose σ may be a function of the event's number of selected bosons."""
-
-    typical: Correlation
-    law: Callable[[int], Any] | None
-
-    @classmethod
-    def checked(cls, sigma: Any, metric: str, alpha: float, strength: float) -> EventCorrelation:
-        law = sigma if callable(sigma) else None
-        typical = Correlation.checked(law(PIVOT) if law else sigma, metric, alpha, strength)
-        typical.arguments(3)
-        return cls(typical, law)
-
-    def at(self, n: int) -> Correlation:
-        if self.law is None or n < 2:
-            return self.typical
-        try:
-            return Correlation.checked(self.law(n), *astuple(self.typical)[1:])
-        except ValueError as error:
-            raise ValueError(f"at n = {n}, {error}") from None
-
-    def settings(self) -> dict[str, Any]:
-        """A function is recorded by its values, which also shows a change on resuming."""
-        if self.law is None:
-            return asdict(self.typical)
-        table = {}
-        for n in 2, 5, 10, 20, 50, 100, 1000, 10000:
-            with contextlib.suppress(ValueError, LookupError):  # It need only serve the events.
-                table[str(n)] = self.at(n).sigma
-        return asdict(self.typical) | {"sigma_of_n": table}
 
 
 def correlation_matrix(
@@ -131,6 +82,7 @@ def correlation_matrix(
     metric
         "euclidean": Q = |p_i − p_k|. "invariant": Q² = −(p_i − p_k)². "out-side-long": the
         three components of Q in each pair's longitudinally co-moving frame, beam along z.
+        "lcms": Q = |q| in that frame.
     alpha, strength
         The exponent α > 0 and the strength 0 ≤ λ ≤ 1.
     sparse

@@ -25,6 +25,8 @@ SHIFTED = (
     "these events already have Pythia's own Bose-Einstein shifts (status 99), so the effect now "
     "counts twice; generate them with HadronLevel:BoseEinstein = off"
 )
+# The note on an event whose vertices say nothing. It matters only to who selects by them.
+ONE_VERTEX = "JETSCAPE gives all hadrons one vertex, so each counts as direct, decay products too"
 
 
 @dataclass(frozen=True, eq=False)

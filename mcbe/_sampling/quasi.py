@@ -17,6 +17,10 @@ from mcbe._support.clock import current_clock
 from mcbe._support.threads import thread_map
 
 SCRAMBLES = 16
+# In seconds: a shorter run loses more to Python's lock than it gains.
+_WORTH_THREADS = 0.02
+# A run has time to spare if it should take under this part of what is left.
+_SPARE_TIME = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +37,45 @@ class QuasiSampler(Sampler):
     _rate: ClassVar[float] = 1.2  # Below the 1.3 measured on the paper's ensemble.
 
     def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
-        clock, tally, seed = current_clock(), Tally(), draw_seed(rng)
         # A run too long for one sequence has more scrambles.
         scrambles = min(SCRAMBLES * (1 + samples // (SCRAMBLES * MAX_POINTS)), samples)
+        # A run that may be cut short needs all its scrambles to advance together.
+        if target is not None and _SPARE_TIME * samples * self.cost < current_clock().remaining:
+            return self._by_scrambles(scrambles, samples // scrambles, rng, target)
+        tally = Tally()
+        rows = self._fill(scrambles, samples, rng, tally)[1]
+        return replace(
+            self.judge(tally, scrambles - 1, samples),
+            rel_error=max(rows[-1][2], ROUNDING),
+            running=np.array(rows),
+        )
+
+    def _by_scrambles(
+        self, scrambles: int, each: int, rng: np.random.Generator, target: Target
+    ) -> Outcome:
+        """Scrambles are independent samples, so a run that falls short can take more of them."""
+        tally = Tally()
+
+        def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+            return self._fill(size, size * each, rng, tally)[0]
+
+        # At no cost, the batches stay on this thread, and `_fill` has the others.
+        whole = Sampler(draw, batch=scrambles, cost=0.0)
+        found = whole.run(scrambles, rng, target._replace(most=target.most / each))
+        assert found.running is not None
+        return replace(
+            self.judge(tally, found.dof, found.samples * each),
+            log_value=found.log_value,
+            rel_error=found.rel_error,
+            sign=found.sign,
+            running=found.running * [each, 1, 1],
+        )
+
+    def _fill(
+        self, scrambles: int, samples: int, rng: np.random.Generator, tally: Tally
+    ) -> tuple[tuple[Array, Array], list[tuple[float, float, float]]]:
+        """Each scramble's ln |mean| and sign, and the running estimate. `tally` gets the weights."""
+        clock, seed = current_clock(), draw_seed(rng)
         sequence = Scrambles.of(self.dimension, scrambles, samples, self.pattern, rng)
 
         def work(first: int) -> tuple[Array, Array | None]:
@@ -44,36 +84,29 @@ class QuasiSampler(Sampler):
                 self.weigh(u, strata, np.random.default_rng([seed, first])), len(strata)
             )
 
-        sums = np.zeros(scrambles)
-        shift, mark, rows = -math.inf, 2 * scrambles, []
-        threaded = samples > self.batch and samples * self.cost > 0.03
+        sums, shift, done, mark, rows = np.zeros(scrambles), -math.inf, 0, 2 * scrambles, []
+        threaded = samples > self.batch and samples * self.cost > _WORTH_THREADS
         for log_weights, signs in thread_map(
             work, range(0, samples, self.batch), worthwhile=threaded
         ):
-            first = tally.count
+            first, last = done, done + len(log_weights)
             tally.add(log_weights, signs)
             top = max(shift, float(log_weights.max()))
-            sums *= math.exp(shift - top)
-            shift = top
+            sums, shift = sums * math.exp(shift - top), top
             weights = np.exp(log_weights - shift) * (1.0 if signs is None else signs)
-            scramble = np.arange(first, tally.count) % scrambles
-            done = first
-            while done < tally.count:
-                piece = slice(done - first, min(mark, tally.count) - first)
+            scramble = np.arange(first, last) % scrambles
+            while done < last:
+                piece = slice(done - first, min(mark, last) - first)
                 sums += np.bincount(scramble[piece], weights[piece], scrambles)
-                done = min(mark, tally.count)
-                if done == mark:
+                if (done := min(mark, last)) == mark:
                     rows.append(_row(sums, done, shift))
                     mark *= 2
             if not clock.tick(done, samples):
                 break
-        if not rows or rows[-1][0] < tally.count:
-            rows.append(_row(sums, tally.count, shift))
-        return replace(
-            self.judge(tally, scrambles - 1, samples),
-            rel_error=max(rows[-1][2], ROUNDING),
-            running=np.array(rows),
-        )
+        if not rows or rows[-1][0] < done:
+            rows.append(_row(sums, done, shift))
+        with np.errstate(divide="ignore"):
+            return (shift + np.log(np.abs(sums) * scrambles / done), np.sign(sums)), rows
 
 
 def _row(sums: Array, count: int, shift: float) -> tuple[float, float, float]:

@@ -21,7 +21,7 @@ class Journal:
     def __init__(self, output: Path) -> None:
         self.path = output.with_name(output.name + ".partial")
         self.data_path = output.with_name(output.name + ".partial.data")
-        self.count = 0
+        self.paths, self.count = [self.path, self.data_path], 0
 
     def earlier(self, resume: bool, overwrite: bool) -> dict[str, Any] | None:
         """The settings of the run to continue, if there is one."""

@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import io
 import json
 import math
 import os
@@ -10,8 +11,9 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+from mcbe._storage.compression import packing
 from mcbe._storage.versions import check_stamp
 
 
@@ -20,21 +22,30 @@ def sidecar(path: Path) -> Path:
     return path.with_name(path.name + ".json")
 
 
-def claim(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:
-    """Refuse, before any work, outputs that cannot or should not be written."""
-    inputs = [path for path in inputs if path is not None and path.exists()]
+def claim(
+    paths: Iterable[Path],
+    overwrite: bool,
+    inputs: Iterable[Path | None] = (),
+    beside: Iterable[Path] = (),
+) -> None:
+    """Refuse, before any work, outputs that cannot or should not be written.
+
+    This is the one guard of the inputs. `beside` are working files, which need no `overwrite`.
+    """
+    paths, inputs = list(paths), [path for path in inputs if path is not None and path.exists()]
+    for path in [*paths, *beside]:
+        if path.exists() and any(path.samefile(source) for source in inputs):
+            raise FileExistsError(f"{path} is an input, so it cannot be the output")
+    if len({os.path.realpath(path) for path in paths}) < len(paths):
+        raise ValueError(f"two outputs have one name, among {', '.join(map(str, paths))}")
     for path in paths:
         if not path.parent.is_dir():
             raise FileNotFoundError(f"cannot write {path}: there is no folder {path.parent}")
         if not os.access(path.parent, os.W_OK):
             raise PermissionError(f"cannot write {path}: the folder is read-only")
-        if not path.exists():
-            continue
-        if not path.is_file():
+        if path.exists() and not path.is_file():
             raise FileExistsError(f"cannot write {path}: it is not a regular file")
-        if any(path.samefile(source) for source in inputs):
-            raise FileExistsError(f"{path} is an input, so it cannot be the output")
-        if not overwrite:
+        if path.exists() and not overwrite:
             raise FileExistsError(f"{path} exists; choose another name, or pass --overwrite")
 
 
@@ -51,6 +62,13 @@ def atomically(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+@contextmanager
+def compressed(path: Path) -> Iterator[BinaryIO]:
+    """A file to write, compressed as its name says, that appears only if the block succeeds."""
+    with atomically(path) as temporary, temporary.open("wb") as file, packing(file, path) as packer:
+        yield packer
+
+
 def as_text(cell: Any) -> Any:
     """Keep a spreadsheet from running a label as a formula."""
     risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
@@ -65,7 +83,7 @@ def write_csv(
     *,
     embed: bool = False,
 ) -> None:
-    """Write a table, with its settings beside it.
+    """Write a table, with its settings beside it. A row that is a string is ready-made lines.
 
     With `embed` they are also packed into the name of a last column, whose cells are the format's
     version. Unlike a comment, that survives copying, spreadsheets and plain CSV readers.
@@ -73,11 +91,16 @@ def write_csv(
     packed = base64.urlsafe_b64encode(zlib.compress(json.dumps(settings).encode(), 9))
     name = [f"mcbe_settings_{packed.decode().rstrip('=')}"] if embed else []
     version = [settings["mcbe_format_version"]] if embed else []
-    with atomically(path) as table, atomically(sidecar(path)) as notes:
-        with table.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow([*columns, *name])
-            writer.writerows([*map(as_text, row), *version] for row in rows)
+    with compressed(path) as table, atomically(sidecar(path)) as notes:
+        file = io.TextIOWrapper(table, "utf-8", newline="")
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*columns, *name])
+        for row in rows:
+            if isinstance(row, str):
+                file.write(row)
+            else:
+                writer.writerow([*map(as_text, row), *version])
+        file.detach()
         notes.write_text(json.dumps(settings, indent=2) + "\n", encoding="utf-8")
 
 

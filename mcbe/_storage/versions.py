@@ -13,6 +13,7 @@ VERSIONS = {
     "generated": 2,
     "unweighted": 3,
     "symmetrised": 2,
+    "calibration": 1,
     "correlation": 1,
     "tuned": 1,
     "comparison": 1,

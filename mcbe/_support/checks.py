@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
+# The flags that are not named as their arguments are.
+_FLAGS = {"columns": "column", "rng": "seed"}
 
 
 class MethodError(ValueError):
@@ -48,7 +50,22 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
         return value
     near = difflib.get_close_matches(str(value), options, n=1)
     hint = f" (did you mean {near[0]!r}?)" if near else ""
-    raise ValueError(f"unknown {name} {value!r}{hint}; choose from {', '.join(options)}")
+    raise ValueError(f"unknown {name} {value!r}{hint}; choose from {some_of(options, 20)}")
+
+
+def some_of(names: list[str], most: int = 8) -> str:
+    """For a message, which hundreds of names would only hide."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest or "none"
+
+
+def ignored(names: Iterable[str], reason: str) -> list[str]:
+    """Warn that these options do nothing here, and return the warnings."""
+    flags = {name: _FLAGS.get(name, name.replace("_", "-")) for name in names}
+    texts = [f"{name} (--{flag}) is ignored: {reason}" for name, flag in flags.items()]
+    for text in texts:
+        warnings.warn(text, stacklevel=3)
+    return texts
 
 
 def real_array(name: str, value: Any) -> Array:

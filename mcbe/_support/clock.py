@@ -1,6 +1,7 @@
 """Deadlines and progress bars, which the mathematics sees only as `Clock.tick`."""
 
 import math
+import os
 import sys
 import threading
 import time
@@ -10,6 +11,7 @@ from typing import Any, Self
 from mcbe._support.checks import MethodError, duration
 
 HOUR = 3600.0
+_LOG_SECONDS = 30.0
 
 _running: ContextVar["Clock | None"] = ContextVar("running", default=None)
 
@@ -61,6 +63,7 @@ class Clock:
         self.end = self.deadline = self.start + (math.inf if max_seconds is None else max_seconds)
         self._quiet = quiet or _running.get() is not None
         self._bar: Any = None
+        self._next_line = _LOG_SECONDS
 
     def __enter__(self) -> Self:
         self._token = _running.set(self)
@@ -94,10 +97,20 @@ class Clock:
             self._draw(done, total)
         return self.remaining > 0
 
+    def _log(self, done: float, total: float | None) -> None:
+        """A file gets whole lines, where a bar would leave its fragments."""
+        if self.elapsed > self._next_line and sys.stderr and not os.environ.get("TQDM_DISABLE"):
+            self._next_line = self.elapsed + _LOG_SECONDS
+            whole = f" of {total:,.10g}" if total else ""
+            print(
+                f"{self.label}: {round(done, 2):,.10g}{whole} after {duration(self.elapsed)}",
+                file=sys.stderr,
+            )
+
     def _draw(self, done: float, total: float | None) -> None:
         if self._bar is None:
-            live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-            if not live and self.elapsed < 30:  # A log file gets fewer lines than a terminal.
+            if "ipykernel" not in sys.modules and not (sys.stderr and sys.stderr.isatty()):
+                self._log(done, total)
                 return
             from tqdm import tqdm
 
@@ -108,7 +121,7 @@ class Clock:
                 unit="",
                 unit_scale=True,
                 leave=False,
-                mininterval=0.2 if live else 30,
+                mininterval=0.2,
             )
         if self._bar.disable:
             return
@@ -116,6 +129,14 @@ class Clock:
         if total != self._bar.total or done < self._bar.n:
             self._bar.reset(total)
         self._bar.update(done - self._bar.n)
+
+
+def say(text: str) -> None:
+    """Print a line on stderr, above any bar."""
+    if "tqdm" in sys.modules:
+        sys.modules["tqdm"].tqdm.write(text, file=sys.stderr)
+    elif sys.stderr is not None:
+        print(text, file=sys.stderr, flush=True)
 
 
 def refuse_hours(what: str, seconds: float, remedy: str) -> None:

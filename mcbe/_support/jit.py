@@ -2,7 +2,6 @@
 
 import contextlib
 import pickle
-import sys
 import zlib
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +13,7 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from mcbe._support.checks import Array
-from mcbe._support.clock import pauses
+from mcbe._support.clock import pauses, say
 
 
 class _Pausing(event.Listener):
@@ -34,9 +33,9 @@ class _Announcing(event.Listener):
 
     def on_start(self, compiling: Any) -> None:
         ours = compiling.data["dispatcher"].py_func.__module__.startswith("mcbe.")
-        if ours and not self.said and sys.stderr is not None:
+        if ours and not self.said:
             self.said = True
-            print("mcbe is compiling kernels; later runs reuse them.", file=sys.stderr, flush=True)
+            say("mcbe is compiling kernels; later runs reuse them.")
 
     def on_end(self, _: Any) -> None:
         pass
@@ -134,6 +133,27 @@ def trailing_zeros(context: Any, value: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
 
     return value(value), build
+
+
+@intrinsic
+def leading_zeros(context: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], ir.IntType(1)(0))
+
+    return value(value), build
+
+
+@intrinsic
+def wide_product(context: Any, left: Any, right: Any) -> Any:
+    """The upper and the lower word of the product of two unsigned words."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide, word = ir.IntType(128), ir.IntType(64)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        halves = [builder.trunc(x, word) for x in (builder.lshr(product, wide(64)), product)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return numba.types.UniTuple(numba.uint64, 2)(numba.uint64, numba.uint64), build
 
 
 @kernel

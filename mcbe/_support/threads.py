@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
-_alone: ContextVar[bool] = ContextVar("alone", default=False)
+_limit: ContextVar[int | None] = ContextVar("limit", default=None)
 
 
 def cores() -> int:
@@ -29,9 +29,9 @@ def cores() -> int:
 
 
 def thread_count() -> int:
-    """One inside a worker; otherwise MCBE_THREADS, or every core."""
-    if _alone.get():
-        return 1
+    """One inside a worker; otherwise the jobs asked for, MCBE_THREADS, or every core."""
+    if limit := _limit.get():
+        return limit
     text = os.environ.get("MCBE_THREADS")
     if not text:
         return cores()
@@ -41,13 +41,13 @@ def thread_count() -> int:
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """Keep kernels on the calling thread, because the caller is one of several workers."""
-    token = _alone.set(True)
+def limited_threads(threads: int | None) -> Iterator[None]:
+    """Use this many threads, such as one in a worker. None changes nothing."""
+    token = _limit.set(int(threads) if threads else _limit.get())
     try:
         yield
     finally:
-        _alone.reset(token)
+        _limit.reset(token)
 
 
 def ordered_map(
@@ -93,7 +93,7 @@ def thread_map(
     if threads == 1:
         yield from map(function, tasks)
     else:
-        with ThreadPoolExecutor(threads, initializer=_alone.set, initargs=(True,)) as pool:
+        with ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,)) as pool:
             yield from ordered_map(function, tasks, pool, 2 * threads)
 
 

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from mcbe._support.checks import count, optional
 from mcbe._support.clock import Clock
-from mcbe._support.threads import cores, one_thread, ordered_map, thread_map
+from mcbe._support.threads import cores, limited_threads, ordered_map, thread_map
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -35,7 +35,7 @@ def check_workers(jobs: int | None, executor: Any) -> None:
 
 
 def _as_worker(function: Callable[[T], R], task: T) -> R:
-    with one_thread(), Clock("", quiet=True):
+    with limited_threads(1), Clock("", quiet=True):
         return function(task)
 
 

@@ -5,13 +5,13 @@ import hashlib
 import io
 import lzma
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mcbe._support.checks import FileError
 from mcbe._text.streams import Input, open_bytes
 
-_BLOCK = 1 << 16
+_BLOCK = 1 << 18
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -83,8 +83,12 @@ def blocks(path: Input) -> Iterator[bytes]:
 
 def lines(path: Input) -> Iterator[tuple[int, str]]:
     """Numbered lines, each with its newline if it had one."""
-    number = 0
-    for block in blocks(path):
+    return numbered(blocks(path), 1)
+
+
+def numbered(pieces: Iterable[bytes], first: int) -> Iterator[tuple[int, str]]:
+    number = first - 1
+    for block in pieces:
         for line in block.splitlines(keepends=True):
             number += 1
             try:

@@ -1,15 +1,19 @@
-"""Opening an input: a file or a pipe, compressed or not."""
+"""Opening a file or a pipe, compressed or not."""
 
 import bz2
 import gzip
 import io
 import lzma
+import os
 import sys
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
+from mcbe._storage.compression import zstd
 from mcbe._support.checks import FileError
 
 
@@ -18,7 +22,7 @@ class Pipe:
 
     def __init__(self, path: Path | None) -> None:
         self.name = "standard input" if path is None else str(path)
-        self.keep = True
+        self.keep, self.is_standard_input = True, path is None
         self._stream: Any = sys.stdin.buffer if path is None else path.open("rb")
         self._kept = tempfile.SpooledTemporaryFile(1 << 24)  # noqa: SIM115
         self._length = self._taken = 0
@@ -95,9 +99,26 @@ def open_bytes(path: Input) -> Any:
     if start == b"\xfd7zXZ\x00":
         return lzma.open(file)
     if start.startswith(b"\x28\xb5\x2f\xfd"):
-        if sys.version_info >= (3, 14):
-            from compression import zstd
-        else:
-            from backports import zstd
-        return zstd.open(file)
+        return zstd().open(file)
     return path.open("rb")
+
+
+@contextmanager
+def standard_output() -> Iterator[BinaryIO]:
+    """Standard output for us alone. Meanwhile whatever a library prints goes to stderr."""
+    sys.stdout.flush()
+    try:
+        out, errors = sys.stdout.fileno(), sys.stderr.fileno()
+    except (OSError, ValueError):  # It is no file of the system's, so C++ cannot reach it.
+        yield sys.stdout.buffer
+        return
+    stream = os.fdopen(os.dup(out), "wb")
+    os.dup2(errors, out)
+    try:
+        yield stream
+        stream.flush()
+    finally:
+        sys.stdout.flush()
+        os.dup2(stream.fileno(), out)
+        with suppress(BrokenPipeError):
+            stream.close()

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +70,7 @@ class Table:
     width: int
     names: tuple[str, ...] | None
     units: tuple[float, ...]
+    header: str | None = None  # The last line above the rows, as it stands.
 
     @classmethod
     def sniff(cls, path: Input, decimal: str | None = None) -> "Table":
@@ -92,8 +93,9 @@ class Table:
         if decimal is None:
             commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")
             decimal = "," if commas > points else "."
+        above = body[first - 1][1].strip() if first else None
         if header is None:
-            return cls(path, delimiter, decimal, start, width, None, (1.0,) * width)
+            return cls(path, delimiter, decimal, start, width, None, (1.0,) * width, above)
         units = [_UNIT.search(name) for name in header]
         names = tuple(map(plain_name, header))
         # Momenta, energy and mass share their unit, unless they have their own.
@@ -103,17 +105,18 @@ class Table:
             GEV[unit[1]] if unit else shared if name in (*_MOMENTA, *_ENERGIES) else 1.0
             for unit, name in zip(units, names, strict=True)
         )
-        return cls(path, delimiter, decimal, start, len(names), names, scales)
+        return cls(path, delimiter, decimal, start, len(names), names, scales, above)
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row's line number and cells. The header's repeats in joined files are skipped."""
-        header = None
-        for number, line in lines(self.path):
-            if _is_blank(line) or _is_comment(line):
-                continue
-            if number < self.first_line:
-                header = line.strip()
-            elif line.strip() != header:
+    def rows(
+        self, given: Iterable[tuple[int, str]] | None = None
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Each row's line number and cells, of all lines or those `given`.
+
+        The header's repeats in joined files are skipped.
+        """
+        for number, line in lines(self.path) if given is None else given:
+            skipped = number < self.first_line or _is_blank(line) or _is_comment(line)
+            if not skipped and line.strip() != self.header:
                 yield number, _cells(line, self.delimiter)
 
     def number(self, line: int, cells: list[str], column: int) -> float:

@@ -155,11 +155,13 @@ def _signed_runners(A: Array, rtol: float, rng: np.random.Generator) -> list[_Ru
     """Sums over permutations would cancel here, so only the integral serves."""
     runners = [
         _sequential_runner(A, rtol, rng),
-        _Runner("naive", _pilots(Naive(), A, rtol, rng), 1e-4 * len(A)),
+        _Runner("naive", _pilots(Naive(), A, rtol, rng), 1e-8 * 2.0 ** min(len(A), 99)),
         _Runner("tempered", _pilots(Tempered(), A, rtol, rng), 1e-3 * len(A) + 1e-6 * len(A) ** 3),
     ]
     if A.dtype.kind == "c":
-        runners.append(_Runner("importance", _pilots(Importance(), A, rtol, rng), 3e-3))
+        runners.append(
+            _Runner("importance", _pilots(Importance(), A, rtol, rng), 3e-3 + 3e-8 * len(A) ** 3)
+        )
     return runners
 
 

@@ -12,7 +12,7 @@ from mcbe._inclusion.symmetrising.report import range_name
 from mcbe.plots._style import legend, literal
 
 if TYPE_CHECKING:
-    from mcbe._inclusion.symmetrising.symmetrise import Symmetrised
+    from mcbe._inclusion.symmetrising.result import Symmetrised
 
 _BLUE = "#0072B2"
 

@@ -184,7 +184,9 @@ def tree(path, name, branches):
 
 def test_every_container_gives_the_same_weights(tmp_path, monkeypatch):
     for module in "root", "parquet":
-        monkeypatch.setattr(f"mcbe._formats.{module}.PIECE", 9000)  # so that pieces split events
+        monkeypatch.setattr(
+            f"mcbe._formats.columnar.{module}.PIECE", 9000
+        )  # so that pieces split events
     frame, p4 = pandas.DataFrame(FLAT), vector.zip({k: v for k, v in JAGGED.items() if k != "pdg"})
     frame.to_parquet(tmp_path / "flat")
     ak.to_parquet(ak.zip(JAGGED), tmp_path / "jagged")
@@ -287,39 +289,17 @@ def test_inspect_counts_public_files(shared_events, name, counts):
     assert found["weights"]["negative"] == 26 * name.startswith("cms")
 
 
-FAULTS = {
-    "nominal_weight.hepmc2": (False, "generator_weight", [250]),
-    "vertex_without_incoming.hepmc2": (False, "n", [2]),
-    "herwig_status11.hepmc3": (True, "n", [0]),
-    "jetscape_status27.hepmc3": (False, "n", [2]),
-    "smash_fm_as_mm.hepmc3": ("vertex", "n", [2]),
-    "smash_decay_then_elastic.oscar": (True, "n", [0]),
-    "smash_ifnotempty.oscar": (False, "n", [2, 0, 2]),
-    "gibuu_weight.oscar": (False, "generator_weight", [0.025]),
-    "urqmd_cto41.f14": (True, "n", [0]),
-    "unit_on_p_only.csv": (False, "log_weight", [math.log(1.032)]),
-    "mev_without_unit.csv": (False, "log_weight", [0.690]),
-    "true_false.csv": (True, "n", [1]),
-    "blank_in_name.hepmc2": (False, "generator_weight", [2]),
-}
+def test_the_public_faults(shared_events):
+    def weighed(name, **options):
+        return mcbe.weigh(shared_events.parent / "faults" / name, 0.2, **options)
 
-
-@pytest.mark.filterwarnings("ignore:.*MeV")
-def test_the_known_faults(shared_events, tmp_path):
-    folder = shared_events.parent / "faults"
-    for name, (direct, attribute, right) in FAULTS.items():
-        output = tmp_path / f"{name}.hepmc3"
-        weights = mcbe.weigh(folder / name, 0.2, direct=direct, output=output)
-        assert getattr(weights, attribute) == pytest.approx(right, abs=1e-3), name
-        assert getattr(mcbe.weigh(output, 0.2, direct=direct), attribute) == pytest.approx(
-            right, abs=1e-3
-        ), name
-    for name, more, right in (
-        ("mixed_species.csv", ["--species=pi-"], 1),
-        ("pandas_index.csv", [], 2),
-    ):
-        found = run(
-            ["compare", str(folder / name), "--sigma=0.2", "-mexact", "--json", "--no-plot", *more]
-        )
-        assert found["results"][0]["value"] == pytest.approx(right)
+    if not (shared_events.parent / "faults" / "delphes_weight.root").exists():
+        pytest.skip("the files in ../shared/faults are others")
+    assert weighed("vertices_out_of_order.hepmc3", direct="vertex").n.tolist() == [3]
+    with pytest.warns(UserWarning, match="one vertex"):
+        assert weighed("jetscape_status1.hepmc3", direct="vertex").n.tolist() == [2]
+    assert weighed("gibuu_two_events.oscar").generator_weight.tolist() == [0.025, 0.5]
+    assert (len(weighed("urqmd_cto55.f19")), len(weighed("smash_time_steps.root"))) == (1, 2)
+    delphes = weighed("delphes_weight.root")
+    assert (delphes.event.tolist(), delphes.generator_weight.tolist()) == ([7, 8, 9], [0.5, 2, -1])
     assert mcbe.weigh(shared_events / "pp_13TeV.hepmc2", 0.01, direct=True).n.sum() == 207

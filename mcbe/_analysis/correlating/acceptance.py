@@ -43,6 +43,11 @@ class Acceptance:
         codes = (1, -1) if self.charged else self.selection.species
         return np.array([codes.index(-code) if -code in codes else -1 for code in codes])
 
+    def required_opposites(self) -> Array:
+        if ((opposites := self.opposites()) < 0).all():
+            raise ValueError("unlike-sign pairs need both charges of a species, such as pi+,pi-")
+        return opposites
+
     def options(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "selection"}
 

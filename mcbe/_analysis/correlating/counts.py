@@ -8,6 +8,7 @@ import numpy as np
 
 from mcbe._analysis.correlating.acceptance import Seen
 from mcbe._analysis.correlating.pairs import count_pairs, count_triplets
+from mcbe._matrix.correlation import Metric
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array
 
@@ -28,10 +29,14 @@ class Binning:
     multiplicity_edges: Array = field(default_factory=lambda: np.empty(0))
     triplet_edges: Array | None = None
 
+    @property
+    def is_cubic(self) -> bool:
+        return self.metric == Metric.OUT_SIDE_LONG
+
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Of each row's sums. The last entry of each axis takes what is out of range."""
         classes, bins = max(len(self.multiplicity_edges), 1), len(self.edges) - 1
-        pairs = (classes, max(len(self.kt_edges), 1), bins ** (3 if self.metric == 2 else 1) + 1)
+        pairs = (classes, max(len(self.kt_edges), 1), bins ** (3 if self.is_cubic else 1) + 1)
         shapes = {"events": (classes,), "particles": (classes,), "like": pairs}
         shapes |= {} if self.opposites is None else {"unlike": pairs}
         if self.triplet_edges is not None:
@@ -78,6 +83,9 @@ class Counts:
         rows = rows * sums["events"].shape[1] + binning.class_of(sizes)
         flat = {name: x.reshape(-1, *x.shape[2:]) for name, x in sums.items()}
         np.add.at(flat["events"], rows, weights)
+        if binning.opposites is not None:  # Δ(Q) is per charged particle.
+            charged = np.append(0, np.cumsum(binning.opposites[seen.slots] >= 0))
+            sizes = charged[ranges[:, 1]] - charged[ranges[:, 0]]
         np.add.at(flat["particles"], rows, weights * sizes)
         like = np.arange(binning.species)
         partners = {"like": like}

@@ -87,6 +87,7 @@ class CorrelationFunction(Shown):
     by_kt: dict[tuple[float, float], CorrelationFunction] = field(default_factory=dict)
     by_multiplicity: dict[tuple[float, float], CorrelationFunction] = field(default_factory=dict)
     _replicas: Array
+    _files: tuple[Path, ...] = ()  # that it was measured on, which `save` must not replace
 
     @property
     def q(self) -> Array:
@@ -147,19 +148,30 @@ class CorrelationFunction(Shown):
         return self._summary() | self._table() | ({"slices": slices} if slices else {})
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a .json, .csv, .root or .yoda file, with the fit and the warnings."""
-        path = Path(path)
-        claim(files_of(path), overwrite)
-        kind, table = path.suffix.lower(), self._table()
+        """Write a .json, .csv, .root or .yoda file, with the fit and the warnings.
+
+        A CSV holds one table, so each slice gets its own, as in NAME-kt_0_0.2.csv.
+        """
+        path, kind = Path(path), Path(path).suffix.lower()
         if kind == ".csv":
-            write_csv(path, list(table), zip(*table.values(), strict=True), self._summary())
+            self._save_tables(path, overwrite)
             return
+        claim(files_of(path), overwrite, self._files)
         with atomically(path) as temporary:
             if kind == ".json":
                 temporary.write_text(strict_json(self._as_dict()) + "\n", encoding="utf-8")
             else:
                 write = write_root if kind == ".root" else write_yoda
                 write(temporary, self._histograms(), self._summary())
+
+    def _save_tables(self, path: Path, overwrite: bool) -> list[Path]:
+        parts = {path.with_stem(f"{path.stem}-{name}"): x for name, x in self._slices().items()}
+        parts = {path: self} | parts
+        claim([file for name in parts for file in (name, sidecar(name))], overwrite, self._files)
+        for name, part in parts.items():
+            table = part._table()
+            write_csv(name, list(table), zip(*table.values(), strict=True), part._summary())
+        return list(parts)
 
     def __repr__(self) -> str:
         what = "triplets" if self.observable == "three-pion" else "pairs"

@@ -42,7 +42,7 @@ class Analysis:
 
     @property
     def edges(self) -> Array:
-        return self.binning.edges[:: 1 if self.binning.metric == 2 else FINE]
+        return self.binning.edges[:: 1 if self.binning.is_cubic else FINE]
 
     def function(self, warnings: list[str]) -> CorrelationFunction:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -77,7 +77,7 @@ class Analysis:
         return counts[:, :-1] / total[:, None], max(float(unit), 0.0)
 
     def _binned(self, fine: Array) -> Array:
-        if self.binning.metric == 2:
+        if self.binning.is_cubic:
             return fine.reshape(len(fine), *3 * [len(self.edges) - 1])
         return np.asarray(fine.reshape(len(fine), -1, FINE).sum(axis=-1))
 
@@ -123,7 +123,7 @@ class Analysis:
             points[inside], shares[inside], flat[0], flat[1], (top_unit, unit), self.alpha
         )
         more: dict[str, Any] = {"fit": fit, "warnings": tuple(doubts)}
-        if self.binning.metric < 2:
+        if not self.binning.is_cubic:
             return self._result(_ratio(top, bottom), top, bottom, ["Q"], **more)
         more["projections"] = self._projections(top, np.nan_to_num(bottom, posinf=0), fit, points)
         return self._result(_ratio(top, bottom), top, bottom, AXES, **more)
@@ -132,7 +132,7 @@ class Analysis:
         """Points within each bin, and the reference's share at each."""
         edges = self.binning.edges
         centres = (edges[1:] + edges[:-1]) / 2
-        if self.binning.metric < 2:
+        if not self.binning.is_cubic:
             shares = np.maximum(density, 0).reshape(-1, FINE) + 1e-300 * (edges[1:] ** 2).reshape(
                 -1, FINE
             )

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mcbe._matrix.correlation import out_side_long, separation
+from mcbe._matrix.correlation import Metric, out_side_long, separation
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
@@ -56,7 +56,7 @@ def count_pairs(
                 if len(kt_edges):
                     kt = 0.5 * math.hypot(p[i, 0] + p[k, 0], p[i, 1] + p[k, 1])
                     slice_ = _bin(kt_edges, kt) if kt_edges[0] <= kt < kt_edges[-1] else slice_
-                if metric < 2:
+                if metric != Metric.OUT_SIDE_LONG:
                     square = separation(p, i, k, unit, metric)
                     if square < high * high and low <= math.sqrt(square) < high:
                         place = _bin(edges, math.sqrt(square))

@@ -17,7 +17,7 @@ from mcbe._events.batch import Batch
 from mcbe._inclusion.symmetrising.models import Fitted
 from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._inclusion.symmetrising.task import Draws
-from mcbe._matrix.correlation import PIVOT, EventCorrelation, PowerLaw
+from mcbe._matrix.multiplicity import PIVOT, EventCorrelation, PowerLaw
 from mcbe._support.checks import Array
 
 

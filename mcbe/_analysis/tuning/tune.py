@@ -26,8 +26,7 @@ from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
 from mcbe._inclusion.run import Run, inherited_warnings
 from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
-from mcbe._inclusion.symmetrising.symmetrise import MAX_STEPS, STEPS
-from mcbe._inclusion.symmetrising.task import AXES, Request
+from mcbe._inclusion.symmetrising.task import AXES, MAX_STEPS, STEPS, Request
 from mcbe._matrix.correlation import METRICS
 from mcbe._storage.journal import Journal
 from mcbe._storage.outputs import atomically, strict_json

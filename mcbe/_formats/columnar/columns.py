@@ -5,50 +5,17 @@ import bisect
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcbe._formats.columnar.roles import PER_EVENT, PER_PARTICLE
 from mcbe._particles import particles
 from mcbe._particles.event import ORIGINS, Event, trusted
 from mcbe._particles.history import History
-from mcbe._support.checks import Array, choice
+from mcbe._support.checks import Array
 
-# Each role's names, best first, in lower case and without separators.
-PER_PARTICLE = {name: (name,) for name in ("px", "py", "pz", "pt", "eta", "phi", "status")} | {
-    "pdg": ("pdg", "pdgid", "pid", "pdgcode"),
-    "E": ("e", "energy", "p0"),
-    "mass": ("m", "mass"),
-    "mother": ("m1",),
-    "primary": ("direct",),
-    "distance": ("distancefm",),
-    "ancestor_width": ("ancestorwidth",),
-    "decay_group": ("decaygroup",),
-    "string": ("mcbestring",),
-}
-PER_EVENT = {
-    "event": ("event", "evt", "eventnumber", "eventid", "ievent", "ev"),
-    "label": ("eventlabel",),
-    "weight": ("genweight", "weight", "eventweight", "generatorweight"),
-}
-ROLES = PER_PARTICLE | PER_EVENT
-# The names under which mcbe writes origins.
-WRITTEN = {name: name for name in ORIGINS} | {
-    "primary": "direct",
-    "distance": "distance_fm",
-    "string": "mcbe_string",
-}
-_GENERATED = ("genpart", "particle", "genparticle")
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the user says of a file: its tree, its collection, and which column has which role."""
-
-    tree: str | None = None
-    collection: str | None = None
-    columns: Mapping[str, str] | None = None
+TIME_STEPS = "it lists time steps (tcounter) row by row; keep only each event's last"
 
 
 class Column(NamedTuple):
@@ -56,53 +23,6 @@ class Column(NamedTuple):
 
     values: Array
     counts: Array | None = None
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_./]", "", name.lower())
-
-
-def _is_complete(roles: Mapping[str, str]) -> bool:
-    has = roles.keys().__ge__
-    return has({"pdg", "px", "py", "pz"}) or has({"pdg", "pt", "eta", "phi"})
-
-
-def find_roles(names: Iterable[str], layout: Layout) -> dict[str, str]:
-    """Each role's column. Particles' columns may share a prefix, as in GenPart_ or Particle."""
-    names, given = list(names), dict(layout.columns or {})
-    for role, name in given.items():
-        choice("role", role, ROLES), choice("column", name, names)
-    collections: dict[str, dict[str, str]] = {}
-    for role, aliases in PER_PARTICLE.items():
-        for alias, name in itertools.product(aliases, names):
-            for cut in [0, *(mark.end() for mark in re.finditer(r"[_./]", name))]:
-                if _plain(name[cut:]) == alias:
-                    collections.setdefault(name[: max(cut - 1, 0)], {}).setdefault(role, name)
-    whole = {p: roles for p, roles in collections.items() if _is_complete(roles | given)}
-    if layout.collection is not None:
-        whole = {"": collections[choice("collection", layout.collection, whole)]}
-    elif not whole:  # Such as pdg beside p4.px.
-        plain = collections.get("", {})
-        whole = {p: plain | r for p, r in collections.items() if _is_complete(plain | r | given)}
-    chosen: list[str] = [p for p in whole if not p] or [p for p in whole if p.lower() in _GENERATED]
-    chosen = chosen or list(whole)
-    if len(chosen) > 1:
-        raise ValueError(f"{' and '.join(chosen)} all hold particles; choose one with --collection")
-    found = (whole[chosen[0]] if chosen else {}) | given
-    if not _is_complete(found):
-        raise ValueError(
-            "events need the columns pdg, and px, py, pz or pt, eta, phi; name others as in "
-            f"--column pdg=NAME. These have {', '.join(names[:30]) or 'none'}"
-        )
-    if found.keys() >= {"px", "py", "pz"}:
-        found = {role: name for role, name in found.items() if role not in ("pt", "eta", "phi")}
-    prefix = _plain(chosen[0]) if chosen else ""
-    plain = {_plain(name): name for name in reversed(names)}
-    for role, aliases in PER_EVENT.items():
-        wanted = [*aliases, *(prefix + alias for alias in aliases)]
-        for name in [plain[alias] for alias in wanted if alias in plain]:
-            found.setdefault(role, name)
-    return found
 
 
 def event_number(label: Any) -> int | str:
@@ -117,6 +37,12 @@ class Labels:
     def __init__(self) -> None:
         self._rising = array.array("q")
         self._others: set[int | str] = set()
+
+    def are_rising(self, numbers: Array) -> bool:
+        return bool((np.diff(numbers, prepend=self._rising[-1] if self._rising else -1) > 0).all())
+
+    def admit_rising(self, numbers: Array) -> None:
+        self._rising.extend(numbers.tolist())
 
     def admit(self, number: int | str, where: str) -> None:
         if isinstance(number, int) and (not self._rising or number > self._rising[-1]):
@@ -174,8 +100,8 @@ def assemble(
             mother, status = (numbers[role][own].astype(np.int64) for role in ("mother", "status"))
             made_at = np.where(mother < len(mother), np.maximum(mother + 1, 0), 0)
             ends_at = np.where(status == 1, 0, np.arange(1, len(status) + 1))
-            history = History(pdg[own], status, made_at, ends_at)
-            fields = history.origins(final[own]) | {"notes": (*notes, *history.notes())}
+            fields = History(pdg[own], status, made_at, ends_at).origins(final[own])
+            fields["notes"] += notes
         yield trusted(
             pdg=codes[a:b], momenta=momenta[a:b], number=labels[index], weight=weight, **fields
         )
@@ -187,12 +113,52 @@ def from_batches(batches: Iterable[Mapping[str, Column]], origins: bool) -> Iter
     A jagged table has an entry for each event. A flat one has a row for each particle, and is
     cut where its event column changes, if it has one.
     """
+    pieces = iter(batches)
+    if (first := next(pieces, None)) is None:
+        return
+    batches = itertools.chain([first], pieces)
+    if first["pdg"].counts is None:
+        yield from _from_flat(batches, origins)
+    elif "step" in first:
+        yield from _last_steps(entry for batch in batches for entry in _with_steps(batch, origins))
+    else:
+        for batch in batches:
+            yield from _jagged(batch, origins)
+
+
+def joined(first: Event, second: Event) -> Event:
+    """Two parts of one event."""
+    columns = {n: v for n, v in vars(first).items() if isinstance(v, np.ndarray)}
+    return trusted(
+        first, **{n: np.concatenate([v, getattr(second, n)]) for n, v in columns.items()}
+    )
+
+
+def _with_steps(batch: Mapping[str, Column], origins: bool) -> Iterator[tuple[int, int, Event]]:
+    steps = batch["step"].values.tolist()
+    ensembles = batch["ensemble"].values.tolist() if "ensemble" in batch else [0] * len(steps)
+    return zip(ensembles, steps, _jagged(batch, origins), strict=True)
+
+
+def _last_steps(entries: Iterable[tuple[int, int, Event]]) -> Iterator[Event]:
+    """SMASH writes an entry for each time step of each ensemble, or several if it is large."""
+    for number, own in itertools.groupby(entries, lambda entry: entry[2].number):
+        last: dict[int, tuple[int, Event]] = {}
+        for ensemble, step, event in own:
+            before, held = last.get(ensemble, (-1, event))
+            if step < before:  # Joined files: another event, with the same number.
+                yield held
+            last[ensemble] = step, joined(held, event) if step == before else event
+        for ensemble, (_, event) in last.items():
+            yield trusted(event, number=f"{number}/{ensemble}") if ensemble else event
+
+
+def _from_flat(batches: Iterable[Mapping[str, Column]], origins: bool) -> Iterator[Event]:
     held: dict[str, Array] = {}
     seen = Labels()
     for batch in batches:
-        if batch["pdg"].counts is not None:
-            yield from _jagged(batch, batch["pdg"].counts, origins)
-            continue
+        if "step" in batch and len(np.unique(batch["step"].values)) > 1:
+            raise ValueError(TIME_STEPS)
         size = len(batch["pdg"].values)
         flat = {}
         for role, (values, _) in batch.items():
@@ -239,17 +205,30 @@ def _flat(rows: Mapping[str, Array], seen: Labels, origins: bool) -> Iterator[Ev
     return assemble(rows, counts, labels, weights, origins)
 
 
-def _jagged(batch: Mapping[str, Column], counts: Array, origins: bool) -> Iterator[Event]:
-    first = {}
+def _jagged(batch: Mapping[str, Column], origins: bool) -> Iterator[Event]:
+    counts, first = batch["pdg"].counts, {}
+    assert counts is not None
     for role, (values, own) in batch.items():
         if role in PER_PARTICLE:
             if own is None or not np.array_equal(own, counts):
                 raise ValueError(f"the column for {role} does not have one value for each particle")
         elif own is None:
             first[role] = values
-        else:  # Delphes keeps an event's number and weight in lists of one.
+        elif role in PER_EVENT:  # Delphes and EDM4hep keep these in lists of one.
             first[role] = np.ones(len(own), values.dtype)
             first[role][own > 0] = values[(np.cumsum(own) - own)[own > 0]]
     labels = _labels(first.get("label", first.get("event")), len(counts))
     weights = np.asarray(first.get("weight", np.ones(len(counts))), float)
-    return assemble({r: c.values for r, c in batch.items()}, counts, labels, weights, origins)
+    columns = {role: column.values for role, column in batch.items()}
+    if "relation" in batch:
+        columns["mother"] = _first_parents(batch, counts)
+    return assemble(columns, counts, labels, weights, origins)
+
+
+def _first_parents(batch: Mapping[str, Column], counts: Array) -> Array:
+    """Each particle's first parent in EDM4hep, or −1."""
+    (parents, sizes), begin = batch["relation"], batch["first_parent"].values.astype(int)
+    assert sizes is not None
+    known = (begin < batch["last_parent"].values) & (begin < sizes.repeat(counts))
+    places = (np.cumsum(sizes) - sizes).repeat(counts) + begin
+    return np.asarray(np.append(parents, -1)[np.where(known, places, -1)])

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcbe._formats.columnar.columns import Column, Layout, find_roles, from_batches
+from mcbe._formats.columnar.columns import Column, from_batches
+from mcbe._formats.columnar.roles import Layout, find_roles
 from mcbe._formats.record import Record
 from mcbe._particles.event import Event
 from mcbe._support.checks import FileError

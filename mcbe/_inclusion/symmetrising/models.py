@@ -87,6 +87,9 @@ class Fitted:
             sums.add(report.audit(task, momenta, self.request))
         return momenta, sums
 
+    def sample_doubts(self) -> Iterator[str]:
+        return self.model.sample_doubts(self.request)
+
     def doubts(self, sums: Sums) -> Iterator[str]:
         """About a run with these sums."""
         if not sums["bosons"]:
@@ -96,7 +99,7 @@ class Fitted:
                 else "there are no events"
             )
             return
-        yield from self.model.sample_doubts(self.request)
+        yield from self.sample_doubts()
         yield from self.model.run_doubts(sums)
         yield from _chain_doubts(sums, self.request.steps)
         for text in report.misses(sums):

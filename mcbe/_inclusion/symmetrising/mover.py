@@ -1,15 +1,18 @@
 """Symmetrising one chunk of events."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mcbe._events.batch import Batch
+from mcbe._events.selection import Selection
 from mcbe._events.source import Chunk
-from mcbe._formats.hepmc.editing import with_momenta
-from mcbe._formats.hepmc.reading import HepMC
+from mcbe._formats.hepmc.editing import changes_of, rewritten
+from mcbe._formats.hepmc.reading import HepMC, Scanned
 from mcbe._formats.hepmc.writing import as_text
+from mcbe._formats.recognise import blamed
 from mcbe._formats.record import Record
 from mcbe._inclusion.symmetrising.models import Fitted
 from mcbe._inclusion.symmetrising.report import Sums
@@ -37,38 +40,50 @@ class Mover:
 
     def __call__(self, chunk: Chunk) -> tuple[Piece, ValueError | None]:
         """The events up to the first bad one, and the error there."""
-        events: list[Event] = []
+        read: list[tuple[Event, Scanned | None]] = []
         failure = None
         try:
-            events.extend(event for _, event in chunk.events(True))
+            read.extend(self._read(chunk))
         except ValueError as error:
             failure = error
-        batch = Batch.of(events)
-        for index, cause in self._faults(batch)[:1]:
+        batch = Batch.of([event for event, _ in read])
+        if fault := first_fault(batch, self.fitted.request.selection):
+            index, cause = fault
             failure = ValueError(f"{chunk.describe(chunk.first + index)}: {cause}")
-            batch = Batch.of(events[:index])
+            batch = Batch.of([event for event, _ in read[:index]])
         moved, sums = self.move(batch, chunk.first)
         if not self.as_hepmc:
             return Piece(sums, moved.packed()), failure
         texts: list[bytes] = []
-        for index, (item, event) in enumerate(zip(chunk.items, moved.events(), strict=False)):
-            if isinstance(item, Record) and isinstance(item.format, HepMC):
-                texts += with_momenta(item, event.momenta)
+        for index, ((old, scanned), new) in enumerate(zip(read, moved.events(), strict=False)):
+            if scanned is None:
+                texts += as_text(trusted(old, momenta=new.momenta), chunk.first + index)
             else:
-                texts += as_text(trusted(events[index], momenta=event.momenta), chunk.first + index)
+                changes = changes_of(scanned.graph, new.momenta)
+                texts += scanned.header, rewritten(scanned.text, scanned.lines, changes)
         return Piece(sums, b"\0".join(texts)), failure
 
-    def _faults(self, batch: Batch) -> list[tuple[int, str]]:
-        selected = self.fitted.request.selection.slots(batch) >= 0
-        found = [
-            (int(np.searchsorted(batch.starts, row, "right")) - 1,
-             f"a particle has E < |p|: (px, py, pz, E) = {batch.momenta[row].tolist()}")
-            for row in np.flatnonzero(selected & ~is_physical(batch.momenta))[:1]
-        ]  # fmt: skip
-        for index in np.flatnonzero(batch.total(selected) > MAX_BOSONS)[:1].tolist():
-            found.append((index, f"it is beyond the limit of {MAX_BOSONS:,} bosons"))
-        return sorted(found)
+    def _read(self, chunk: Chunk) -> Iterator[tuple[Event, Scanned | None]]:
+        """Each event, with its whole record if that is to be written again."""
+        for index, item in enumerate(chunk.items, chunk.first):
+            if self.as_hepmc and isinstance(item, Record) and isinstance(item.format, HepMC):
+                with blamed(item):
+                    scanned = item.format.scanned(item)
+                    yield item.format.final_state(scanned, True), scanned
+            else:
+                yield next(Chunk(index, [item]).events(True))[1], None
 
     def move(self, batch: Batch, first: int) -> tuple[Batch, Sums]:
         momenta, sums = self.fitted.move(batch, Draws.of(self.seed, first))
         return replace(batch, momenta=momenta), sums
+
+
+def first_fault(batch: Batch, selection: Selection) -> tuple[int, str] | None:
+    """The first event that cannot be symmetrised, and why."""
+    selected, found = selection.slots(batch) >= 0, []
+    for row in np.flatnonzero(selected & ~is_physical(batch.momenta))[:1]:
+        cause = f"a particle has E < |p|: (px, py, pz, E) = {batch.momenta[row].tolist()}"
+        found.append((int(np.searchsorted(batch.starts, row, "right")) - 1, cause))
+    for index in np.flatnonzero(batch.total(selected) > MAX_BOSONS)[:1].tolist():
+        found.append((index, f"it is beyond the limit of {MAX_BOSONS:,} bosons"))
+    return min(found, default=None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcbe._events.batch import Batch
 from mcbe._events.selection import Selection
-from mcbe._matrix.correlation import EventCorrelation
+from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._particles import particles
 from mcbe._particles.event import FROM_LEPTON
 from mcbe._permutations.exchange import Link
@@ -16,6 +16,7 @@ from mcbe._support.checks import Array
 from mcbe._support.jit import inline
 
 AXES = ("beam", "thrust")
+STEPS, MAX_STEPS = 48, 100_000
 # In GeV. A detector resolves the mass of a narrower particle, so its daughters must stay together.
 NARROW = 1e-3
 # Species within this many GeV in mass, such as the three pions, are calibrated together.
@@ -118,7 +119,7 @@ def start_stream(stream: Array, draws: Draws, event: int) -> None:
 
 
 class Sample(NamedTuple):
-    """What a model is calibrated on: the first events, and the selected bosons of those and more."""
+    """To calibrate on: the first events, and the selected bosons of those and more."""
 
     events: Task
     bosons: Task

@@ -10,7 +10,8 @@ from mcbe._estimate.driver import estimate
 from mcbe._events.selection import Selection
 from mcbe._events.source import Chunk
 from mcbe._matrix.blocks import MAX_DENSE, ROUNDING_LINK, check_size, components, submatrix
-from mcbe._matrix.correlation import EventCorrelation, fill, fill_sparse, first_unphysical
+from mcbe._matrix.correlation import fill, fill_sparse, first_unphysical
+from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._particles.event import Event
 from mcbe._permutations.glynn import small_log_permanent
 from mcbe._sampling.protocol import Estimator

@@ -18,7 +18,6 @@ from mcbe._events.selection import MIN_WIDTH, PIONS, Species
 from mcbe._events.source import Source
 from mcbe._events.writing import files_of, hepmc_output, kind_of, write_events
 from mcbe._formats.hepmc.writing import as_text
-from mcbe._inclusion.run import first_events
 from mcbe._inclusion.weighing.weigh import Weights, weigh
 from mcbe._particles.event import Event, trusted
 from mcbe._sampling.protocol import Estimator
@@ -69,6 +68,10 @@ class Unweighted(Shown):
     def ess(self) -> float:
         """The effective number of events, with the repeats counted."""
         return float(len(self) ** 2 / max((self.counts**2).sum(), 1))
+
+    @property
+    def _files(self) -> list[Path]:
+        return self._source.protected
 
     def __len__(self) -> int:
         return int(self.counts.sum())
@@ -151,11 +154,11 @@ def unweight(
         raise ValueError("bound is for accept-reject, and must be at least 0.01 of the mean weight")
     seed = recorded_seed(rng)
     weigh_rng, own_rng = np.random.default_rng(seed).spawn(2)
-    source = Source(first_events(events, draws, own_rng), origins=True, twice=True)
+    source = Source.first(events, draws, own_rng, twice=True)
     source.origins = bool(direct)  # Events that cannot be read again have kept theirs.
     path = None if output is None else Path(output)
     if path is not None:
-        claim(files_of(path), overwrite, source.paths)
+        claim(files_of(path), overwrite, source.protected)
     weights = weigh(
         source, sigma, species=species, metric=metric, alpha=alpha, strength=strength,
         direct=direct, max_distance=max_distance, min_width=min_width, method=method, rtol=rtol,

@@ -21,7 +21,7 @@ from mcbe._inclusion.weighing import weights_file
 from mcbe._inclusion.weighing.event_weight import Row, Weigher
 from mcbe._inclusion.weighing.normalisation import NORMALISATIONS, Normalisation
 from mcbe._inclusion.weighing.sample_statistics import Summary, class_sums
-from mcbe._matrix.correlation import EventCorrelation
+from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._sampling.protocol import Estimator
 from mcbe._storage.journal import Journal
 from mcbe._storage.versions import stamp

@@ -14,7 +14,9 @@ from mcbe._events.writing import hepmc_output, kind_of, write_events
 from mcbe._formats.columnar.columns import event_number
 from mcbe._formats.columnar.files import Columnar
 from mcbe._formats.hepmc import writing as hepmc_writer
-from mcbe._formats.hepmc.reading import nominal_index
+from mcbe._formats.hepmc.graph import nominal_index
+from mcbe._formats.hepmc.reading import HepMC
+from mcbe._formats.recognise import format_of
 from mcbe._formats.record import Record
 from mcbe._inclusion.weighing.event_weight import Row
 from mcbe._inclusion.weighing.normalisation import Normalisation
@@ -75,7 +77,20 @@ class Stored(NamedTuple):
     settings: dict[str, Any]
 
 
-def read_csv(path: Path) -> Stored:
+def read(path: Path) -> Stored:
+    """From whatever `write` wrote."""
+    if not isinstance(format_of(path), Columnar | HepMC):
+        return _read_csv(path)
+    source = Source(path)
+    if source.settings.get("mcbe_format") != "weights":
+        raise FileError(f"{path} has no Bose-Einstein weights; make them with mcbe weigh")
+    labels = [str(event.number) for event in source.events()]
+    # Labels that were text have given way to the running number, and cannot be checked.
+    numbered = labels == [str(i) for i in range(len(labels))]
+    return read_own(source)._replace(event=None if numbered else labels)
+
+
+def _read_csv(path: Path) -> Stored:
     start = head(path, 1 << 16)
     if start.startswith(b"# unfinished"):
         raise FileError(f"{path} is an unfinished run; complete it with --resume")

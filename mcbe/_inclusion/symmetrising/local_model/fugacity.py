@@ -50,7 +50,7 @@ _ENOUGH_BOSONS, _MOST_PASSES = 60_000, 8
 _BOSONS_IN_A_PIECE = 2000
 # Pairs are conserved, so the peak stands in a shallow dip. C itself and the λ of a fit with a free
 # normalisation cannot both be right, and the peak is lowered by this share of the dip.
-_SHARE_OF_DIP = 0.5
+_SHARE_OF_DIP = 0.25
 # A dip seen in fewer pairs than this is mostly noise, and is shrunk.
 _FEW_IN_RING = 1000
 _WORTH_OF_COPIES = 4.0

@@ -28,7 +28,7 @@ class LocalModel(NamedTuple):
     @classmethod
     def fit(cls, first: Sample, request: Request, seed: int) -> "LocalModel":
         if not len(first.events.bosons):
-            first = Sample(*2 * [Task.of(Batch.of([Event([], [])]), request)])
+            first = Sample(*2 * [Task.of(Batch.of([Event(np.zeros(0), np.zeros(0))]), request)])
 
         def pilot(fugacity: Fugacity, piece: Task, start: int, number: int, copies: int) -> Array:
             return _move(fugacity, piece, request, Draws.of([seed, 2, number], start), copies)[0]

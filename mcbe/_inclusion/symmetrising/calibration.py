@@ -1,0 +1,187 @@
+"""A calibrated model that can be stored, shared, and applied to one event at a time."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbe._events.adapters import editable
+from mcbe._events.batch import Batch
+from mcbe._events.selection import MIN_WIDTH, PIONS, ROUTES, Selection, Species
+from mcbe._inclusion.run import inherited_warnings
+from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
+from mcbe._inclusion.symmetrising.mover import first_fault
+from mcbe._inclusion.symmetrising.result import Symmetrised
+from mcbe._inclusion.symmetrising.running import Job, checked_request, opened
+from mcbe._inclusion.symmetrising.task import AXES, STEPS, Draws, Request
+from mcbe._matrix.multiplicity import EventCorrelation
+from mcbe._particles.event import SHIFTED, notes_of
+from mcbe._storage.outputs import atomically, claim
+from mcbe._storage.versions import check_stamp, stamp
+from mcbe._support.checks import FileError, Seed, choice, count, generator, recorded_seed
+from mcbe._support.display import Shown
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Shown):
+    """A model of `symmetrise` with its options, calibrated on a sample. `calibrate` makes one.
+
+    It serves events of the same process, energy and generator as that sample.
+
+    Attributes
+    ----------
+    settings
+        The model and its options.
+    warnings
+        Doubts about the sample. They go into every result made with it.
+    """
+
+    _shown = ("settings",)
+    warnings: tuple[str, ...]
+    _fitted: Fitted = field(repr=False)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._fitted.request.settings()
+
+    def apply(self, event: T, *, rng: Seed = None) -> T:
+        """Symmetrise one event in place, and return it.
+
+        It is an `Event`, a pyhepmc event, or a Pythia object or its event record. In the last three
+        decayed hadrons and their vertices follow their daughters. Give every call the same
+        Generator: one integer would give all events the same random numbers.
+        """
+        selection = self._fitted.request.selection
+        final, write_back = editable(event, selection.direct == "vertex")
+        batch = Batch.of([final])
+        if fault := first_fault(batch, selection):
+            raise ValueError(fault[1])
+        if SHIFTED in notes_of(final):
+            warnings.warn(SHIFTED, stacklevel=2)
+        draws = Draws(generator(rng).integers(2**64, dtype=np.uint64), 0)
+        momenta, sums = self._fitted.move(batch, draws, audited=False)
+        if sums["moved"]:
+            write_back(momenta)
+        return event
+
+    def symmetrise(
+        self,
+        events: Any,
+        *,
+        draws: int | None = None,
+        output: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
+        jobs: int | None = None,
+        executor: Any = None,
+        rng: Seed = None,
+    ) -> Symmetrised:
+        """As `mcbe.symmetrise`, which has these options too, but with no calibration of its own."""
+        source, rng = opened(events, draws, rng)
+        selection = self._fitted.request.selection
+        Selection.supported(selection.species, selection.direct, 1.0, 1.0, source)
+        job = Job.claimed(source, output, resume, overwrite, jobs, executor, rng)
+        return job.run(self._fitted, self.warnings, shared=True)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write it as JSON. A σ that is a function of n is kept as a table of its values."""
+        request = self._fitted.request
+        stored = stamp("calibration") | self.settings | {"warnings": self.warnings}
+        stored |= {"law": request.correlation.stored_law(), "tables": self._fitted.model.stored()}
+        claim([Path(path)], overwrite)
+        with atomically(Path(path)) as temporary:
+            temporary.write_text(json.dumps(stored) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Calibration:
+        """Read what `save` wrote."""
+        try:
+            stored = json.loads(Path(path).read_bytes())
+        except ValueError:
+            stored = None
+        check_stamp(stored, Path(path), "calibration")
+        try:
+            return cls(tuple(map(str, stored["warnings"])), _restored(stored))
+        except (KeyError, TypeError, ValueError) as error:
+            raise FileError(f"{path} is a damaged calibration ({error!r})") from None
+
+    def __repr__(self) -> str:
+        names = "model", "sigma", "strength", "alpha", "metric", "species", "direct", "axis"
+        head = ", ".join(f"{name}: {self.settings[name]}" for name in names)
+        return "\n  - ".join([head, *self.warnings])
+
+
+def _restored(stored: dict[str, Any]) -> Fitted:
+    direct = stored["direct"] and choice("direct", stored["direct"], ROUTES)
+    limits = float(stored["max_distance"]), float(stored["min_width"])
+    request = Request(
+        EventCorrelation.restored(stored, stored["law"]),
+        Selection(tuple(map(int, stored["species"])), direct, *limits),
+        choice("model", stored["model"], MODELS),
+        choice("axis", stored["axis"], AXES),
+        count("steps", stored["steps"]),
+    )
+    return Fitted(request, MODELS[request.model].restored(stored["tables"], len(request.masses)))
+
+
+def calibrate(
+    events: Any,
+    sigma: ArrayLike | Callable[[int], ArrayLike],
+    *,
+    species: Species = PIONS,
+    metric: str = "invariant",
+    alpha: float = 2.0,
+    strength: float = 1.0,
+    direct: bool | str = False,
+    max_distance: float = 20.0,
+    min_width: float = MIN_WIDTH,
+    model: str = "global",
+    axis: str = "beam",
+    steps: int = STEPS,
+    draws: int | None = None,
+    rng: Seed = None,
+) -> Calibration:
+    """Calibrate a model of `symmetrise` on the first events, to use it on others.
+
+    The arguments are those of `symmetrise`. With the same seed, so is the calibration.
+
+    Returns
+    -------
+    Calibration
+        Read its `warnings`: a small sample gives an uncertain peak.
+
+    Raises
+    ------
+    ValueError
+        For a bad option, or if the events have none of the selected bosons.
+
+    Examples
+    --------
+    >>> p = np.random.default_rng(1).normal(0, 0.3, (3, 2000))
+    >>> table = dict(zip(["px", "py", "pz"], p), pdg=[211, 2212] * 1000)
+    >>> table["event"] = np.arange(2000) // 40
+    >>> calibration = mcbe.calibrate(table, 0.2, model="local", rng=1)
+    >>> rng = np.random.default_rng(2)
+    >>> len([calibration.apply(event, rng=rng) for event in mcbe.read_events(table)])
+    50
+    """
+    correlation = EventCorrelation.checked(sigma, metric, alpha, strength)
+    source, rng = opened(events, draws, rng)
+    selection = Selection.checked(species, direct, max_distance, min_width, source)
+    request = checked_request(correlation, selection, model, axis, steps)
+    inherited_warnings(source)  # A pipe's settings can be read only now.
+    sample = first_sample(source.peek(strict=True), selection, model)
+    if not len(sample[1].pdg):
+        raise ValueError("no event has any of the selected bosons, so nothing can be calibrated")
+    fitted = Fitted.of(sample, request, recorded_seed(rng))
+    return Calibration((*inherited_warnings(source), *fitted.sample_doubts()), fitted)

@@ -1,0 +1,178 @@
+"""Taking a stream of events through a calibrated model, to memory, a file or a pipe."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcbe._events.batch import Batch, batches
+from mcbe._events.selection import Selection
+from mcbe._events.source import Source
+from mcbe._events.writing import hepmc_output, kind_of, write_events
+from mcbe._formats.columnar.files import Columnar
+from mcbe._formats.hepmc.reading import HepMC
+from mcbe._formats.hepmc.writing import HepMCWriter
+from mcbe._inclusion.run import Run, inherited_warnings
+from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
+from mcbe._inclusion.symmetrising.mover import Mover, Piece
+from mcbe._inclusion.symmetrising.report import Sums
+from mcbe._inclusion.symmetrising.result import Symmetrised, figures_of
+from mcbe._inclusion.symmetrising.task import AXES, MAX_STEPS, Request
+from mcbe._matrix.multiplicity import EventCorrelation
+from mcbe._storage.journal import Journal
+from mcbe._storage.outputs import plain
+from mcbe._storage.versions import stamp
+from mcbe._support.checks import Seed, choice, count, recorded_seed
+from mcbe._support.clock import Clock
+from mcbe._support.spool import Spool
+from mcbe._support.threads import limited_threads
+from mcbe._support.workers import check_workers, spread
+from mcbe._text.streams import standard_output
+
+# Up to this many jobs are threads, where the reader is compiled. They need no start and no copying,
+# but beyond this they would wait for the quarter of the work that is Python.
+_MOST_THREADS = 4
+
+
+def opened(events: Any, draws: int | None, rng: Seed) -> tuple[Source, Seed]:
+    if callable(events):
+        rng = recorded_seed(rng)
+        return Source.first(events, draws, np.random.default_rng([rng, 1])), rng
+    return Source.first(events, draws, None), rng
+
+
+def checked_request(
+    correlation: EventCorrelation, selection: Selection, model: str, axis: str, steps: int
+) -> Request:
+    model, axis = choice("model", model, MODELS), choice("axis", axis, AXES)
+    return Request(correlation, selection, model, axis, count("steps", steps, 4, MAX_STEPS))
+
+
+@dataclass(frozen=True)
+class Job:
+    """Where the events come from and go to, and who works on them."""
+
+    source: Source
+    claim: Run
+    piped: bool
+    jobs: int | None
+    executor: Any
+
+    @classmethod
+    def claimed(
+        cls,
+        source: Source,
+        output: str | os.PathLike[str] | None,
+        resume: bool,
+        overwrite: bool,
+        jobs: int | None,
+        executor: Any,
+        rng: Seed,
+    ) -> Job:
+        check_workers(jobs, executor)
+        inherited_warnings(source)  # A pipe's settings can be read only now.
+        piped = output is not None and os.fspath(output) == "-"
+        if piped and resume:
+            raise ValueError("what went to standard output cannot be resumed; name a file")
+        claim = Run.claimed(source, None if piped else output, resume, overwrite, rng)
+        return cls(source, claim, piped, jobs, executor)
+
+    def calibrated(self, request: Request) -> Fitted:
+        with limited_threads(self.jobs):
+            events = self.source.peek(threads=self._reads_compiled)
+            sample = first_sample(events, request.selection, request.model)
+            return Fitted.of(sample, request, self.claim.seed)
+
+    @property
+    def _reads_compiled(self) -> bool:
+        formats = map(self.source.format, range(len(self.source.inputs)))
+        return all(isinstance(format_, Columnar) or format_ == HepMC(3) for format_ in formats)
+
+    def run(self, fitted: Fitted, doubts: Iterable[str] = (), shared: bool = False) -> Symmetrised:
+        """`doubts` are those of the calibration, and `shared` says that it came from elsewhere."""
+        path, earlier, seed, identity = self.claim
+        settings = fitted.request.settings() | {"seed": seed} | identity
+        if shared:
+            tables = json.dumps(fitted.model.stored()).encode()
+            settings["calibration_sha256"] = hashlib.sha256(tables).hexdigest()
+        as_hepmc = self.piped or (path is not None and kind_of(path) == ".hepmc3")
+        mover, sums = Mover(fitted, seed, as_hepmc), Sums()
+
+        def result(events: Path | Spool[bytes] | None) -> Symmetrised:
+            found = tuple(
+                dict.fromkeys([*doubts, *inherited_warnings(self.source), *fitted.doubts(sums)])
+            )
+            figures = figures_of(sums, fitted)
+            stored = self._stamped(settings | plain(figures), found) | {
+                "events": int(sums["events"])
+            }
+            return Symmetrised(**figures, warnings=found, settings=stored, _events=events)
+
+        if self.piped:
+            known = [*doubts, *inherited_warnings(self.source), *fitted.sample_doubts()]
+            with standard_output() as stream:
+                writer = HepMCWriter(stream, self._stamped(settings, known))
+                with closing(self._pieces(mover, sums)) as pieces:
+                    for piece in pieces:
+                        _copy(piece.data, writer)
+                        stream.flush()
+                writer.close()
+                if set((found := result(None)).warnings) - set(known):
+                    writer.postscript(found.settings)
+            return found
+        if path is None:
+            return result(Spool((piece.data for piece in self._pieces(mover, sums)), together=1))
+        earlier = earlier and {"model": "global"} | earlier  # It may predate that.
+        with Journal(path).open(settings, ["bytes", "sums"], earlier) as journal:
+            for text in journal.recover_data():
+                sums.add(json.loads(text))
+            with closing(self._pieces(mover, sums)) as pieces:
+                for piece in pieces:
+                    journal.append_data(piece.data, piece.sums.dumps())
+            _write(path, journal.data(), (found := result(path)).settings)
+        return found
+
+    def _stamped(self, settings: dict[str, Any], doubts: Iterable[str]) -> dict[str, Any]:
+        more = {"input": self.source.name, "warnings": tuple(dict.fromkeys(doubts))}
+        return stamp("symmetrised") | settings | more
+
+    def _pieces(self, mover: Mover, sums: Sums) -> Generator[Piece, None, None]:
+        """Those that `sums` does not count yet. It counts each as it comes."""
+        threads = self._reads_compiled and (self.jobs or 0) <= _MOST_THREADS
+        jobs, chunks = None if threads else self.jobs, self.source.chunks(int(sums["events"]))
+        with (
+            Clock("events") as clock,
+            limited_threads(self.jobs),
+            spread(mover, chunks, jobs, self.executor, threads=True) as done,
+        ):
+            for piece, error in done:
+                if piece.sums["events"]:
+                    sums.add(piece.sums)
+                    yield piece
+                if error is not None:
+                    raise error
+                clock.tick(sums["events"], None)
+
+
+def _copy(data: bytes, writer: HepMCWriter) -> None:
+    texts = data.split(b"\0")
+    for header, text in zip(texts[::2], texts[1::2], strict=True):
+        writer.copy(header, text)
+
+
+def _write(path: Path, pieces: Iterable[bytes], settings: dict[str, Any]) -> None:
+    if kind_of(path) != ".hepmc3":
+        events = (event for data in pieces for event in Batch.unpacked(data).events())
+        write_events(path, batches(events), settings)
+        return
+    with hepmc_output(path, settings) as writer:
+        for data in pieces:
+            _copy(data, writer)

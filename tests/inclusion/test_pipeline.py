@@ -1,0 +1,144 @@
+"""`symmetrise` in a generator's pipeline: pipes, shared calibrations, and records for others."""
+
+import bz2
+import gzip
+import json
+import lzma
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyhepmc
+import pytest
+from click.testing import CliRunner
+from samples import gas, jets, write
+from test_symmetrise import decaying, momenta
+
+import mcbe
+from mcbe._cli import main
+
+MCBE = f"{sys.executable} -m mcbe symmetrise"
+COUNT = (
+    "import sys, pyhepmc; print(sum(1 for _ in pyhepmc.open(sys.stdin.buffer, format='hepmc3')))"
+)
+
+
+@pytest.fixture(autouse=True)
+def events(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng, run = np.random.default_rng(0), pyhepmc.GenRunInfo()
+    run.weight_names = ["Weight"]
+    with pyhepmc.open("in.hepmc3", "w") as file:
+        for number in range(150):
+            file.write(decaying(number, rng, run))
+
+
+def run(line):
+    result = CliRunner().invoke(main, line, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def body(name):
+    return Path(name).read_bytes().partition(b"\nE ")[2].partition(b"HepMC::")[0]
+
+
+def test_a_real_pipe_gives_the_events_of_a_file_and_their_warnings():
+    options = "--sigma 0.2 --model local --seed 1"
+    run(f"symmetrise in.hepmc3 {options} -o file.hepmc3")
+    line = f'cat in.hepmc3 | {MCBE} - {options} -o - | tee piped | {sys.executable} -c "{COUNT}"'
+    done = subprocess.run(line, shell=True, capture_output=True, text=True, check=True)
+    assert done.stdout == "150\n" and "bosons moved" in done.stderr
+    assert body("piped") == body("file.hepmc3") != body("in.hepmc3")
+    with pytest.warns(UserWarning):
+        assert "held back" in str(mcbe.correlate("piped", reference="in.hepmc3"))
+    line = f"set -o pipefail; {MCBE} in.hepmc3 {options} -o - | head -c 10"
+    closed = subprocess.run(["bash", "-c", line], capture_output=True, check=True)
+    assert (closed.stdout, closed.stderr) == (b"HepMC::Ver", b"")
+
+
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [("o.hepmc3.gz", gzip), ("o.csv.xz", lzma), ("o.hepmc.bz2", bz2), ("o.csv.zst", None)],
+)
+def test_the_name_chooses_the_compression(name, module):
+    expected = momenta(mcbe.symmetrise("in.hepmc3", 0.2, rng=1))
+    np.testing.assert_array_equal(
+        momenta(mcbe.symmetrise("in.hepmc3", 0.2, output=name, rng=1)), expected
+    )
+    first = Path(name).read_bytes()
+    assert (
+        module.decompress(first)[:5] in (b"HepMC", b"event") if module else first[:2] == b"\x28\xb5"
+    )
+    mcbe.symmetrise("in.hepmc3", 0.2, output=name, overwrite=True, rng=1)
+    assert Path(name).read_bytes() == first and "already symmetrised" in str(mcbe.weigh(name, 0.1))
+
+
+@pytest.mark.parametrize("model", ["local", "global"])
+def test_a_saved_calibration_gives_the_same_events(model):
+    options = f"--sigma 0.2 --sigma-power -0.3 --direct --model {model} --seed 1"
+    run(f"symmetrise in.hepmc3 {options} -o own.hepmc3")
+    run(f"symmetrise in.hepmc3 {options} --save-calibration c.json")
+    run("symmetrise in.hepmc3 --calibration c.json --seed 1 -o shared.hepmc3")
+    assert body("own.hepmc3") == body("shared.hepmc3")
+    refused = CliRunner().invoke(
+        main, "symmetrise in.hepmc3 --calibration c.json --alpha 2 -o x.csv"
+    )
+    assert refused.exit_code == 2 and "--alpha" in refused.output
+    stored = json.loads(Path("c.json").read_text())
+    for change, cause in ({"mcbe_format_version": 9}, "upgrade"), ({"species": [211]}, "damaged"):
+        Path("c.json").write_text(json.dumps(stored | change))
+        with pytest.raises(ValueError, match=cause):
+            mcbe.Calibration.load("c.json")
+
+
+def test_one_event_at_a_time_reaches_the_peak():
+    mcbe.calibrate(jets(3000, 1), lambda n: 2.4 / n, model="local", axis="thrust", rng=1).save("c")
+    calibration, rng = mcbe.Calibration.load("c"), np.random.default_rng(2)
+    moved = [calibration.apply(event, rng=rng) for event in jets(2000)]
+    found = mcbe.correlate(moved, reference=jets(2000), bins=15).fit
+    assert abs(found.strength - 1) < 4 * found.strength_error < 0.7
+    assert abs(found.radius - 0.19733 / 0.2) < 4 * found.radius_error < 0.4
+
+
+def test_a_pyhepmc_event_gets_what_its_final_state_would():
+    calibration, changed = mcbe.calibrate("in.hepmc3", 0.3, model="local", rng=1), 0
+    with pyhepmc.open("in.hepmc3") as file:
+        for seed, event in zip(range(20), file, strict=False):
+            (old,), (plain,) = mcbe.read_events([event]), mcbe.read_events([event])
+            (new,) = mcbe.read_events([calibration.apply(event, rng=seed)])
+            np.testing.assert_array_equal(new.momenta, calibration.apply(plain, rng=seed).momenta)
+            changed += (new.momenta != old.momenta).any()
+            for q in (q for q in event.particles if q.pid == 310):
+                p = np.array(list(q.momentum))
+                np.testing.assert_allclose(
+                    p, np.sum([list(d.momentum) for d in q.children], axis=0)
+                )
+                np.testing.assert_allclose(list(q.end_vertex.position), 20 * p)
+    assert changed > 5
+
+
+def test_only_what_moved_is_rewritten_and_rounded_parents_keep_their_mass(shared_events):
+    source = shared_events / "eposlhc_pp_10TeV.hepmc3"
+    mcbe.symmetrise(source, 0.1, model="local", output="out.hepmc3", rng=0)
+    old, new = (re.findall(rb"(?m)^P .*", Path(x).read_bytes()) for x in (source, "out.hepmc3"))
+    changed = [(a.split(), b.split()) for a, b in zip(old, new, strict=True) if a != b]
+    assert all(list(map(float, a[4:8])) != list(map(float, b[4:8])) for a, b in changed)
+    masses = [a[8] == b[8] for a, b in changed if a[3] in (b"111", b"310", b"221") or a[9] == b"1"]
+    assert len(masses) > 100 and all(masses)
+
+
+def test_a_table_becomes_a_record_that_other_readers_take():
+    large = [mcbe.Event(e.pdg, e.momenta, distance=np.arange(2004) / 7) for e in gas(2, 2000)]
+    result = mcbe.symmetrise(large, 0.01, output="large.hepmc3", rng=0)
+    np.testing.assert_allclose(next(iter(result)).distance, np.arange(2004) / 7, rtol=1e-8)
+    assert max(map(len, Path("large.hepmc3").read_bytes().splitlines())) < 16_384
+    source = write(Path("compiled_alphaQCD.csv"), gas(3, 4), "table")
+    mcbe.symmetrise(source, 0.2, output="out.hepmc3", rng=0)
+    assert not re.search(rb"mpi|alphaQCD", Path("out.hepmc3").read_bytes())
+    with pyhepmc.open("out.hepmc3") as file:
+        event = file.read()
+    assert [len(event.beams), len(event.vertices[0].particles_out)] == [2, 8]
+    assert json.loads(event.run_info.attributes["mcbe"].astype(str))["input"] == source.name
