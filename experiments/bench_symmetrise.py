@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from common import seconds, size, table
-from pythia_samples import SETTINGS, sample, start
+from pythia_samples import SETTINGS, sample, start, w_pairs
 
 import mcbe
 
@@ -17,7 +17,11 @@ for name, count, sigma in (
     ("pp 13 TeV", size(20_000, 20), 0.1),
 ):
     # Pythia is timed on a tenth of the events.
-    pythia, events = start(*SETTINGS[name]), sample(name, count)
+    pythia = start(*SETTINGS[name])
+    events = (
+        w_pairs(count)[0] if name == "WW" else sample(name, 4 * count if name == "Z" else count)
+    )
+    events = events[:count]
     theirs = 10 * seconds(lambda p=pythia, n=count // 10: [p.next() for _ in range(n)], 1)
     options = {"direct": "resonances", "axis": "beam" if "pp" in name else "thrust", "rng": 1}
     ours = []

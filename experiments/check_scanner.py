@@ -1,4 +1,4 @@
-"""Fuzz the HepMC3 scanner: damage gets an error with its line, or reads as plain Python reads it."""
+"""Fuzz the HepMC3 scanner: damage gets an error with its line, or reads as Python reads it."""
 
 import re
 from collections import Counter

@@ -4,6 +4,8 @@ from . import known as known
 from . import plots as plots
 from ._analysis.correlating.correlate import correlate as correlate
 from ._analysis.correlating.function import CorrelationFunction as CorrelationFunction
+from ._analysis.fitting.curve import Fit as Fit
+from ._analysis.fitting.fit import fit as fit
 from ._analysis.tuning.tune import Tuned as Tuned
 from ._analysis.tuning.tune import tune as tune
 from ._estimate.driver import estimate as estimate

@@ -107,6 +107,7 @@ def edm4hep(path):
         yield _from_mothers(n, w, pdg, status, mother, p)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # The beams have no p_T.
 def nanoaod(path):
     names = [f"GenPart_{name}" for name in ("pdgId", "status", "pt", "eta", "phi")]
     for n, w, pdg, status, pt, eta, phi in _entries(path, "Events", "event", "genWeight", *names):

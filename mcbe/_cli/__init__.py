@@ -9,8 +9,9 @@ from typing import Any
 
 import click
 
-from mcbe._cli.analysis import correlate, tune
+from mcbe._cli.analysis import correlate, fit, tune
 from mcbe._cli.compare import compare, demo
+from mcbe._cli.compiling import compile_
 from mcbe._cli.events import inspect, symmetrise, unweight, weigh
 from mcbe._cli.generate import generate
 from mcbe._cli.research import sample, study
@@ -66,9 +67,11 @@ for _command in (
     weigh,
     symmetrise,
     correlate,
+    fit,
     tune,
     generate,
     unweight,
     study,
+    compile_,
 ):
     main.add_command(_command)

@@ -1,4 +1,4 @@
-"""`mcbe correlate` and `mcbe tune`."""
+"""`mcbe correlate`, `mcbe fit` and `mcbe tune`."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,12 @@ import click
 
 import mcbe
 from mcbe._cli import options
+
+_table = click.option("--table", help="A part of the variable's name.  [default: the first]")
+_unit = click.option(
+    "--unit", type=click.Choice(["GeV", "MeV"], case_sensitive=False), help="Of Q, if not given."
+)
+_coulomb = click.option("--coulomb", is_flag=True, help="Include the Coulomb force.")
 
 
 def _plot_name(plot: Path | None, events: Any, kind: str, overwrite: bool) -> Path:
@@ -119,6 +125,49 @@ def correlate(
     click.echo(f"Wrote {' and '.join(str(p) for p in (plot, *tables, *save))}", err=as_json)
 
 
+@click.command()
+@click.argument("measurement", type=options.INPUT)
+@_table
+@_unit
+@click.option("--alpha", callback=options.number_or_free, default="2", help="A number, or free.")
+@options.fit_range
+@_coulomb
+@click.option("--species", help="For --coulomb.  [default: pi+]")
+@click.option("--output", "-o", type=options.OUTPUT, help="A .json for the result.")
+@click.option("--plot", type=options.OUTPUT, help="[default: MEASUREMENT's stem + -fit.png, here]")
+@options.as_json
+@options.overwrite
+def fit(
+    measurement: Path,
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    overwrite: bool,
+    **arguments: Any,
+) -> None:
+    """Fit R, lambda and alpha to a measured correlation function.
+
+    MEASUREMENT is HEPData's YAML or CSV, a YODA file, plain columns, or a result of correlate.
+    """
+    from mcbe._storage.outputs import atomically, claim, strict_json
+    from mcbe._storage.versions import stamp
+
+    if output is not None and output.suffix.lower() != ".json":
+        raise ValueError(f"the output must be named .json, got {output.name}; a picture is --plot")
+    plot = _plot_name(plot, [measurement], "fit", overwrite)
+    claim(filter(None, [output]), overwrite, [measurement])
+    result = mcbe.fit(measurement, **arguments)
+    stored = stamp("fit") | {"input": measurement.name} | result._as_dict()
+    click.echo(strict_json(stored) if as_json else result)
+    if output is not None:
+        with atomically(output) as temporary:
+            temporary.write_text(strict_json(stored) + "\n", encoding="utf-8")
+    figure = options.new_figure(5.5, 5)
+    mcbe.plots.fit(result, ax=figure.subplots())
+    options.save_figure(figure, plot)
+    click.echo(f"Wrote {' and '.join(str(p) for p in (plot, output) if p)}", err=as_json)
+
+
 def _is_ours(events: Any) -> bool:
     from mcbe._events.source import Source
 
@@ -132,7 +181,9 @@ def _is_ours(events: Any) -> bool:
 @options.events
 @click.argument("measurement", type=options.INPUT)
 @click.option("--observable", type=click.Choice(["correlation", "delta"]), default="correlation")
-@click.option("--table", help="In a YODA file, the end of the object's path.  [default: the first]")
+@_table
+@_unit
+@_coulomb
 @click.option(
     "--sigma-range",
     callback=options.numbers,
@@ -147,6 +198,7 @@ def _is_ours(events: Any) -> bool:
 @click.option(
     "--sigma-power", callback=options.number_or_free, default="0", help="Of n/20 in sigma, or free."
 )
+@click.option("--norm", callback=options.number_or_free, default="1", help="A factor, or free.")
 @options.bosons
 @options.chain
 @options.acceptance
@@ -164,7 +216,7 @@ def tune(
 ) -> None:
     """Find the sigma and strength with which symmetrise best describes a measurement.
 
-    MEASUREMENT is a CSV of lower edge, upper edge, value and error, a HEPData CSV or a YODA file.
+    MEASUREMENT is as for `mcbe fit`.
     """
     from mcbe._storage.outputs import claim
     from mcbe._support.workers import dask_client

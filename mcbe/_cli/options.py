@@ -87,8 +87,9 @@ seed = click.option("--seed", "rng", type=click.IntRange(0), help="Makes the run
 overwrite = click.option("--overwrite", is_flag=True, help="Replace existing output.")
 resume = click.option("--resume", is_flag=True, help="Continue a run that was stopped.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON for programs.")
+jobs = click.option("--jobs", "-j", type=click.IntRange(1), help="Local workers.")
 workers = _group(
-    click.option("--jobs", "-j", type=click.IntRange(1), help="Local workers."),
+    jobs,
     click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster."),
 )
 layout = _group(
@@ -169,13 +170,14 @@ chain = _group(
     ),
     click.option("--steps", default=48, help="Of each event's Markov chain."),
 )
+fit_range = click.option("--fit-range", callback=numbers, metavar="LOW,HIGH", help="Of Q, in GeV.")
 acceptance = _group(
     click.option("--charged", is_flag=True, help="Pair all charged particles, as pions."),
     click.option("--pt-min", type=float, help="In GeV."),
     click.option("--pt-max", type=float, help="In GeV."),
     click.option("--eta-max", type=float, help="The largest |eta|."),
     click.option("--min-particles", default=0, help="Accepted ones, for an event to count."),
-    click.option("--fit-range", callback=numbers, metavar="LOW,HIGH", help="Of Q, in GeV."),
+    fit_range,
 )
 
 

@@ -74,7 +74,7 @@ class QuasiSampler(Sampler):
     def _fill(
         self, scrambles: int, samples: int, rng: np.random.Generator, tally: Tally
     ) -> tuple[tuple[Array, Array], list[tuple[float, float, float]]]:
-        """Each scramble's ln |mean| and sign, and the running estimate. `tally` gets the weights."""
+        """Each scramble's ln |mean| and sign, and the running estimate. It also fills `tally`."""
         clock, seed = current_clock(), draw_seed(rng)
         sequence = Scrambles.of(self.dimension, scrambles, samples, self.pattern, rng)
 

@@ -73,6 +73,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
     """
     options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    options |= _NO_C_WRAPPER
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except (RuntimeError, OSError):  # Neither the install nor the user's cache can be written.
@@ -110,6 +111,8 @@ def _has_option(name: str) -> bool:
     return hasattr(CPUTargetOptions, name)
 
 
+# No kernel is called from C, and that entry would be compiled for nothing.
+_NO_C_WRAPPER = {"no_cfunc_wrapper": True} if _has_option("no_cfunc_wrapper") else {}
 _UNCOUNTED = {"_nrt": False} if _has_option("_nrt") else {}
 
 

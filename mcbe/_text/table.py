@@ -32,7 +32,7 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\s_{}$]", "", _UNIT.sub("", name.lower()))
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
+def cells_of(line: str, delimiter: str | None) -> list[str]:
     line = line.translate(_LOOKALIKES) if not line.isascii() else line
     if delimiter is None:
         # A unit after a blank, as in "px [GeV]", belongs to the name before it.
@@ -46,15 +46,15 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _is_blank(line: str) -> bool:
+def is_blank(line: str) -> bool:
     return not line.strip(' \t\n,;|"\xa0')
 
 
-def _is_comment(line: str) -> bool:
+def is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", "%", "//")) and not _SHEET_ERROR.match(line.lstrip())
 
 
-def _numeric_share(cells: list[str]) -> float:
+def numeric_share(cells: list[str]) -> float:
     filled = [cell for cell in cells if cell]
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) / max(len(filled), 1)
 
@@ -71,15 +71,16 @@ class Table:
     names: tuple[str, ...] | None
     units: tuple[float, ...]
     header: str | None = None  # The last line above the rows, as it stands.
+    titles: tuple[str, ...] | None = None  # The columns' names and units, as they are written.
 
     @classmethod
     def sniff(cls, path: Input, decimal: str | None = None) -> "Table":
         sample = _sample(path)
-        body = [(number, line) for number, line in sample if not _is_comment(line)]
+        body = [(number, line) for number, line in sample if not is_comment(line)]
         if not body:
             raise FileError(f"{path} has no rows")
         delimiter = _delimiter([line for _, line in body], decimal)
-        rows = [(number, _cells(line, delimiter)) for number, line in body]
+        rows = [(number, cells_of(line, delimiter)) for number, line in body]
         first = _first_row(rows)
         start = rows[first][0] if first < len(rows) else rows[-1][0] + 1
         data = [cells for _, cells in rows[first:]]
@@ -96,7 +97,7 @@ class Table:
         above = body[first - 1][1].strip() if first else None
         if header is None:
             return cls(path, delimiter, decimal, start, width, None, (1.0,) * width, above)
-        units = [_UNIT.search(name) for name in header]
+        units = [_UNIT.search(name.lower()) for name in header]
         names = tuple(map(plain_name, header))
         # Momenta, energy and mass share their unit, unless they have their own.
         given = {GEV[u[1]] for u, name in zip(units, names, strict=True) if u and name in _MOMENTA}
@@ -105,7 +106,7 @@ class Table:
             GEV[unit[1]] if unit else shared if name in (*_MOMENTA, *_ENERGIES) else 1.0
             for unit, name in zip(units, names, strict=True)
         )
-        return cls(path, delimiter, decimal, start, len(names), names, scales, above)
+        return cls(path, delimiter, decimal, start, len(names), names, scales, above, tuple(header))
 
     def rows(
         self, given: Iterable[tuple[int, str]] | None = None
@@ -115,9 +116,9 @@ class Table:
         The header's repeats in joined files are skipped.
         """
         for number, line in lines(self.path) if given is None else given:
-            skipped = number < self.first_line or _is_blank(line) or _is_comment(line)
+            skipped = number < self.first_line or is_blank(line) or is_comment(line)
             if not skipped and line.strip() != self.header:
-                yield number, _cells(line, self.delimiter)
+                yield number, cells_of(line, self.delimiter)
 
     def number(self, line: int, cells: list[str], column: int) -> float:
         """One cell as a finite number, or an error that says where it is."""
@@ -168,9 +169,9 @@ def _sample(path: Input) -> list[tuple[int, str]]:
         for number, line in lines(path):
             if rows == _SAMPLE:
                 break
-            if not _is_blank(line):
+            if not is_blank(line):
                 sample.append((number, line.rstrip("\n")))
-                rows += not _is_comment(line)
+                rows += not is_comment(line)
     except Truncated:
         pass  # Reading the rows will meet it again, and knows the event.
     return sample
@@ -180,8 +181,8 @@ def _delimiter(body: list[str], decimal: str | None) -> str | None:
     """The delimiter that makes most of the text numbers; on a tie, the one with most columns."""
 
     def merit(delimiter: str | None) -> tuple[float, float]:
-        rows = [_cells(line, delimiter) for line in body]
-        shares = [_numeric_share(cells) for cells in rows]
+        rows = [cells_of(line, delimiter) for line in body]
+        shares = [numeric_share(cells) for cells in rows]
         # A header that splits as the last row does is a vote for the delimiter.
         agree = sum(len(cells) == len(rows[-1]) for cells in rows)
         return sum(share >= 0.5 for share in shares) + sum(shares), agree + len(rows[-1]) / 1e6
@@ -196,9 +197,9 @@ def _first_row(rows: list[tuple[int, list[str]]]) -> int:
     """The first row of data: titles and the header come before it."""
     width = len(rows[-1][1])
     for index, (_, cells) in enumerate(rows):
-        numeric = _numeric_share(cells)
+        numeric = numeric_share(cells)
         following = rows[index + 1][1] if index + 1 < len(rows) else cells
-        if len(cells) != len(following) and (numeric <= 0.5 or not _numeric_share(following)):
+        if len(cells) != len(following) and (numeric <= 0.5 or not numeric_share(following)):
             continue  # A title, which may have a number in it.
         if cells[:1] == [""] and cells[1:] == [str(i) for i in range(width - 1)]:
             continue  # pandas' header for unnamed columns
@@ -215,18 +216,19 @@ def _header(
     units: list[str] = []
     stray = None
     for number, line in reversed([entry for entry in sample if entry[0] < start]):
-        text = line.lstrip().lstrip("#%/").lstrip(" ") if _is_comment(line) else line
-        cells = [cell.lower() for cell in _cells(text, delimiter)]
+        text = line.lstrip().lstrip("#%/").lstrip(" ") if is_comment(line) else line
+        written = cells_of(text, delimiter)
+        cells = [cell.lower() for cell in written]
         if not units and cells != ["e"] and all(map(_UNIT_CELL.fullmatch, cells)):
             units = [cell if _UNIT.search(cell) else "" for cell in cells]
-        elif len(cells) == width or (len(cells) > width and delimiter and not _is_comment(line)):
+        elif len(cells) == width or (len(cells) > width and delimiter and not is_comment(line)):
             if stray is not None:
                 raise FileError(f"{path}: line {stray}, below the header, is not a row of numbers")
             return [
                 f"{name} {unit}".strip()
-                for name, unit in zip(cells, units + [""] * len(cells), strict=False)
+                for name, unit in zip(written, units + [""] * len(cells), strict=False)
             ]
-        elif not _is_comment(line):
+        elif not is_comment(line):
             stray = number
     return None
 

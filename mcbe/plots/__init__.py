@@ -4,7 +4,7 @@ An estimator has the same colour and marker everywhere, and unreliable points ar
 """
 
 from mcbe.plots._comparison import deviations
-from mcbe.plots._correlation import correlation, radii, tuning
+from mcbe.plots._correlation import correlation, fit, radii, tuning
 from mcbe.plots._physics import saddle_profile, trace
 from mcbe.plots._running import running
 from mcbe.plots._studies import calibration, scaling, winners
@@ -14,6 +14,7 @@ __all__ = [
     "calibration",
     "correlation",
     "deviations",
+    "fit",
     "radii",
     "running",
     "saddle_profile",

@@ -1,4 +1,4 @@
-"""Plots of correlation functions and tunes."""
+"""Plots of correlation functions, fits and tunes."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcbe._analysis.correlating.function import CorrelationFunction
+from mcbe._analysis.fitting.curve import Fit
+from mcbe._analysis.fitting.measurement import Measurement
 from mcbe._analysis.tuning.tuned import Tuned
 from mcbe._support.checks import Array, choice
 from mcbe.plots._style import axes, legend, mark_warnings
@@ -55,14 +57,7 @@ def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
     if result.genuine is not None:
         _points(ax, result.q, *result.genuine, "genuine part", 1)
     if fit is not None and not result.projections:
-        q = np.linspace(0, result.edges[-1], 400)
-        label = (
-            f"fit: $\\lambda$ = {fit.strength:.2f} ± {fit.strength_error:.2f}, "
-            f"$R$ = {fit.radius:.3f} ± {fit.radius_error:.3f} fm\n"
-            + f"$\\alpha$ = {fit.alpha:.2f} ± {fit.alpha_error:.2f}, " * bool(fit.alpha_error)
-            + f"$\\chi^2$/ndf = {fit.chi2:.0f}/{fit.ndf}"
-        )
-        ax.plot(q, fit(q), "-" if fit.valid else ":", color=_COLOURS[1], linewidth=1.3, label=label)
+        _curve(ax, fit, np.linspace(0, result.edges[-1], 400))
     ax.set(xlim=(0, result.edges[-1]), xlabel=across, ylabel=up)
     mark_warnings(ax, result.warnings)
     legend(ax)
@@ -122,38 +117,67 @@ def tuning(result: Tuned, *, ax: Axes | None = None) -> Axes:
     >>> data = [[0.1, 0.2, 1.3, 0.1], [0.2, 0.3, 1.1, 0.1], [0.3, 0.4, 1.0, 0.1]]
     >>> ax = mcbe.plots.tuning(mcbe.tune(table, data, strength=1, rng=1))
     """
-    ax, (low, high, value, error) = axes(ax), result.measurement
-    centres, names = (low + high) / 2, _NAMES[result.settings["observable"]]
-    ax.errorbar(
-        centres,
-        value,
-        error,
-        (high - low) / 2,
-        fmt="o",
-        color="black",
-        markersize=3,
-        elinewidth=1,
-        label="data",
-    )
+    ax, (low, high, *_) = axes(ax), result.measurement
+    centres, model, error = (low + high) / 2, result.model, result.model_error
     label = (
         f"$\\sigma$ = {result.sigma:.3f} GeV, $\\lambda$ = {result.strength:.2f}, "
         f"$\\chi^2$/ndf = {result.chi2:.0f}/{result.ndf}"
     )
-    ax.plot(centres, result.model, color=_COLOURS[1], label=label)
+    ax.plot(centres, model, color=_COLOURS[1], label=label)
     ax.fill_between(
-        centres,
-        result.model - result.model_error,
-        result.model + result.model_error,
-        color=_COLOURS[1],
-        alpha=0.25,
-        linewidth=0,
+        centres, model - error, model + error, color=_COLOURS[1], alpha=0.25, linewidth=0
     )
-    ax.set_ylabel(names[1])
-    strip = ax.inset_axes((0, -0.3, 1, 0.26), sharex=ax)
-    strip.bar(centres, result.pulls, high - low, color="0.6")
-    strip.axhline(0, color="black", linewidth=0.6)
-    strip.set(xlabel=names[0], ylabel="pull")
-    ax.tick_params(labelbottom=False)
+    _against_data(ax, result.measurement, result.pulls, result.settings["observable"])
     mark_warnings(ax, result.warnings)
-    legend(ax)
     return ax
+
+
+def fit(result: Fit, *, ax: Axes | None = None) -> Axes:
+    """A measurement and the curve fitted to it, with a strip of pulls below.
+
+    Returns
+    -------
+    The axes of the upper panel.
+
+    Raises
+    ------
+    ValueError
+        For the fit of a `CorrelationFunction`, which `correlation` draws.
+
+    Examples
+    --------
+    >>> q = np.linspace(0.02, 0.6, 30)
+    >>> rows = np.column_stack([q, 1 + 0.6 * np.exp(-((q / 0.2) ** 2)), np.full(30, 0.02)])
+    >>> ax = mcbe.plots.fit(mcbe.fit(rows))
+    """
+    if result.measurement is None or result.pulls is None:
+        raise ValueError("this fit has no table of its own; draw it with mcbe.plots.correlation")
+    ax, (low, high, *_) = axes(ax), result.measurement
+    _curve(ax, result, np.linspace(max(low[0], high[0] / 4), high[-1], 400))
+    _against_data(ax, result.measurement, result.pulls, "correlation")
+    mark_warnings(ax, result.warnings)
+    return ax
+
+
+def _curve(ax: Axes, fit: Fit, q: Array) -> None:
+    label = (
+        f"fit: $\\lambda$ = {fit.strength:.2f} ± {fit.strength_error:.2f}, "
+        f"$R$ = {fit.radius:.3f} ± {fit.radius_error:.3f} fm\n"
+    )
+    if fit.alpha_error:
+        label += f"$\\alpha$ = {fit.alpha:.2f} ± {fit.alpha_error:.2f}, "
+    label += f"$\\chi^2$/ndf = {fit.chi2:.0f}/{fit.ndf}"
+    ax.plot(q, fit(q), "-" if fit.valid else ":", color=_COLOURS[1], linewidth=1.3, label=label)
+
+
+def _against_data(ax: Axes, data: Measurement, pulls: Array, observable: str) -> None:
+    centres, (across, up, _) = (data.low + data.high) / 2, _NAMES[observable]
+    look: dict[str, Any] = {"fmt": "o", "color": "black", "markersize": 3, "elinewidth": 1}
+    ax.errorbar(centres, data.value, data.error, (data.high - data.low) / 2, label="data", **look)
+    ax.set_ylabel(up)
+    strip, bins = ax.inset_axes((0, -0.3, 1, 0.26), sharex=ax), data.as_bins()
+    strip.bar(centres, pulls, bins.high - bins.low, color="0.6")
+    strip.axhline(0, color="black", linewidth=0.6)
+    strip.set(xlabel=across, ylabel="pull")
+    ax.tick_params(labelbottom=False)
+    legend(ax)

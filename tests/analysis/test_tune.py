@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from samples import gas, write
 
 import mcbe
-from mcbe._analysis.fitting.measurement import Measurement
+from mcbe._analysis.fitting.measurement import read_measurement
 from mcbe._analysis.tuning.response import Simulator
 from mcbe._cli import main
 
@@ -30,13 +30,13 @@ TEXTS = {
 @pytest.mark.parametrize("kind", TEXTS)
 def test_measurements_in_every_format(tmp_path, kind):
     (tmp_path / "m").write_bytes(TEXTS[kind].replace("\n", "\r\n").encode("utf-16"))
-    np.testing.assert_allclose(np.transpose(Measurement.of(tmp_path / "m", None)), ROWS)
+    np.testing.assert_allclose(np.transpose(read_measurement(tmp_path / "m").data), ROWS)
 
 
 def test_the_public_measurement_reads_alike_in_both_forms(shared_events):
     folder = shared_events.parent / "measurements"
     table, yoda = (
-        Measurement.of(path, None)
+        read_measurement(path).data
         for path in (folder / "atlas_7TeV_delta_Q.csv", *folder.glob("*.yoda"))
     )
     np.testing.assert_allclose(table, yoda, rtol=1e-3)
@@ -49,7 +49,7 @@ def test_bad_measurements_are_refused():
         (ROWS * 2, "overlaps"),
     ):
         with pytest.raises(ValueError, match=cause):
-            Measurement.of(rows, None)
+            read_measurement(rows)
 
 
 @pytest.mark.parametrize("model", ["local", "global"])

@@ -57,6 +57,7 @@ def test_the_input_survives_each_command(line, victim, link):
 
 def test_every_command_that_reads_and_writes_is_tried():
     assert {line.split()[0] for line, _ in LINES} == set(main.commands) - {
+        "compile",
         "demo",
         "generate",
         "inspect",

@@ -107,7 +107,7 @@ def test_auto_serves_negative_entries():
     result = mcbe.estimate(A, rtol=0.02, rng=0)
     k = np.arange(41)
     truth = sum(math.perm(40, int(i)) * (-0.01) ** i * 1.01 ** (40 - i) for i in k)
-    assert result.blocks[0].method == "tempered" and result.reliable
+    assert result.blocks[0].method == "sequential" and result.reliable
     assert abs(result.value / truth - 1) < 4 * result.rel_error
 
 
@@ -139,8 +139,6 @@ def test_memory_does_not_grow_with_samples(monkeypatch):
         (np.eye(2), {"rng": -1}, "rng"),
         (constant(3, -0.2), {"method": "importance"}, "negative ones.*tempered"),
         (constant(3, -0.2), {"method": "sweep"}, "negative ones.*tempered"),
-        (rapidity_ladder(), {"method": "mcmc"}, "not positive.*auto"),
-        (rapidity_ladder(), {"method": "tempered"}, "not positive.*auto"),
         (rapidity_ladder(), {"method": "importance-gaussian"}, "not positive.*auto"),
     ],
 )

@@ -182,7 +182,7 @@ def test_auto_solves_matrices_near_condensation():
     results = [mcbe.estimate(A, rtol=0.1, rng=seed) for seed, (A, _) in enumerate(cases)]
     z = pulls(results, [truth for _, truth in cases])
     assert calibrated(z) and not calibrated(2 * z)
-    assert {result.blocks[0].method for result in results} == {"annealed"}
+    assert {result.blocks[0].method for result in results} == {"sequential"}
     assert sum(result.reliable for result in results) >= 36
     assert not mcbe.estimate(A, "sweep", rng=0).reliable
 

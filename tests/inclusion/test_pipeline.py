@@ -14,6 +14,7 @@ import pyhepmc
 import pytest
 from click.testing import CliRunner
 from samples import gas, jets, write
+from test_local_model import peak_by_hand
 from test_symmetrise import decaying, momenta
 
 import mcbe
@@ -98,9 +99,9 @@ def test_one_event_at_a_time_reaches_the_peak():
     mcbe.calibrate(jets(3000, 1), lambda n: 2.4 / n, model="local", axis="thrust", rng=1).save("c")
     calibration, rng = mcbe.Calibration.load("c"), np.random.default_rng(2)
     moved = [calibration.apply(event, rng=rng) for event in jets(2000)]
-    found = mcbe.correlate(moved, reference=jets(2000), bins=15).fit
-    assert abs(found.strength - 1) < 4 * found.strength_error < 0.7
-    assert abs(found.radius - 0.19733 / 0.2) < 4 * found.radius_error < 0.4
+    miss, error = peak_by_hand(jets(2000), moved, 0.2, 1.0, 3)
+    assert (np.abs(miss) < 4 * error).all()
+    assert (peak_by_hand(jets(2000), jets(2000), 0.2, 1.0, 3)[0] < -4 * error).all()
 
 
 def test_a_pyhepmc_event_gets_what_its_final_state_would():

@@ -77,7 +77,7 @@ def test_arviz_takes_the_container():
 
 def test_a_negative_integrand_names_a_method_that_works():
     with pytest.raises(mcbe.MethodError, match=r"not positive.*auto"):
-        mcbe.sample(rapidity_ladder())
+        mcbe.Integrand(rapidity_ladder())
 
 
 def test_hamiltonian_chains_report_their_steps():

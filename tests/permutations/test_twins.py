@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mcbe._inclusion.symmetrising.frame import thrust_frames
 from scipy import special, stats
 from scipy.stats import qmc
 from support import event, invariant_matrix, on_shell
 
 import mcbe
 from mcbe._analysis.correlating.pairs import count_pairs, count_triplets
+from mcbe._inclusion.symmetrising.global_model.frame import thrust_frames
 from mcbe._inclusion.symmetrising.recoil import rebalance
 from mcbe._integral import hamiltonian, smooth_map
 from mcbe._integral.field import log_intensities

@@ -111,8 +111,8 @@ def test_all_advice_in_messages_can_be_followed():
                 assert set(words) <= known, (path.name, text)
                 checked += len(words)
     assert checked > 60
-    with pytest.raises(mcbe.MethodError, match=r"mcbe\.estimate"):  # `sample` has no method
-        mcbe.sample([[1, 2], [2, 1]])
+    with pytest.raises(mcbe.MethodError, match=r"mcbe\.estimate"):  # `Integrand` has no method
+        mcbe.Integrand([[1, 2], [2, 1]])
 
 
 def python(code, **environment):

@@ -53,7 +53,7 @@ def test_results_that_other_libraries_open(tmp_path):
     import arviz
     import xarray
 
-    from mcbe._analysis.fitting.measurement import Measurement
+    from mcbe._analysis.fitting.measurement import read_measurement
     from mcbe._studies.study_file import read_study
 
     data = xarray.load_dataset(STORED / "study-1.nc")
@@ -64,7 +64,7 @@ def test_results_that_other_libraries_open(tmp_path):
     assert set(data.data_vars) <= set(mcbe.study(**read_study(STORED / "study-1.toml")).data_vars)
     assert arviz.from_netcdf(STORED / "chains-1.nc").posterior["intensity"].shape == (2, 16, 3)
     now = mcbe.correlate(EVENTS, STORED / "weights-1.csv", bins=4)
-    then = Measurement.of(STORED / "correlation-1.csv", None)
+    then = read_measurement(STORED / "correlation-1.csv").data
     np.testing.assert_allclose(then.value, now.value[np.isfinite(now.error)], rtol=1e-5)
     np.savetxt(tmp_path / "p.txt", [0.1, 0.4, 0.5])
     line = ["compare", str(tmp_path / "p.txt"), "--sigma=0.7", "-mexact", "--json", "--no-plot"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +14,7 @@ from mcbe._analysis.correlating.counts import Binning
 from mcbe._analysis.correlating.function import CorrelationFunction
 from mcbe._analysis.correlating.observables import FINE, Analysis
 from mcbe._analysis.correlating.sides import Sides
+from mcbe._analysis.fitting.fit import checked_alpha, checked_range
 from mcbe._events.selection import Selection, Species
 from mcbe._events.source import Source
 from mcbe._inclusion.weighing.weigh import Weights
@@ -68,7 +68,7 @@ def correlate(
         (unlike-sign − like-sign pairs) / particles in each bin, which needs no reference.
     species, direct, min_width, metric
         By default, those recorded with the weights or the events. The metric "out-side-long"
-        gives the function in three dimensions, and must be asked for.
+        gives the function in three dimensions, and must be asked for; "lcms" bins in its |q|.
     charged
         Take all charged particles as pions instead, as a detector does.
     pt_min, pt_max, eta_max, min_particles
@@ -122,8 +122,7 @@ def correlate(
         _edges("multiplicity_bins", multiplicity_bins),
     )
     binning = grid.binning(acceptance, observable, sides.over_unlike)
-    alpha = settings.get("alpha", 2.0) if alpha is None else alpha
-    exponent = None if alpha == "free" else positive("alpha, unless it is 'free',", alpha)
+    exponent = checked_alpha(settings.get("alpha", 2.0) if alpha is None else alpha)
     span = checked_range(fit_range)
     counted = sides.count(settings, acceptance, binning)
     warnings += sides.doubts(settings, counted, warnings)
@@ -149,14 +148,6 @@ def _idle(given: dict[str, Any], observable: str, charged: bool, selection: Sele
     if selection.direct != "resonances":
         found += ignored(among("min_width"), "it is a cut for --direct resonances")
     return found
-
-
-def checked_range(fit_range: Sequence[float] | None) -> tuple[float, float]:
-    if fit_range is None:
-        return 0.0, math.inf
-    if np.shape(fit_range) != (2,) or not 0 <= fit_range[0] < fit_range[1]:
-        raise ValueError(f"fit_range must be (low, high) in GeV, got {fit_range!r}")
-    return float(fit_range[0]), float(fit_range[1])
 
 
 def _edges(name: str, values: Sequence[float] | None) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 
 from mcbe._analysis.correlating.counts import jackknife_error, scatter
 from mcbe._analysis.correlating.histograms import histogram, write_root, write_yoda
-from mcbe._analysis.fitting.peak_fit import Fit
+from mcbe._analysis.fitting.curve import Fit
 from mcbe._formats.columnar import root
 from mcbe._storage.outputs import atomically, claim, sidecar, strict_json, write_csv
 from mcbe._storage.versions import stamp
@@ -129,7 +129,7 @@ class CorrelationFunction(Shown):
         return found
 
     def _summary(self) -> dict[str, Any]:
-        fit = self.fit and asdict(self.fit) | {"covariance": self.fit.covariance.tolist()}
+        fit = self.fit and self.fit._as_dict()
         found = stamp("correlation") | {"observable": self.observable, "fit": fit, "ess": self.ess}
         return found | {"reference": self.reference, "warnings": self.warnings}
 

@@ -10,7 +10,8 @@ from mcbe._analysis.correlating.counts import Binning, jackknife_error
 from mcbe._analysis.correlating.function import AXES, CorrelationFunction, Curve, Projection
 from mcbe._analysis.correlating.histograms import histogram
 from mcbe._analysis.correlating.references import Counted
-from mcbe._analysis.fitting.peak_fit import Fit, fit_peak
+from mcbe._analysis.fitting.curve import Fit
+from mcbe._analysis.fitting.peak_fit import fit_peak
 from mcbe._support.checks import Array
 
 # In one dimension pairs are binned this much finer, to average the fitted curve over each bin.

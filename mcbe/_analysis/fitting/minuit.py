@@ -1,4 +1,4 @@
-"""Least squares with MIGRAD (James and Roos, 1975). The only module that touches iminuit."""
+"""Least squares and profiles with MINUIT (James and Roos, 1975). Only this module uses iminuit."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -7,35 +7,94 @@ import numpy as np
 
 from mcbe._support.checks import Array
 
+# Errors are lopsided if a side of the 95% profile interval differs from two errors by this factor.
+_LOPSIDED = 1.25
+# No profile is needed while χ², two errors away along a straight line, is within this share of 4.
+_PARABOLIC = 0.3
+_AT_LIMIT = 1e-4
+
+
+class Problem(NamedTuple):
+    """`limits` has a (low, high) for each parameter, and `free` says which are fitted."""
+
+    residuals: Callable[[Array], Array]
+    limits: Sequence[Any]
+    free: Array
+
+    def cost(self, values: Array) -> float:
+        with np.errstate(all="ignore"):
+            squares = np.square(self.residuals(values)).sum()
+            return float(np.nan_to_num(squares, nan=1e300, posinf=1e300))
+
+    def minimised(self, start: Array, errordef: float = 1.0) -> Any:
+        from iminuit import Minuit
+
+        fit = Minuit(self.cost, start)
+        fit.limits, fit.fixed, fit.tol = self.limits, (~self.free).tolist(), 0.01
+        fit.errordef = errordef
+        return fit.migrad()
+
 
 class Minimum(NamedTuple):
     """`jacobian` holds the derivatives of the residuals by the free parameters."""
 
+    problem: Problem
     values: Array
     chi2: float
     converged: bool
+    at_limit: Array
     jacobian: Array
 
+    @property
+    def covariance(self) -> Array:
+        """Of the free parameters, if the residuals are independent."""
+        inverse = np.linalg.pinv(self.jacobian, 1e-13)
+        return np.asarray(inverse @ inverse.T)
 
-def least_squares(
-    residuals: Callable[[Array], Array], starts: Sequence[Array], limits: Sequence[Any], free: Array
-) -> Minimum:
-    """Minimise from the better half of `starts`. A minimum on a limit has not converged."""
-    from iminuit import Minuit
+    def lopsided(self, index: int, error: float) -> tuple[float, float] | None:
+        """A parameter's 68% profile interval, unless its `error` describes it well.
 
-    def cost(values: Array) -> float:
-        with np.errstate(all="ignore"):
-            return float(np.nan_to_num(np.square(residuals(values)).sum(), nan=1e300, posinf=1e300))
+        χ² is scaled to agree with that error, which may allow for correlated residuals.
+        """
+        place = int(self.problem.free[:index].sum())
+        if not (error > 0 and self.covariance[place, place] > 0 and self.converged):
+            return None
+        scale, step = error**2 / self.covariance[place, place], np.zeros(len(self.values))
+        step[self.problem.free] = 2 * error * self.covariance[place] / self.covariance[place, place]
+        rises = [self.problem.cost(self.values + sign * step) - self.chi2 for sign in (-1, 1)]
+        if all(abs(rise / (4 * scale) - 1) < _PARABOLIC for rise in rises):
+            return None
+        sides = np.abs(self._profile(index, 4 * scale)) / (2 * error)
+        if ((sides < _LOPSIDED) & (sides > 1 / _LOPSIDED)).all():
+            return None
+        low, high = self.values[index] + self._profile(index, scale)
+        return float(low), float(high)
 
-    fits = []
-    for start in sorted(starts, key=cost)[: max(len(starts) // 2, 1)]:
-        fit = Minuit(cost, start)
-        fit.limits, fit.fixed, fit.tol = limits, (~free).tolist(), 0.01
-        fits.append(fit.migrad())
-    best = min(fits, key=lambda fit: fit.fval)
-    values = np.array(best.values)
-    steps = np.diag(1e-6 * np.maximum(np.abs(values), 0.1))[free]
-    slopes = [(residuals(values + h) - residuals(values - h)) / (2 * h.sum()) for h in steps]
-    bounds = np.array(best.limits)[free]
-    inside = bool((np.abs(bounds - values[free, None]) > 1e-4).all())
-    return Minimum(values, float(best.fval), bool(best.valid) and inside, np.nan_to_num(slopes).T)
+    def _profile(self, index: int, rise: float) -> Array:
+        """How far below and above the minimum the least χ² has risen by this much."""
+        fit = self.problem.minimised(self.values, rise)
+        if not fit.valid:
+            return np.array([-np.inf, np.inf])
+        found = fit.minos(index).merrors[fit.parameters[index]]
+        return np.array(
+            [
+                found.lower if found.lower_valid else -np.inf,
+                found.upper if found.upper_valid else np.inf,
+            ]
+        )
+
+
+def least_squares(problem: Problem, starts: Sequence[Array]) -> Minimum:
+    """Minimise from the better half of `starts`."""
+    better = sorted(starts, key=problem.cost)[: max(len(starts) // 2, 1)]
+    best = min(map(problem.minimised, better), key=lambda fit: fit.fval)
+    values, residuals = np.array(best.values), problem.residuals
+    steps = np.diag(1e-6 * np.maximum(np.abs(values), 0.1))[problem.free]
+    with np.errstate(all="ignore"):
+        slopes = [(residuals(values + h) - residuals(values - h)) / (2 * h.sum()) for h in steps]
+    at_limit = problem.free & (np.abs(np.array(best.limits) - values[:, None]) <= _AT_LIMIT).any(
+        axis=1
+    )
+    return Minimum(
+        problem, values, float(best.fval), bool(best.valid), at_limit, np.nan_to_num(slopes).T
+    )

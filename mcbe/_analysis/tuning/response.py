@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcbe._analysis.correlating.acceptance import Acceptance
-from mcbe._analysis.correlating.counts import GROUPS, Binning, Counts, Jobs
+from mcbe._analysis.correlating.counts import GROUPS, Binning, Counts, Jobs, jackknife_error
 from mcbe._events.batch import Batch
 from mcbe._inclusion.symmetrising.models import Fitted
 from mcbe._inclusion.symmetrising.report import Sums
@@ -79,7 +79,8 @@ class Surface:
 
     def __init__(self, points: Array, values: Array) -> None:
         self._low, self._size = points.min(axis=0), np.ptp(points, axis=0)
-        self._values, self._inverse = values, np.linalg.pinv([self._terms(x) for x in points])
+        self._design = np.array([self._terms(x) for x in points])
+        self._values, self._inverse = values, np.linalg.pinv(self._design)
 
     def _terms(self, point: Array) -> Array:
         free = self._size > 0
@@ -89,3 +90,17 @@ class Surface:
     def __call__(self, point: Array) -> Array:
         """Replicas by bin."""
         return np.asarray(np.tensordot(self._terms(point) @ self._inverse, self._values, 1))
+
+    def excess_misfit(self, response: Array) -> Array:
+        """The variance that each row of `response` gets from the runs' scatter about the quadratic.
+
+        It counts only what the jackknife does not know: a curve that is no quadratic, or the noise
+        of each run's own calibration.
+        """
+        points, terms = self._design.shape
+        misfit = np.tensordot(np.eye(points) - self._design @ self._inverse, self._values, 1)
+        shifts = np.moveaxis(misfit @ response.T, 1, 0)
+        excess = (shifts[0] ** 2 - jackknife_error(shifts) ** 2).sum(axis=0) / max(
+            points - terms, 1
+        )
+        return np.asarray(np.maximum(excess, 0))

@@ -1,154 +1,170 @@
-"""The runs of a tune, and the search over them."""
+"""The search for a tune's parameters, which are ln σ, λ, α, the power of n in σ, and a norm.
 
-import io
-import itertools
-import json
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+A scan in σ finds the region. Runs in a box then fix a quadratic for each bin, and the box moves
+until the minimum is well inside. A run there checks the quadratic; if that fails, the box shrinks.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mcbe._analysis.correlating.counts import jackknife_error, scatter
 from mcbe._analysis.fitting import minuit
+from mcbe._analysis.fitting.curve import lopsided_doubt
 from mcbe._analysis.fitting.measurement import Measurement
-from mcbe._analysis.tuning.response import Simulator, Surface, design
-from mcbe._inclusion.symmetrising.models import Fitted
-from mcbe._inclusion.symmetrising.report import Sums
-from mcbe._storage.journal import Journal
+from mcbe._analysis.tuning.response import Surface, design
+from mcbe._analysis.tuning.runs import Runs
 from mcbe._support.checks import Array
-from mcbe._support.clock import Clock
-from mcbe._support.spool import Spool
-from mcbe._support.workers import spread
 
-NAMES = ("sigma", "strength", "alpha", "sigma_power")
-# Half the sides of a box in which a quadratic is good, and the most boxes to try.
-_NEAR, _ROUNDS = np.array([0.22, 0.2, 0.3, 0.2]), 6
-
-
-@dataclass
-class Runs:
-    """Calling it gives the observable at some points, by (point, replica, bin)."""
-
-    simulator: Simulator
-    calibrate: Callable[[Array], Fitted]
-    data: Measurement
-    tasks: Spool[tuple[int, bytes]]
-    journal: Journal | None
-    jobs: int | None
-    executor: Any
-
-    def __post_init__(self) -> None:
-        notes = list(self.journal.recover_data()) if self.journal else []
-        stored = self.journal.data(len(notes)) if self.journal else ()
-        self._earlier = zip(stored, map(json.loads, notes), strict=False)
-        self.sums = Sums()
-
-    def _pieces(self, points: Array) -> Iterator[tuple[bytes, dict[str, Any]]]:
-        done = 0
-        for piece in itertools.islice(self._earlier, len(self.tasks)):
-            done += 1
-            yield piece
-        if done == len(self.tasks):
-            return
-        work = replace(self.simulator, points=tuple(map(self.calibrate, points)))
-        left = itertools.islice(self.tasks, done, None)
-        with (
-            Clock("tune") as clock,
-            spread(work, left, self.jobs, self.executor, threads=True) as results,
-        ):
-            for number, (data, sums) in enumerate(results, done + 1):
-                if self.journal is not None:
-                    self.journal.append_data(data, sums.dumps())
-                clock.tick(number, len(self.tasks))
-                yield data, sums
-
-    def __call__(self, points: Array) -> Array:
-        total, self.sums = np.zeros(()), Sums()
-        for data, sums in self._pieces(points):
-            total = total + np.load(io.BytesIO(data))
-            self.sums.add(sums)
-        if not total.ndim or (used := total[0, :, -1] != 0).sum() < 20:
-            raise ValueError("there are too few accepted events to tune; check the selection")
-        whole = total.sum(axis=1, keepdims=True)
-        replicas = np.concatenate([whole, whole - total[:, used]], axis=1)
-        bins = np.searchsorted(self.simulator.binning.edges, self.data.low)
-        density = replicas[..., bins] / replicas[..., -1:]
-        if self.simulator.binning.opposites is not None:
-            return np.asarray(density[1:])
-        if (empty := ~(density[0] > 0).all(axis=0)).any():
-            raise ValueError(
-                f"the events have almost no pairs in the bin from {self.data.low[empty][0]:g} GeV; "
-                "give more events, or a narrower fit_range"
-            )
-        return np.asarray(density[1:] / density[0])
+NAMES = ("sigma", "strength", "alpha", "sigma_power", "norm")
+# The first four need runs. The norm only multiplies their result.
+_SIMULATED = 4
+# Half the sides of a box in which a quadratic is usually good, and the most boxes to try.
+_NEAR, _ROUNDS = np.array([0.22, 0.2, 0.3, 0.2]), 10
+# The scan has this many σ, and otherwise these values where they are allowed.
+_SCANNED, _TYPICAL = 9, np.array([0.0, 0.7, 1.6, -0.2, 1.0])
+# A minimum is well inside up to this share of the half side. A box that fails shrinks by the next.
+_INSIDE, _SHRINK = 0.8, 0.6
+# The check fails if it would move a parameter by this many of its own errors, and also by the
+# second share of the parameter's error.
+_SIGNIFICANT, _HARMFUL = 3.0, 0.5
 
 
-def search(
-    runs: Runs, data: Measurement, low: Array, high: Array
-) -> tuple[Array, Array, list[str]]:
-    """The best point, its covariance, and any doubts."""
-    free, centre = high > low, np.clip([0.0, 0.7, 1.6, -0.2], low, high)
-    # The effect is about linear in λ, so one scan in σ finds the region of both.
-    scan = np.tile(centre, (8, 1))
-    scan[:-1, 0], scan[-1, 1] = np.linspace(low[0], high[0], 9)[1:-1], 0.0
-    *curves, none = runs(scan)
-    best = math.inf
-    for point, curve in zip(scan, curves, strict=False):
-        error = np.hypot(data.error, jackknife_error(curve))
-        effect, wanted = (curve[0] - none[0]) / error, (data.value - none[0]) / error
-        size = (
-            np.clip(
-                effect @ wanted / max(effect @ effect, 1e-300),
-                low[1] / point[1],
-                high[1] / point[1],
-            )
-            if free[1]
-            else 1.0
-        )
-        if (chi2 := np.square(size * effect - wanted).sum()) < best:
-            best, centre = chi2, point * [1, size, 1, 1]
+class Limits(NamedTuple):
+    low: Array
+    high: Array
+
+    @property
+    def free(self) -> Array:
+        return np.asarray(self.high > self.low)
+
+
+class Found(NamedTuple):
+    """The best point with its covariance, the replicas of a run there, and any doubts."""
+
+    point: Array
+    covariance: Array
+    curve: Array
+    intervals: dict[str, tuple[float, float]]
+    doubts: list[str]
+
+
+def search(runs: Runs, data: Measurement, limits: Limits) -> Found:
+    centre, half, curve = _scan(runs, data, limits), _NEAR, None
     for _ in range(_ROUNDS):
-        start = np.maximum(np.minimum(centre - _NEAR, high - 2 * _NEAR), low)
-        stop = np.minimum(start + 2 * _NEAR, high)
-        points = design(start, stop)
-        surface = Surface(points, runs(points))
-        error = np.hypot(data.error, jackknife_error(surface(centre)))
-        reach = np.maximum(start - _NEAR, low), np.minimum(stop + _NEAR, high)
-        found = minuit.least_squares(
-            lambda x, surface=surface, error=error: (surface(x)[0] - data.value) / error,  # type: ignore[misc]
-            [(start + stop) / 2], list(zip(reach[0], reach[1] + ~free, strict=True)), free,
-        )  # fmt: skip
-        centre = np.clip(found.values, low, high)
-        inside = ((centre >= start + 0.2 * _NEAR) | (start == low)) & (
-            (centre <= stop - 0.2 * _NEAR) | (stop == high)
+        box, curve = _Box(runs, data, limits, centre, half), None
+        centre, doubt = (
+            box.point,
+            "the search did not settle; give more events, or free fewer parameters",
         )
-        if inside.all():
-            break
-    doubts = (
-        []
-        if inside.all()
-        else ["the search did not settle; give more events, or free fewer parameters"]
-    )
-    for name, edge in zip(
-        NAMES, free & (np.minimum(centre - low, high - centre) < 1e-3), strict=True
-    ):
-        doubts += [f"{name} is at the limit of its range, so its error is one-sided"] * int(edge)
+        if not box.holds_minimum():
+            continue
+        curve = centre[-1] * runs(centre[None, :_SIMULATED])[0]
+        if box.is_confirmed_by(curve):
+            return box.found(curve, [])
+        half = _SHRINK * half
+        doubt = "a run at the result departs from the approximation that found it, so it may be off"
+    if curve is None:
+        curve = centre[-1] * runs(centre[None, :_SIMULATED])[0]
+    return box.found(curve, [doubt])
 
-    response, deviations = np.linalg.pinv(found.jacobian) / error, scatter(surface(centre))
-    simulated = deviations @ response.T
-    # A table gives no correlations between its bins. Pairs share events in the data as they do
-    # in the simulation, so the simulation's correlations stand in, if they make the error larger.
-    alike = (
-        deviations
-        / np.maximum(np.linalg.norm(deviations, axis=0), 1e-300)
-        * data.error
-        @ response.T
-    )
-    measured = max((response * data.error**2) @ response.T, alike.T @ alike, key=np.linalg.det)
-    covariance = np.zeros((4, 4))
-    covariance[np.ix_(free, free)] = measured + simulated.T @ simulated
-    if (np.sqrt(covariance.diagonal()) > 2 * _NEAR).any():
-        doubts.append("the data hardly constrain a parameter, so the errors are only rough")
-    return centre, covariance, doubts
+
+def _scan(runs: Runs, data: Measurement, limits: Limits) -> Array:
+    """The effect is about linear in λ, so one scan in σ finds the region of both."""
+    (low, high), points = limits, np.tile(np.clip(_TYPICAL, *limits), (_SCANNED + 1, 1))
+    places = (np.arange(_SCANNED) + 0.5) / _SCANNED
+    points[:-1, 0], points[-1, :2] = low[0] + places * (high[0] - low[0]), (low[0], 0.0)
+    *curves, none = runs(points[:, :_SIMULATED])
+    norm = points[0, -1]
+    if limits.free[-1]:  # The outer half of the range is nearly the plateau.
+        outer = slice(len(data.value) // 2, None)
+        norm = np.clip(
+            np.median(data.value[outer]) / (np.median(none[0][outer]) or 1), low[-1], high[-1]
+        )
+    trials = []
+    for point, curve in zip(points, curves, strict=False):
+        error = np.hypot(data.error, jackknife_error(curve))
+        effect, wanted = (curve[0] - none[0]) / error, (data.value / norm - none[0]) / error
+        strength = np.clip(
+            point[1] * (effect @ wanted) / max(effect @ effect, 1e-300), low[1], high[1]
+        )
+        chi2 = np.square(effect * strength / (point[1] or 1) - wanted).sum()
+        trials.append((chi2, [point[0], strength, *point[2:_SIMULATED], norm]))
+    return np.array(min(trials)[1])
+
+
+class _Box:
+    """Runs around a centre, the quadratic through them, and its minimum."""
+
+    def __init__(self, runs: Runs, data: Measurement, limits: Limits, centre: Array, half: Array):
+        self.data, self.limits, self.half = data, limits, half
+        low, high = (x[:_SIMULATED] for x in limits)
+        self.start = np.maximum(np.minimum(centre[:_SIMULATED] - half, high - 2 * half), low)
+        self.stop = np.minimum(self.start + 2 * half, high)
+        points = design(self.start, self.stop)
+        self.surface = Surface(points, runs(points))
+        self.error = np.hypot(data.error, jackknife_error(self.model(centre)))
+        # The quadratic may be carried half a box further.
+        lows = np.append(np.maximum(self.start - half, low), limits.low[-1])
+        highs = np.append(np.minimum(self.stop + half, high), limits.high[-1]) + ~limits.free
+        problem = minuit.Problem(self.residuals, list(zip(lows, highs, strict=True)), limits.free)
+        start = np.append((self.start + self.stop) / 2, centre[-1])
+        self.minimum = minuit.least_squares(problem, [start])
+        self.point = np.clip(self.minimum.values, *limits)
+        # How the free parameters follow a change of the bins.
+        self.response = np.linalg.pinv(self.minimum.jacobian) / self.error
+        self.covariance = self._covariance()
+
+    def model(self, point: Array) -> Array:
+        return np.asarray(point[-1] * self.surface(point[:_SIMULATED]))
+
+    def residuals(self, point: Array) -> Array:
+        return np.asarray((self.model(point)[0] - self.data.value) / self.error)
+
+    def holds_minimum(self) -> bool:
+        (low, high), point = (x[:_SIMULATED] for x in self.limits), self.point[:_SIMULATED]
+        margin = (1 - _INSIDE) * self.half
+        above = (point >= self.start + margin) | (self.start == low)
+        return bool((above & ((point <= self.stop - margin) | (self.stop == high))).all())
+
+    def is_confirmed_by(self, curve: Array) -> bool:
+        shifts = (curve - self.model(self.point)) @ self.response.T
+        errors = np.sqrt(self.covariance.diagonal())
+        allowed = np.maximum(_SIGNIFICANT * jackknife_error(shifts), _HARMFUL * errors)
+        return bool((np.abs(shifts[0]) <= allowed).all())
+
+    def _covariance(self) -> Array:
+        """Of the free parameters: from the data, the simulation, and the quadratic's misfit."""
+        data, deviations = self.data, scatter(self.model(self.point))
+        simulated = deviations @ self.response.T
+        # A table gives no correlations between its bins. Pairs share events in the data as they do
+        # in the simulation, so the simulation's correlations stand in, if they enlarge the error.
+        directions = deviations / np.maximum(np.linalg.norm(deviations, axis=0), 1e-300)
+        alike = directions * data.error @ self.response.T
+        measured = max(
+            (self.response * data.error**2) @ self.response.T, alike.T @ alike, key=np.linalg.det
+        )
+        excess = self.surface.excess_misfit(self.response)
+        return np.asarray(measured + simulated.T @ simulated + np.diag(excess))
+
+    def found(self, curve: Array, doubts: list[str]) -> Found:
+        free, (low, high) = self.limits.free, self.limits
+        covariance = np.zeros((len(free), len(free)))
+        covariance[np.ix_(free, free)] = self.covariance
+        errors, intervals = np.sqrt(covariance.diagonal()), {}
+        for i in np.flatnonzero(free).tolist():
+            if min(self.point[i] - low[i], high[i] - self.point[i]) < 1e-3:
+                doubts.append(f"{NAMES[i]} is at the limit of its range, so its error is one-sided")
+            elif i < _SIMULATED and errors[i] > _NEAR[i]:
+                doubts.append(f"the data hardly constrain {NAMES[i]}, so its error is only rough")
+            elif interval := self._unbounded().lopsided(i, errors[i]):
+                ends = np.clip(interval, low[i], high[i])
+                lower, upper = (np.exp(ends) if i == 0 else ends).tolist()
+                intervals[NAMES[i]] = lower, upper
+        doubts += [lopsided_doubt(intervals)] if intervals else []
+        return Found(self.point, covariance, curve, intervals, doubts)
+
+    def _unbounded(self) -> minuit.Minimum:
+        """A limit that merely lies near is no reason to doubt an error."""
+        problem = self.minimum.problem._replace(limits=[(None, None)] * len(self.point))
+        return self.minimum._replace(problem=problem)

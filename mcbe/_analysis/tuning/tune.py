@@ -5,35 +5,48 @@ from __future__ import annotations
 import math
 import os
 import shlex
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from mcbe._analysis.correlating.acceptance import Acceptance
-from mcbe._analysis.correlating.correlate import checked_range
 from mcbe._analysis.correlating.counts import Binning, jackknife_error
-from mcbe._analysis.fitting.measurement import Measurement
-from mcbe._analysis.fitting.peak_fit import POOR
+from mcbe._analysis.fitting.coulomb import Coulomb
+from mcbe._analysis.fitting.curve import POOR, shape
+from mcbe._analysis.fitting.fit import checked_range, within_bins
+from mcbe._analysis.fitting.measurement import Measurement, Reading, read_measurement
 from mcbe._analysis.tuning.response import Simulator, correlation_at
-from mcbe._analysis.tuning.search import NAMES, Runs, search
+from mcbe._analysis.tuning.runs import Runs
+from mcbe._analysis.tuning.search import NAMES, Found, Limits, search
 from mcbe._analysis.tuning.tuned import Tuned
 from mcbe._events.batch import batches
 from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
 from mcbe._inclusion.run import Run, inherited_warnings
-from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
-from mcbe._inclusion.symmetrising.task import AXES, MAX_STEPS, STEPS, Request
-from mcbe._matrix.correlation import METRICS
+from mcbe._inclusion.symmetrising.models import Fitted, first_sample
+from mcbe._inclusion.symmetrising.report import MISSED_PEAK
+from mcbe._inclusion.symmetrising.running import checked_request
+from mcbe._inclusion.symmetrising.task import STEPS
+from mcbe._matrix.correlation import HBAR_C, METRICS
+from mcbe._particles import particles
 from mcbe._storage.journal import Journal
-from mcbe._storage.outputs import atomically, strict_json
+from mcbe._storage.outputs import atomically, claim, strict_json
 from mcbe._storage.versions import stamp
-from mcbe._support.checks import Array, Seed, choice, count, real_array
+from mcbe._support.checks import Array, Seed, choice, ignored, positive, real_array
 from mcbe._support.spool import Spool
+from mcbe._support.threads import limited_threads
 from mcbe._support.workers import check_workers
+
+# The ranges of λ, α, the power and the norm, where they are free.
+_SPANS = (0, 1), (0.5, 2), (-1, 0.5), (0.2, 5)
+# Raised with each change of the runs that the search asks for.
+_SEARCH = 2
 
 
 def tune(
@@ -42,11 +55,14 @@ def tune(
     *,
     observable: str = "correlation",
     table: str | None = None,
+    unit: str | None = None,
     fit_range: Sequence[float] | None = None,
     sigma_range: Sequence[float] = (0.02, 0.6),
     strength: float | str = "free",
     alpha: float | str = 2.0,
     sigma_power: float | str = 0.0,
+    norm: float | str = 1.0,
+    coulomb: bool = False,
     species: Species = PIONS,
     metric: str = "invariant",
     direct: bool | str = False,
@@ -70,21 +86,23 @@ def tune(
     """Find the σ and λ with which `symmetrise` best describes a measurement.
 
     A scan in σ finds the region. Runs around the best point then fix a quadratic for each bin,
-    and the box moves until the minimum is well inside. That takes about 25 runs for σ and λ.
+    and the box moves until the minimum is well inside and a run there confirms it. That takes about
+    25 runs for σ and λ.
 
     Parameters
     ----------
     events
         Unsymmetrised events, as in `weigh`.
-    measurement, table
-        A CSV of lower edge, upper edge, value and error; a HEPData CSV; a YODA file, in which
-        `table` ends the object's path; such rows in an array; or a `CorrelationFunction`.
+    measurement, table, unit
+        As in `fit`. A point is taken as a bin that reaches half way to its nearer neighbour.
     observable
         "correlation", for like-sign pairs over those of the unsymmetrised events, or "delta".
     fit_range, sigma_range
         The (low, high) in GeV of the bins to use, and of the search for σ.
-    strength, alpha, sigma_power
-        Each is a number, or "free". σ is multiplied by (n/20) to the last.
+    strength, alpha, sigma_power, norm
+        Each is a number, or "free". σ is multiplied by (n/20)^sigma_power, and the model by `norm`.
+    coulomb
+        Multiply the model's C(Q) by the effect of the Coulomb force on a source of radius ħc/σ.
     species, metric, direct, max_distance, min_width, model, axis, steps
         As in `symmetrise`.
     charged, pt_min, pt_max, eta_max, min_particles
@@ -117,88 +135,144 @@ def tune(
     True
     """
     choice("observable", observable, ("correlation", "delta"))
-    (
-        choice("model", model, MODELS),
-        choice("axis", axis, AXES),
-        choice("metric", metric, METRICS[:2]),
-    )
+    choice("metric", metric, ("euclidean", "invariant", "lcms"))
     check_workers(jobs, executor)
-    data = Measurement.of(measurement, table).within(*checked_range(fit_range))
-    low, high = _limits(sigma_range, strength, alpha, sigma_power)
-    if len(data.low) <= (high > low).sum():
+    reading = read_measurement(measurement, table, unit, checked_range(fit_range))
+    data, limits = reading.data.as_bins(), _limits(sigma_range, strength, alpha, sigma_power, norm)
+    if len(data.low) <= limits.free.sum():
         raise ValueError(f"{len(data.low)} bins are too few to tune; widen fit_range")
     source = Source(events, origins=True)
     selection = Selection.checked(species, direct, max_distance, min_width, source)
-    acceptance = Acceptance(selection, charged, pt_min, pt_max, eta_max, min_particles)
-    opposites, edges = acceptance.opposites(), np.union1d(data.low, data.high)
-    if observable == "delta" and (opposites < 0).all():
-        raise ValueError("unlike-sign pairs need both charges of a species, such as pi+,pi-")
-    binning = Binning(
-        METRICS.index(metric), edges, len(opposites), opposites if observable == "delta" else None
+    request = checked_request(
+        correlation_at(limits.high[:4], metric), selection, model, axis, steps
     )
-    binning.shapes()
+    acceptance = Acceptance(selection, charged, pt_min, pt_max, eta_max, min_particles)
+    binning = _binning(data, acceptance, observable, metric)
+    correction, doubts = _coulomb(data, acceptance, observable, metric, coulomb)
+    doubts += _reading_doubts(reading, observable, coulomb)
     inherited_warnings(source)  # A pipe's settings can be read only now.
+    if output is not None and isinstance(measurement, str | os.PathLike):
+        claim([Path(output)], True, [Path(measurement)], beside=Journal(Path(output)).paths)
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng, _json_file)
-    steps = count("steps", steps, 4, MAX_STEPS)
+    settings = asdict(selection) | acceptance.options() | identity
+    settings |= {"observable": observable, "metric": metric, "model": model, "axis": axis}
+    settings |= {"steps": request.steps, "seed": seed, "coulomb": bool(coulomb), "search": _SEARCH}
+    settings |= {"limits": np.array(limits).tolist(), "measurement": np.transpose(data).tolist()}
     sample = first_sample(source.peek(), selection, model)
 
     def calibrate(point: Array) -> Fitted:
-        request = Request(correlation_at(point, metric), selection, model, axis, steps)
-        return Fitted.of(sample, request, seed)
+        with limited_threads(jobs):
+            return Fitted.of(
+                sample, replace(request, correlation=correlation_at(point, metric)), seed
+            )
 
-    settings = asdict(selection) | acceptance.options() | identity
-    settings |= {
-        "observable": observable,
-        "metric": metric,
-        "model": model,
-        "axis": axis,
-        "steps": steps,
-        "seed": seed,
-    }
-    settings |= {
-        "limits": [low.tolist(), high.tolist()],
-        "measurement": np.transpose(data).tolist(),
-    }
-
-    tasks, done = Spool[tuple[int, bytes]](together=1), 0
-    for batch in batches(source.events()):
-        tasks.extend([(done, batch.packed())])
-        done += len(batch)
     with ExitStack() as stack:
         journal = None
         if path is not None:
-            earlier = earlier and {"model": "global"} | earlier
+            # Another search would ask for other runs than those kept, so it starts afresh.
+            earlier = earlier if earlier and earlier.get("search") == _SEARCH else None
             journal = stack.enter_context(Journal(path).open(settings, ["bytes", "sums"], earlier))
         simulator = Simulator(acceptance, binning, seed)
-        runs = Runs(simulator, calibrate, data, tasks, journal, jobs, executor)
-        point, covariance, doubts = search(runs, data, low, high)
-        curve = runs(point[None])[0]
-        model_error, ndf = jackknife_error(curve), len(data.low) - int((high > low).sum())
-        chi2 = float(((curve[0] - data.value) ** 2 / (data.error**2 + model_error**2)).sum())
-        if special.chdtrc(ndf, chi2) < POOR / 10:
-            doubts.append(
-                f"the model does not describe the data (χ² = {chi2:.0f} for {ndf} degrees of "
-                "freedom), so the errors do not say how well its parameters are known"
-            )
-        doubts += [
-            *getattr(measurement, "warnings", ()),
-            *inherited_warnings(source),
-        ]
-        values, errors = point.copy(), np.sqrt(covariance.diagonal())
-        values[0] = math.exp(point[0])
-        scale = np.array([values[0], 1, 1, 1])
-        found: dict[str, Any] = dict(zip(NAMES, values.tolist(), strict=True))
-        found |= {f"{n}_error": e for n, e in zip(NAMES, (scale * errors).tolist(), strict=True)}
-        result = Tuned(
-            **found, covariance=covariance * np.outer(scale, scale), chi2=chi2, ndf=ndf,
-            measurement=data, model=curve[0], model_error=model_error,
-            warnings=(*doubts, *calibrate(point).doubts(runs.sums)),
-            command=_command(source, found, settings), settings=stamp("tuned") | settings,
-        )  # fmt: skip
+        runs = Runs(simulator, calibrate, data, _tasks(source), journal, jobs, executor, correction)
+        found = search(runs, data, limits)
+        doubts += [*inherited_warnings(source), *calibrate(found.point[:4]).doubts(runs.sums)]
+        result = _result(found, reading._replace(data=data), limits, doubts, source, settings)
         if path is not None:
             with atomically(path) as temporary:
                 temporary.write_text(strict_json(result._as_dict()) + "\n", encoding="utf-8")
     return result
+
+
+def _binning(data: Measurement, acceptance: Acceptance, observable: str, metric: str) -> Binning:
+    opposites = acceptance.required_opposites() if observable == "delta" else None
+    edges = np.union1d(data.low, data.high)
+    binning = Binning(METRICS.index(metric), edges, len(acceptance.opposites()), opposites)
+    binning.shapes()
+    return binning
+
+
+def _tasks(source: Source) -> Spool[tuple[int, bytes]]:
+    tasks, done = Spool[tuple[int, bytes]](together=1), 0
+    for batch in batches(source.events()):
+        tasks.extend([(done, batch.packed())])
+        done += len(batch)
+    return tasks
+
+
+def _reading_doubts(reading: Reading, observable: str, coulomb: bool) -> list[str]:
+    doubts = [*reading.warnings, *reading.coulomb_doubts(coulomb)]
+    if reading.observable not in (None, observable):
+        doubts.append(
+            f"the measurement says that it holds {reading.observable}, but observable "
+            f"(--observable) is {observable}"
+        )
+        warnings.warn(doubts[-1], stacklevel=3)
+    return doubts
+
+
+def _coulomb(
+    data: Measurement, acceptance: Acceptance, observable: str, metric: str, wanted: bool
+) -> tuple[Callable[[Array], Array | float], list[str]]:
+    """The factor by which the force changes each bin of 1 + λ exp(−(Q/σ)^α) at a point."""
+    if not wanted or observable == "delta":
+        return lambda _: 1.0, ignored(["coulomb"] if wanted else [], "it is known only for C(Q)")
+    codes = (211,) if acceptance.charged else acceptance.selection.species
+    q, weights = within_bins(data)
+    force = Coulomb(q, max(codes, key=lambda code: abs(particles.charge(code))))
+
+    def factor(point: Array) -> Array:
+        values = np.array([1, 0, point[1], point[2], HBAR_C / math.exp(point[0])])
+        with_force, without = (
+            shape(q[..., None], values, f) * q**2 @ weights for f in (force, None)
+        )
+        return np.asarray(with_force / without)
+
+    doubts = (
+        [] if metric == "invariant" else [f"the Coulomb force needs the invariant Q, not {metric}"]
+    )
+    if len(set(map(abs, codes))) > 1:
+        doubts.append("all pairs get the Coulomb force of one species; give --species pi+,pi-")
+    return factor, doubts
+
+
+def _result(
+    found: Found,
+    reading: Reading,
+    limits: Limits,
+    doubts: list[str],
+    source: Source,
+    settings: dict[str, Any],
+) -> Tuned:
+    data, model_error = reading.data, jackknife_error(found.curve)
+    chi2 = float(((found.curve[0] - data.value) ** 2 / (data.error**2 + model_error**2)).sum())
+    ndf, own = len(data.low) - int(limits.free.sum()), list(found.doubts)
+    if special.chdtrc(ndf, chi2) < POOR:
+        own.append(
+            f"the model does not describe the data (χ² = {chi2:.0f} for {ndf} degrees of "
+            "freedom), so the errors do not say how well its parameters are known"
+        )
+    scale = np.array([math.exp(found.point[0]), 1, 1, 1, 1])
+    values, covariance = (
+        [float(scale[0]), *found.point[1:].tolist()],
+        found.covariance * np.outer(scale, scale),
+    )
+    named: dict[str, Any] = dict(zip(NAMES, values, strict=True))
+    errors = np.sqrt(covariance.diagonal()).tolist()
+    return Tuned(
+        **named | {f"{name}_error": error for name, error in zip(NAMES, errors, strict=True)},
+        covariance=covariance[:4, :4],
+        intervals=found.intervals,
+        chi2=chi2,
+        ndf=ndf,
+        measurement=data,
+        model=found.curve[0],
+        model_error=model_error,
+        notes=reading.notes,
+        # The peak that the model was asked for is no aim here: only the measurement is.
+        warnings=(*own, *(text for text in doubts if not text.startswith(MISSED_PEAK))),
+        command=_command(source, named, settings),
+        settings=stamp("tuned") | settings,
+    )
 
 
 def _json_file(path: Any) -> list[Any]:
@@ -207,23 +281,23 @@ def _json_file(path: Any) -> list[Any]:
     return [path]
 
 
-def _limits(sigma_range: Any, strength: Any, alpha: Any, power: Any) -> tuple[Array, Array]:
+def _limits(sigma_range: Any, *given: float | str) -> Limits:
     sigmas = real_array("sigma_range", sigma_range)
     if sigmas.shape != (2,) or not 0 < sigmas[0] < sigmas[1]:
         raise ValueError(f"sigma_range must be (low, high) in GeV, got {sigma_range!r}")
     rows = [np.log(sigmas)]
-    for name, value, span in zip(
-        NAMES[1:], (strength, alpha, power), ((0, 1), (0.5, 2), (-1, 0.5)), strict=True
-    ):
+    for name, value, span in zip(NAMES[1:], given, _SPANS, strict=True):
         free = isinstance(value, str) and choice(name, value, ["free"])
         rows.append(np.array(span, float) if free else np.repeat(real_array(name, value), 2))
-    low, high = np.array(rows).T
-    correlation_at(low, "invariant")
-    return low, high
+    limits = Limits(*np.array(rows).T)
+    correlation_at(limits.low[:4], "invariant"), positive("norm", float(limits.low[-1]))
+    return limits
 
 
 def _command(source: Source, found: dict[str, float], settings: dict[str, Any]) -> str:
-    options = {name: f"{found[name]:.6g}" for name in NAMES if found[name] or name == "strength"}
+    options = {
+        name: f"{found[name]:.6g}" for name in NAMES[:4] if found[name] or name == "strength"
+    }
     options["species"] = ",".join(map(str, settings["species"]))
     names = ["metric", "direct", "model", "axis", "steps", "seed", "tree", "collection"]
     names += {"vertex": ["max_distance"], "resonances": ["min_width"]}.get(settings["direct"], [])

@@ -18,8 +18,11 @@ class Tuned(Shown):
 
     Attributes
     ----------
-    sigma, strength, alpha, sigma_power, covariance
-        The parameters, each with an `_error` that is 0 if it was fixed, and their covariance.
+    sigma, strength, alpha, sigma_power, norm, covariance
+        The parameters, each with an `_error` that is 0 if it was fixed, and the covariance of the
+        first four.
+    intervals, notes
+        The 68% profile interval of each whose errors are lopsided, and how the table was read.
     chi2, ndf
         From one more run at those values, with its own error added to the measurement's.
     measurement, model, model_error, pulls
@@ -50,6 +53,10 @@ class Tuned(Shown):
     alpha_error: float
     sigma_power: float
     sigma_power_error: float
+    norm: float
+    norm_error: float
+    intervals: dict[str, tuple[float, float]]
+    notes: tuple[str, ...]
     covariance: Array
     chi2: float
     ndf: int
@@ -73,11 +80,11 @@ class Tuned(Shown):
         return self.settings | own
 
     def __repr__(self) -> str:
-        symbols = {"sigma": "σ", "strength": "λ", "alpha": "α", "sigma_power": "power"}
+        symbols = {"sigma": "σ", "strength": "λ", "alpha": "α", "sigma_power": "power", "norm": "N"}
         parts = [
             f"{symbol} = {getattr(self, name):.4f} ± {error:.4f}{' GeV' * (name == 'sigma')}"
             for name, symbol in symbols.items()
             if (error := getattr(self, f"{name}_error"))
         ]
         head = ", ".join([*parts, f"χ²/ndf = {self.chi2:.1f}/{self.ndf}"])
-        return "\n  - ".join([f"{head}\n{self.command}", *self.warnings])
+        return "\n  - ".join(["\n".join([*self.notes, head, self.command]), *self.warnings])

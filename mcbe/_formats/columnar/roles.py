@@ -69,6 +69,8 @@ def find_roles(names: Iterable[str], layout: Layout) -> dict[str, str]:
         choice("role", role, ROLES), choice("column", name, names)
     # A branch such as Delphes's Event only counts those below it, such as Event.Number.
     containers = {name.partition(".")[0] for name in names if "." in name}
+    # So does nX, which uproot and NanoAOD write beside a jagged X.
+    containers |= {f"n{name}" for name in names}
     names = [name for name in names if name not in containers]
     prefix, found = _collection(names, given, layout.collection)
     found |= given

@@ -9,7 +9,7 @@ from typing import Any
 from mcbe._formats.columnar import arrays
 from mcbe._formats.columnar.columns import Column
 from mcbe._formats.columnar.files import PIECE, Columnar
-from mcbe._support.checks import FileError, optional
+from mcbe._support.checks import Array, FileError, optional
 
 MAGIC = b"root\x00"
 _TREES = ("Events", "Delphes")
@@ -85,3 +85,11 @@ def write_objects(path: Path, objects: Mapping[str, Any]) -> None:
     with library().recreate(path) as file:
         for name, thing in objects.items():
             file[name] = thing
+
+
+def read_histograms(path: Path) -> tuple[dict[str, tuple[Array, Array, Array]], str | None]:
+    """The edges, values and errors of those with one axis, and mcbe's own note."""
+    with _open(path) as file:
+        names = [name for name, kind in file.classnames(cycle=False).items() if kind[:3] == "TH1"]
+        found = {n: (file[n].axis().edges(), file[n].values(), file[n].errors()) for n in names}
+        return found, str(file["mcbe"]) if "mcbe" in file else None

@@ -18,6 +18,7 @@ SPECTRUM_EDGES = 0.05 * 2.0 ** np.arange(0, 9.5, 0.5)
 # in each run, noise alone then gives a warning in under one run of a hundred.
 _SIGNIFICANT = 3.5
 _PEAK_TOLERANCE, _SPECTRUM_TOLERANCE, _FLOW_TOLERANCE = 0.05, 0.02, 0.03
+MISSED_PEAK = "the peak C(Q < σ) misses 1 + λA²"
 
 
 class Sums(dict[str, Any]):
@@ -149,7 +150,7 @@ def misses(sums: Sums) -> Iterator[str]:
         for i in np.flatnonzero(missed).tolist()
     ]
     if parts:
-        yield f"the peak C(Q < σ) misses 1 + λA²: {', '.join(parts)}"
+        yield f"{MISSED_PEAK}: {', '.join(parts)}"
     for name, what, tolerance in (
         ("momentum", "mean momentum", _SPECTRUM_TOLERANCE),
         ("flow", "elliptic flow v₂", _FLOW_TOLERANCE),

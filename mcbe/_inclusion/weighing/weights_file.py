@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._events.batch import batches
+from mcbe._events.selection import MIN_WIDTH, Selection
 from mcbe._events.source import Source
 from mcbe._events.writing import hepmc_output, kind_of, write_events
 from mcbe._formats.columnar.columns import event_number
@@ -81,13 +82,18 @@ def read(path: Path) -> Stored:
     """From whatever `write` wrote."""
     if not isinstance(format_of(path), Columnar | HepMC):
         return _read_csv(path)
-    source = Source(path)
+    source = Source(path, origins=True)
     if source.settings.get("mcbe_format") != "weights":
         raise FileError(f"{path} has no Bose-Einstein weights; make them with mcbe weigh")
-    labels = [str(event.number) for event in source.events()]
+    settings, labels, sizes = source.settings, [], []
+    limits = settings["max_distance"], settings.get("min_width", MIN_WIDTH)
+    selection = Selection(tuple(settings["species"]), settings["direct"], *limits)
+    for event in source.events():
+        labels.append(str(event.number))
+        sizes.append(selection.rows(event).sum())
     # Labels that were text have given way to the running number, and cannot be checked.
     numbered = labels == [str(i) for i in range(len(labels))]
-    return read_own(source)._replace(event=None if numbered else labels)
+    return read_own(source)._replace(event=None if numbered else labels, n=np.array(sizes))
 
 
 def _read_csv(path: Path) -> Stored:

@@ -1,0 +1,141 @@
+"""Fitting the Bose-Einstein peak to a published table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mcbe._analysis.fitting.coulomb import Coulomb
+from mcbe._analysis.fitting.curve import Fit, fit_of, minimise, shape
+from mcbe._analysis.fitting.measurement import Measurement, read_measurement
+from mcbe._events.selection import Species, boson_codes
+from mcbe._support.checks import Array, ignored, positive
+
+# The curve's mean over a bin is taken at this many of Gauss's points.
+_POINTS = 12
+
+
+def checked_range(fit_range: Sequence[float] | None) -> tuple[float, float]:
+    if fit_range is None:
+        return 0.0, math.inf
+    if np.shape(fit_range) != (2,) or not 0 <= fit_range[0] < fit_range[1]:
+        raise ValueError(f"fit_range must be (low, high) in GeV, got {fit_range!r}")
+    return float(fit_range[0]), float(fit_range[1])
+
+
+def checked_alpha(alpha: float | str) -> float | None:
+    return None if alpha == "free" else positive("alpha, unless it is 'free',", alpha)
+
+
+def within_bins(data: Measurement) -> tuple[Array, Array]:
+    """Values of Q by (bin, point), and the points' weights."""
+    nodes, weights = special.roots_sh_legendre(1 if data.has_points else _POINTS)
+    return data.low[:, None] + np.outer(data.high - data.low, nodes), weights
+
+
+def fit(
+    measurement: Any,
+    *,
+    table: str | None = None,
+    alpha: float | str = 2.0,
+    fit_range: Sequence[float] | None = None,
+    coulomb: bool = False,
+    species: Species | None = None,
+    unit: str | None = None,
+) -> Fit:
+    """Fit N (1 + δQ)(1 + λ exp(−(QR/ħc)^α)) to a measured correlation function.
+
+    A point is compared with the curve at its Q, and a bin with the curve's mean over it. The
+    errors count as independent.
+
+    Parameters
+    ----------
+    measurement
+        HEPData's YAML or CSV, a YODA file, plain columns, or a result of `correlate`, in memory or
+        saved. Or rows of Q, or of its two edges, followed by the value and the error.
+    table
+        A part of the name of the variable to fit. By default it is the first.
+    alpha, fit_range
+        The Lévy index, or "free"; and the (low, high) of Q in GeV.
+    coulomb, species
+        Include the Coulomb force between two of this species, by default charged pions. Q must
+        then be the invariant one. Leave it off for a table that is already corrected.
+    unit
+        "GeV" or "MeV", for a Q whose unit the table does not give.
+
+    Returns
+    -------
+    Fit
+        Its `notes` say which columns were taken. Read `warnings` before the errors.
+
+    Raises
+    ------
+    ValueError
+        For a bad option, or a table that is ambiguous; the message names the option for that.
+
+    References
+    ----------
+    Bowler, Phys. Lett. B 270, 69 (1991); Sinyukov et al., Phys. Lett. B 432, 248 (1998).
+
+    Examples
+    --------
+    >>> q = np.linspace(0.02, 0.6, 30)
+    >>> rows = np.column_stack([q, 1 + 0.6 * np.exp(-((q / 0.2) ** 2)), np.full(30, 0.02)])
+    >>> result = mcbe.fit(rows)
+    >>> round(result.strength, 2), round(result.sigma, 2)
+    (0.6, 0.2)
+    """
+    exponent, code = checked_alpha(alpha), boson_codes(211 if species is None else species)[0]
+    reading = read_measurement(measurement, table, unit, checked_range(fit_range))
+    data, doubts = reading.data, [*reading.warnings, *reading.coulomb_doubts(coulomb)]
+    if len(data.low) <= 4 + (exponent is None):
+        raise ValueError(f"{len(data.low)} points are too few to fit; widen fit_range")
+    if species is not None and not coulomb:
+        doubts += ignored(["species"], "it matters only to --coulomb")
+    if reading.observable not in (None, "correlation"):
+        doubts.append(f"the table says that it holds {reading.observable}, and not C(Q)")
+    found = _fitted(data, exponent, code if coulomb else None)
+    if coulomb:
+        doubts += _binning_doubts(found, exponent)
+    if found.strength > 1 + 2 * found.strength_error:
+        doubts.append("λ is above 1, which is the most that symmetrise can be asked for")
+    return replace(found, warnings=(*found.warnings, *doubts), notes=reading.notes)
+
+
+def _fitted(data: Measurement, alpha: float | None, code: int | None) -> Fit:
+    q, weights = within_bins(data)
+    force = None if code is None else Coulomb(q, code)
+
+    def model(values: Array) -> Array:
+        return np.asarray(shape(q[..., None], values, force) @ weights)
+
+    plateau = abs(float(np.median(data.value[len(q) // 2 :]))) or 1.0
+    best = minimise(lambda x: (model(x) - data.value) / data.error, q[..., None], plateau, alpha)
+    ndf = len(q) - int(best.problem.free.sum())
+    found = fit_of(best, best.covariance, ndf, float(special.chdtrc(ndf, best.chi2)))
+    return replace(found, measurement=data, model=model(best.values), coulomb=code)
+
+
+def _binning_doubts(found: Fit, alpha: float | None) -> list[str]:
+    """The Coulomb force bends the curve sharply at small Q, where a wide bin is no point."""
+    data = found.measurement
+    assert data is not None
+    centres = (data.low + data.high) / 2
+    other = data.as_bins() if data.has_points else data._replace(low=centres, high=centres)
+    second = _fitted(other, alpha, found.coulomb)
+    names = "strength", "radius", "alpha"
+    if all(
+        abs(getattr(second, name) - getattr(found, name)) <= getattr(found, f"{name}_error")
+        for name in names
+    ):
+        return []
+    way = "points taken as bins" if data.has_points else "bins taken at their centres"
+    return [
+        f"the result depends on how the pairs lie within the bins at small Q: {way} give "
+        f"λ = {second.strength:.3f} and R = {second.radius:.3f} fm; raise the start of --fit-range"
+    ]

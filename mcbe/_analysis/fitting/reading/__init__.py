@@ -1,0 +1,1 @@
+"""The formats of a measurement, each read into variables."""

@@ -1,0 +1,84 @@
+"""The runs of a tune: the observable at some points, with its jackknife replicas."""
+
+import io
+import itertools
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcbe._analysis.fitting.measurement import Measurement
+from mcbe._analysis.tuning.response import Simulator
+from mcbe._inclusion.symmetrising.models import Fitted
+from mcbe._inclusion.symmetrising.report import Sums
+from mcbe._storage.journal import Journal
+from mcbe._support.checks import Array
+from mcbe._support.clock import Clock
+from mcbe._support.spool import Spool
+from mcbe._support.workers import spread
+
+# The jackknife needs this many groups of events.
+_FEW_GROUPS = 20
+
+
+@dataclass
+class Runs:
+    """Calling it gives the observable at some points, by (point, replica, bin)."""
+
+    simulator: Simulator
+    calibrate: Callable[[Array], Fitted]
+    data: Measurement
+    tasks: Spool[tuple[int, bytes]]
+    journal: Journal | None
+    jobs: int | None
+    executor: Any
+    correction: Callable[[Array], Array | float]  # of the bins at a point, for the Coulomb force
+
+    def __post_init__(self) -> None:
+        notes = list(self.journal.recover_data()) if self.journal else []
+        stored = self.journal.data(len(notes)) if self.journal else ()
+        self._earlier = zip(stored, map(json.loads, notes), strict=False)
+        self.sums = Sums()
+
+    def _pieces(self, points: Array) -> Iterator[tuple[bytes, dict[str, Any]]]:
+        done = 0
+        for piece in itertools.islice(self._earlier, len(self.tasks)):
+            done += 1
+            yield piece
+        if done == len(self.tasks):
+            return
+        work = replace(self.simulator, points=tuple(map(self.calibrate, points)))
+        left = itertools.islice(self.tasks, done, None)
+        with (
+            Clock("tune") as clock,
+            spread(work, left, self.jobs, self.executor, threads=True) as results,
+        ):
+            for number, (data, sums) in enumerate(results, done + 1):
+                if self.journal is not None:
+                    self.journal.append_data(data, sums.dumps())
+                clock.tick(number, len(self.tasks))
+                yield data, sums
+
+    def __call__(self, points: Array) -> Array:
+        total, self.sums = np.zeros(()), Sums()
+        for data, sums in self._pieces(points):
+            total = total + np.load(io.BytesIO(data))
+            self.sums.add(sums)
+        if not total.ndim or (used := total[0, :, -1] != 0).sum() < _FEW_GROUPS:
+            raise ValueError("there are too few accepted events to tune; check the selection")
+        whole = total.sum(axis=1, keepdims=True)
+        replicas = np.concatenate([whole, whole - total[:, used]], axis=1)
+        bins = np.searchsorted(self.simulator.binning.edges, self.data.low)
+        density = replicas[..., bins] / replicas[..., -1:]
+        if self.simulator.binning.opposites is not None:
+            return np.asarray(density[1:])
+        if (empty := ~(density[0] > 0).all(axis=0)).any():
+            raise ValueError(
+                f"the events have almost no pairs in the bin from {self.data.low[empty][0]:g} GeV; "
+                "give more events, or a narrower fit_range"
+            )
+        return np.array(
+            [x / density[0] * self.correction(p) for x, p in zip(density[1:], points, strict=True)]
+        )
