@@ -1,5 +1,6 @@
 """The manual's Sphinx settings."""
 
+import importlib.util
 import logging
 
 import mcbe
@@ -19,6 +20,8 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 2
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "auto", 600, True
 nb_merge_streams = True
+# Pythia is optional. Without it, its notebook shows the code alone.
+nb_execution_excludepatterns = [] if importlib.util.find_spec("pythia8mc") else ["*event_loop*"]
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 napoleon_attr_annotations = False
 napoleon_custom_sections = [("Attributes", "params_style")]

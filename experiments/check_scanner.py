@@ -52,9 +52,8 @@ for number in range(size(50_000, 500)):
         continue
     found = np.column_stack([*scanned.graph.history[:2], scanned.graph.momenta])
     assert found.tolist() == plainly(text), number
-    assert scanned.graph.gev == 1 and (
-        event.weight == float(re.search(rb"\nW (\S+)", text)[1]) if b"\nW " in text else True
-    )
+    weights = re.findall(rb"\nW\s+?(\S+)", text)
+    assert scanned.graph.gev == 1 and event.weight in map(float, weights or [1]), number
     with np.errstate(all="ignore"):
         plainly(rewritten(text, scanned.lines, changes_of(scanned.graph, 1.01 * event.momenta)))
     outcomes["still a sound event, and read as Python reads it"] += 1

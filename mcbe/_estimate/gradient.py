@@ -19,7 +19,16 @@ from mcbe._matrix.scaling import sinkhorn
 from mcbe._permutations.annealing.worm import count_minors
 from mcbe._sampling.sampler import weight_doubts
 from mcbe._sampling.tally import Tally
-from mcbe._support.checks import Array, MethodError, Seed, choice, count, generator, positive
+from mcbe._support.checks import (
+    Array,
+    MethodError,
+    Seed,
+    choice,
+    count,
+    generator,
+    ignored,
+    positive,
+)
 from mcbe._support.clock import Clock, refuse_hours
 from mcbe._support.display import Shown
 from mcbe._support.threads import serial_blas, thread_map
@@ -117,6 +126,9 @@ def gradient(
         count("n", len(A), 1, _LARGEST),
         count("samples", samples, 8 * _GROUPS, 10**9) // _GROUPS,
     )
+    if sigma is None:
+        given = {"alpha": alpha != 2, "strength": strength != 1}
+        ignored([name for name in given if given[name]], "it serves only the derivative by sigma")
     slope = None if sigma is None else _by_sigma(A, positive("sigma", sigma), alpha, strength)
     with Clock("gradient"), serial_blas:
         if method == "exact" or n == 1 or (method == "auto" and n <= _EXACT):

@@ -8,6 +8,7 @@ The Fourier transform of D is exp(−(QR)^α), and Ψ is the symmetrised Coulomb
 """
 
 import math
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
@@ -23,8 +24,8 @@ _LOG_RADII = np.linspace(math.log(1e-9), math.log(1e12), 4096, endpoint=False)
 _STEP, _FAR = 0.05, 200.0
 # Up to here it is its power series, where the differential equation is singular.
 _SERIES_STEPS, _SERIES_TERMS = 20, 60
-# The force's effect is smooth in ln Q, and is interpolated between this many values.
-_NODES, _LOWEST_Q = 96, 1e-4
+# The force's effect is smooth in ln Q, and is interpolated between these values, in GeV.
+_LOG_Q = np.linspace(math.log(1e-4), math.log(20), 128)
 
 
 class Coulomb:
@@ -33,18 +34,23 @@ class Coulomb:
     def __init__(self, q: Array, code: int) -> None:
         from scipy.interpolate import CubicSpline
 
-        if not (charge := particles.charge(code)):
+        if not particles.charge(code):
             raise ValueError(f"{particles.name_of(code)} is neutral, so it feels no Coulomb force")
-        log_q, self._shape = np.log(np.maximum(q, _LOWEST_Q)).ravel(), q.shape
-        nodes = np.linspace(log_q.min() - 0.01, log_q.max() + 0.01, _NODES)
-        self._spline = CubicSpline(nodes, np.eye(_NODES))(log_q)
-        eta = charge**2 * particles.mass(code) * FINE_STRUCTURE / np.exp(nodes)
-        x = np.exp(nodes[:, None] + _LOG_RADII) / (2 * HBAR_C)
-        self._table = np.array([_effect(*row) for row in zip(eta, x, _waves(eta), strict=True)])
+        log_q = np.log(np.clip(q, *np.exp(_LOG_Q[[0, -1]]))).ravel()
+        self._spline = CubicSpline(_LOG_Q, np.eye(len(_LOG_Q)))(log_q)
+        self._table, self._shape = _table(code), q.shape
 
     def effect(self, radius: float, alpha: float) -> Array:
         """∫ D |Ψ|² less its value without the force, 1 + exp(−(QR)^α)."""
         return np.asarray(self._spline @ (self._table @ _law(radius, alpha))).reshape(self._shape)
+
+
+@cache
+def _table(code: int) -> Array:
+    """The force's effect on |Ψ|², by (ln Q, ln r)."""
+    eta = particles.charge(code) ** 2 * particles.mass(code) * FINE_STRUCTURE / np.exp(_LOG_Q)
+    x = np.exp(_LOG_Q[:, None] + _LOG_RADII) / (2 * HBAR_C)
+    return np.array([_effect(*row) for row in zip(eta, x, _waves(eta), strict=True)])
 
 
 def _law(radius: float, alpha: float) -> Array:
@@ -52,10 +58,16 @@ def _law(radius: float, alpha: float) -> Array:
 
     ⟨rˢ⟩ = (2R)ˢ Γ((3 + s)/2) Γ(1 − s/α) / (Γ(3/2) Γ(1 − s/2)).
     """
-    s = -2j * np.pi * np.fft.rfftfreq(len(_LOG_RADII), _LOG_RADII[1] - _LOG_RADII[0])
-    log_moments = special.loggamma((3 + s) / 2) + special.loggamma(1 - s / alpha)
-    log_moments -= special.loggamma(1 - s / 2) + math.lgamma(1.5)
+    s, log_moments = _log_moments(alpha)
     return np.fft.irfft(np.exp(log_moments + s * (math.log(2 * max(radius, 1e-6)) - _LOG_RADII[0])))
+
+
+@lru_cache(8)
+def _log_moments(alpha: float) -> tuple[Array, Array]:
+    """The imaginary s of the grid's frequencies, and ln ⟨rˢ⟩ at 2R = 1."""
+    s = -2j * np.pi * np.fft.rfftfreq(len(_LOG_RADII), _LOG_RADII[1] - _LOG_RADII[0])
+    found = special.loggamma((3 + s) / 2) + special.loggamma(1 - s / alpha)
+    return s, found - special.loggamma(1 - s / 2) - math.lgamma(1.5)
 
 
 def _waves(eta: Array) -> Array:
@@ -101,7 +113,7 @@ def _effect(eta: float, x: Array, wave: Array) -> Array:
 
 
 def _mean_square(u: Array) -> Array:
-    squares, size = np.abs(u) ** 2, 2 * len(u)
+    squares, size = np.abs(u) ** 2, 2 ** (2 * len(u)).bit_length()
     direct = np.cumsum(squares) - (squares + squares[0]) / 2
     exchange = np.fft.ifft(np.fft.fft(u, size) * np.fft.fft(u.conj(), size))[: len(u)].real
     exchange -= (u[0] * u.conj()).real

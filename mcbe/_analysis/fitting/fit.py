@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from mcbe._analysis.fitting import minuit
 from mcbe._analysis.fitting.coulomb import Coulomb
 from mcbe._analysis.fitting.curve import Fit, fit_of, minimise, shape
 from mcbe._analysis.fitting.measurement import Measurement, read_measurement
@@ -100,42 +101,41 @@ def fit(
     if reading.observable not in (None, "correlation"):
         doubts.append(f"the table says that it holds {reading.observable}, and not C(Q)")
     found = _fitted(data, exponent, code if coulomb else None)
-    if coulomb:
-        doubts += _binning_doubts(found, exponent)
     if found.strength > 1 + 2 * found.strength_error:
         doubts.append("λ is above 1, which is the most that symmetrise can be asked for")
     return replace(found, warnings=(*found.warnings, *doubts), notes=reading.notes)
 
 
-def _fitted(data: Measurement, alpha: float | None, code: int | None) -> Fit:
+def _curve(data: Measurement, code: int | None) -> Callable[[Array], Array]:
+    """The curve in each bin, as a function of the `values` of `shape`."""
     q, weights = within_bins(data)
     force = None if code is None else Coulomb(q, code)
+    return lambda values: np.asarray(shape(q[..., None], values, force) @ weights)
 
-    def model(values: Array) -> Array:
-        return np.asarray(shape(q[..., None], values, force) @ weights)
 
+def _fitted(data: Measurement, alpha: float | None, code: int | None) -> Fit:
+    curve, q = _curve(data, code), within_bins(data)[0]
     plateau = abs(float(np.median(data.value[len(q) // 2 :]))) or 1.0
-    best = minimise(lambda x: (model(x) - data.value) / data.error, q[..., None], plateau, alpha)
+    best = minimise(lambda x: (curve(x) - data.value) / data.error, q[..., None], plateau, alpha)
     ndf = len(q) - int(best.problem.free.sum())
     found = fit_of(best, best.covariance, ndf, float(special.chdtrc(ndf, best.chi2)))
-    return replace(found, measurement=data, model=model(best.values), coulomb=code)
+    found = replace(found, measurement=data, model=curve(best.values), coulomb=code)
+    doubts = [] if code is None else _binning_doubts(found, data, best)
+    return replace(found, warnings=(*found.warnings, *doubts))
 
 
-def _binning_doubts(found: Fit, alpha: float | None) -> list[str]:
+def _binning_doubts(found: Fit, data: Measurement, best: minuit.Minimum) -> list[str]:
     """The Coulomb force bends the curve sharply at small Q, where a wide bin is no point."""
-    data = found.measurement
-    assert data is not None
     centres = (data.low + data.high) / 2
     other = data.as_bins() if data.has_points else data._replace(low=centres, high=centres)
-    second = _fitted(other, alpha, found.coulomb)
-    names = "strength", "radius", "alpha"
-    if all(
-        abs(getattr(second, name) - getattr(found, name)) <= getattr(found, f"{name}_error")
-        for name in names
-    ):
+    curve = _curve(other, found.coulomb)
+    problem = best.problem._replace(residuals=lambda x: (curve(x) - data.value) / data.error)
+    second = minuit.least_squares(problem, [best.values]).values
+    errors = found.strength_error, found.alpha_error, found.radius_error
+    if (np.abs(second - best.values)[2:] <= errors).all():
         return []
     way = "points taken as bins" if data.has_points else "bins taken at their centres"
     return [
         f"the result depends on how the pairs lie within the bins at small Q: {way} give "
-        f"λ = {second.strength:.3f} and R = {second.radius:.3f} fm; raise the start of --fit-range"
+        f"λ = {second[2]:.3f} and R = {second[4]:.3f} fm; raise the start of --fit-range"
     ]

@@ -112,4 +112,5 @@ def _distances(graph: Graph, in_fm: bool) -> Array | None:
     incoming = is_hadron(history.pdg) & (history.status != 4)
     meetings = np.bincount(history.ends_at, incoming, len(places))[1:] > 1
     in_fm = in_fm or bool((np.abs(places[1:][meetings]) > _NANOMETRE).any())
-    return distance_from_origin(*(places.T * (1.0 if in_fm else _FM_PER_MM * graph.mm)))
+    with np.errstate(over="ignore"):  # Infinitely far is far enough.
+        return distance_from_origin(*(places.T * (1.0 if in_fm else _FM_PER_MM * graph.mm)))

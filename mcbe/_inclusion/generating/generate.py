@@ -16,7 +16,7 @@ from mcbe._matrix.correlation import Correlation
 from mcbe._particles import particles
 from mcbe._permutations.exchange import Link
 from mcbe._sampling import arviz_adapter
-from mcbe._support.checks import Array, Seed, choice, count, duration, generator, positive
+from mcbe._support.checks import Array, Seed, choice, count, duration, generator, ignored, positive
 from mcbe._support.clock import Clock
 from mcbe._support.display import Shown
 from mcbe._support.threads import serial_blas
@@ -141,6 +141,8 @@ def generate(
             if spectrum.d != 3:
                 raise ValueError(f"the {metric} metric needs three-momenta, not {spectrum.d} axes")
             mass = particles.mass(211) if mass is None else positive("mass", mass)
+        elif mass is not None:
+            ignored(["mass"], "the euclidean metric needs no energies")
         link = Link.of(correlation, spectrum.d, mass or 0.0)
         if sampler == "field":
             spectrum.unit = 1 / link.inverse

@@ -13,7 +13,8 @@ from mcbe._support.checks import Array
 from mcbe._text.lines import lines
 from mcbe._text.table import Table, cells_of, is_blank, is_comment, numeric_share
 
-_UNIT = r"\s*[\[(][^\])]*[\])]\s*"
+# In brackets, or as the last word of a title.
+_UNIT = r"\s*[\[(][^\])]*[\])]\s*|(?i:[\s_/]+(in[\s_])?[gm]ev(/c)?$)"
 _LOW = re.compile(r"(^|[\W_]|(?<=^[qx]))(low|lo|lower|min|from|left)([\W_]*(edge|bound))?$", re.I)
 _HIGH = re.compile(
     r"(^|[\W_]|(?<=^[qx]))(high|hi|upper|up|max|to|right)([\W_]*(edge|bound))?$", re.I

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import mcbe
+
+pythia8mc = pytest.importorskip("pythia8mc")
+
+
+def record(pythia):
+    """Rows of four-momentum, mass, and production vertex."""
+    return np.array(
+        [
+            [q.px(), q.py(), q.pz(), q.e(), q.m(), q.xProd(), q.yProd(), q.zProd(), q.tProd()]
+            for q in pythia.event
+        ]
+    )
+
+
+@pytest.mark.parametrize("model", ["global", "local"])
+def test_pythia_s_record_gets_the_momenta_of_an_event_and_stays_whole(model):
+    pythia = pythia8mc.Pythia("", False)
+    for setting in (
+        "Print:quiet = on",
+        "Beams:eCM = 900",
+        "HardQCD:all = on",
+        "PhaseSpace:pTHatMin = 9",
+    ):
+        pythia.readString(setting)
+    pythia.init()
+    sample = mcbe.read_events(pythia for _ in range(200) if pythia.next())
+    calibration, moved = mcbe.calibrate(sample, 0.2, direct="resonances", model=model, rng=1), 0
+    for seed in range(20):
+        assert pythia.next()
+        before, (event,) = record(pythia), mcbe.read_events([pythia])
+        calibration.apply(pythia, rng=seed), calibration.apply(event, rng=seed)
+        after, final = record(pythia), np.array([q.isFinal() for q in pythia.event])
+        moved += (after != before)[final].any(axis=1).sum()
+        np.testing.assert_allclose(after[final, :4], event.momenta, rtol=0, atol=1e-9)
+        np.testing.assert_allclose(after[final, :4].sum(axis=0), [0, 0, 0, 900], atol=1e-6)
+        np.testing.assert_array_equal(after[final, 4], before[final, 4])
+        for i, q in enumerate(pythia.event):
+            daughters = list(q.daughterList())
+            if q.isHadron() and q.status() < -80 and daughters:
+                np.testing.assert_allclose(
+                    after[daughters, :4].sum(axis=0), after[i, :4], atol=1e-7
+                )
+                end = [q.xDec(), q.yDec(), q.zDec(), q.tDec()]
+                np.testing.assert_allclose(after[daughters[0], 5:], end, rtol=1e-6, atol=1e-9)
+    assert moved > 50
