@@ -3,6 +3,7 @@
 import os
 import tempfile
 import threading
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import mcbe
 source = event_file("pythia8_pp_500GeV.hepmc3.gz")
 events, copies = list(mcbe.read_events(source)), size(30, 2)
 SHAPE = {"sigma": 0.1, "direct": "resonances", "jobs": 1, "rng": 1}
+CALLS = partial(mcbe.weigh, **SHAPE), partial(mcbe.symmetrise, **SHAPE), mcbe.correlate
 
 
 def weigh(path, shape):
@@ -23,15 +25,15 @@ def weigh(path, shape):
 with tempfile.TemporaryDirectory() as name:
     folder, sample = Path(name), events * copies
     expected = mcbe.weigh(sample, **SHAPE).log_weight
-    in_memory, rows = seconds(lambda: mcbe.weigh(sample, **SHAPE), 5), []
-    for suffix in "root", "parquet", "hepmc3":
+    rows = []
+    for suffix in "root", "parquet", "csv", "hepmc3":
         small, large = (folder / f"{k}.{suffix}" for k in (1, 10))
-        mcbe.weigh(sample, 1e-6, output=small), mcbe.weigh(sample * 10, 1e-6, output=large)
+        for path, copied in (small, sample), (large, sample * 10):
+            mcbe.symmetrise(copied, 0.1, strength=0, output=path)
         gap = np.abs(mcbe.weigh(small, **SHAPE).log_weight - expected).max()
-        ratio = seconds(lambda p=small: mcbe.weigh(p, **SHAPE), 5) / in_memory
-        rows.append(
-            [suffix, float(gap), ratio, *(apart(weigh, p, SHAPE)[1] for p in (small, large))]
-        )
+        ratios = [seconds(partial(call, small)) / seconds(partial(call, sample)) for call in CALLS]
+        memory = (apart(weigh, p, SHAPE)[1] for p in (small, large))
+        rows.append([suffix, float(gap), *ratios, *memory])
     os.mkfifo(folder / "pipe")
     threading.Thread(target=(folder / "pipe").write_bytes, args=[small.read_bytes()]).start()
     parts = [
@@ -42,14 +44,14 @@ with tempfile.TemporaryDirectory() as name:
     ]
     for label, given in ("pipe", folder / "pipe"), ("DataFrame", pandas.concat(parts)):
         rows.append(
-            [label, float(np.abs(mcbe.weigh(given, **SHAPE).log_weight - expected).max()), *"---"]
+            [label, float(np.abs(mcbe.weigh(given, **SHAPE).log_weight - expected).max()), *"-----"]
         )
     print(
         table(
             [
                 f"{len(sample):,} events",
                 "largest gap in ln W",
-                "time / in memory",
+                *("weigh", "symmetrise", "correlate"),
                 "MB",
                 "MB at 10×",
             ],

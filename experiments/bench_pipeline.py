@@ -14,7 +14,7 @@ from pythia_samples import hepmc_file
 SOURCE = hepmc_file("pp 13 TeV", size(3000, 20))
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 MOVE = "--sigma 0.1 --direct resonances --seed 1"
-READ = "python -c \"import pyhepmc; [0 for _ in pyhepmc.open('in.hepmc3')]\""
+READ = "python -c \"import pyhepmc; assert [0 for _ in pyhepmc.open('in.hepmc3')]\""
 COPY = """python -c "import pyhepmc
 with pyhepmc.open('out.hepmc3', 'w') as out: [out.write(e) for e in pyhepmc.open('in.hepmc3')]" """
 
@@ -47,7 +47,10 @@ with tempfile.TemporaryDirectory() as folder:
         ("weigh, σ = 0.02", "weigh in.hepmc3 --sigma 0.02 --direct resonances -o out.csv", reading),
         ("correlate", "correlate in.hepmc3 --save out.csv", reading),
     ):
-        (one, memory), (two, _) = (run(f"mcbe {command} --jobs {jobs}") for jobs in (1, 2))
+        option = "" if name == "correlate" else "--jobs "  # It has threads only.
+        (one, memory), (two, _) = (
+            run(f"MCBE_THREADS={n} mcbe {command} {option and option + str(n)}") for n in (1, 2)
+        )
         rows.append([name, one, one / peer, one / two, memory])
         print(*rows[-1], flush=True)
     print(table(["command", "seconds", "over pyhepmc's", "gain of two jobs", "MB"], rows))

@@ -52,7 +52,7 @@ for number in range(size(50_000, 500)):
         continue
     found = np.column_stack([*scanned.graph.history[:2], scanned.graph.momenta])
     assert found.tolist() == plainly(text), number
-    weights = re.findall(rb"\nW\s+?(\S+)", text)
+    weights = re.findall(rb"\nW[ \t]+(\S+)", text)
     assert scanned.graph.gev == 1 and event.weight in map(float, weights or [1]), number
     with np.errstate(all="ignore"):
         plainly(rewritten(text, scanned.lines, changes_of(scanned.graph, 1.01 * event.momenta)))

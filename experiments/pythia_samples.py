@@ -5,6 +5,7 @@ python experiments/pythia_samples.py z docs/z_pions.csv.xz --events 8000
 """
 
 import argparse
+import graphlib
 import itertools
 import lzma
 import pickle
@@ -101,16 +102,24 @@ def gen_event(pythia, number, run):
     for q, particle in zip(record, made, strict=True):
         particle.generated_mass = q.m()
         if mothers := [made[i - 1] for i in q.motherList() if i]:
-            vertex = mothers[0].end_vertex
+            # A particle ends at one vertex only, so mothers that already have theirs keep it.
+            vertex = next((m.end_vertex for m in mothers if m.end_vertex is not None), None)
             if vertex is None:
                 vertices.append(vertex := pyhepmc.GenVertex())
-                for mother in mothers:
+            for mother in mothers:
+                if mother.end_vertex is None:
                     vertex.add_particle_in(mother)
             if q.tProd():
                 vertex.position = pyhepmc.FourVector(q.xProd(), q.yProd(), q.zProd(), q.tProd())
             vertex.add_particle_out(particle)
-    for vertex in vertices:
-        event.add_vertex(vertex)
+    # HepMC3's reader needs mothers before daughters, which Pythia's order does not promise.
+    place = {id(vertex): i for i, vertex in enumerate(vertices)}
+    above = {
+        i: [place[id(p.production_vertex)] for p in vertex.particles_in if p.production_vertex]
+        for i, vertex in enumerate(vertices)
+    }
+    for i in graphlib.TopologicalSorter(above).static_order():
+        event.add_vertex(vertices[i])
     for q, particle in zip(record, made, strict=True):
         for name, colour in ("flow1", q.col()), ("flow2", q.acol()):
             if colour and particle.id:
