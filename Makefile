@@ -13,7 +13,9 @@ PARALLEL = -n auto --maxprocesses 4 --dist worksteal
 demo: $(VENV)/.base
 	$(BIN)/mcbe demo
 
+# Compiling first spares every test process from doing it again.
 test: $(VENV)/.test
+	$(BIN)/mcbe compile
 	$(BIN)/pytest $(PARALLEL) $(TESTS)
 
 test-lowest: $(VENV)/.base

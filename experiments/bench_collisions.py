@@ -1,4 +1,4 @@
-"""`auto` on large real events, against fb40dc4 and thewalrus. Needs the `bench` extra."""
+"""`auto` on large real events, against the last release and thewalrus. Needs the `bench` extra."""
 
 import numpy as np
 import thewalrus
@@ -34,7 +34,7 @@ def walrus():
 def versions(name, A, count, options):
     for released in True, False:
         found = apart(runs, A, size(count, 1), options, released=released)[0]
-        yield line(name + ", fb40dc4" * released, found)
+        yield line(name + ", released" * released, found)
 
 
 HEADER = ["event", "ln W", "reliable", "seconds", "variance × time"]

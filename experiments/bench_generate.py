@@ -29,4 +29,4 @@ for n in size([5, 30], [5]):
     old = apart(rate, n, events // 10, False, released=True)[0]
     new, priced = (apart(rate, n, events // k, k > 1)[0] for k in (1, 3))
     rows.append([n, old, new, new / old, priced, priced / old])
-print(table(["n", "fb40dc4", "SciPy's normal", "gain", "any source", "gain"], rows))
+print(table(["n", "released", "SciPy's normal", "gain", "any source", "gain"], rows))

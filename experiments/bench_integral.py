@@ -1,4 +1,4 @@
-"""The samplers of the integral on the paper's ensemble, against fb40dc4 and the other methods."""
+"""The integral's samplers on the paper's ensemble, against the last release and other methods."""
 
 import numpy as np
 from common import apart, size, table
@@ -31,7 +31,8 @@ for method, sizes, events, options in (
         )
 print(
     table(
-        ["method", "n", "fb40dc4: error", "ms", "now: error", "ms", "gain in variance × time"], rows
+        ["method", "n", "released: error", "ms", "now: error", "ms", "gain in variance × time"],
+        rows,
     )
 )
 

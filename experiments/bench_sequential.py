@@ -14,12 +14,13 @@ def runs(A, method, rtol, count):
 
 rows = []
 for name, A, rtol, count in [
+    ("pp", busiest("pythia8_pp_500GeV.hepmc3.gz", 0.2), 0.01, 20),
     ("pp", busiest("pythia8_pp_500GeV.hepmc3.gz", 0.2), 0.003, 20),
     ("UrQMD", busiest("urqmd.f13", 0.2), 0.01, 12),
     ("EPOS", busiest("eposlhc_pp_10TeV.hepmc3", 0.2), 0.01, 6),
     ("Pb–Pb", collision(0.05, 500), 0.025, 4),
     ("Pb–Pb", collision(0.05, 1000), 0.06, 3),
-][: size(5, 1)]:
+][: size(6, 1)]:
     cells, costs = [name, len(A), rtol], []
     for method, released in ("sequential", False), ("auto", True), ("auto", False):
         value, error, seconds, good = np.array(

@@ -37,7 +37,7 @@ class PythiaRecord(NamedTuple):
     @classmethod
     def of(cls, thing: Any, origins: bool) -> "PythiaRecord":
         """From a Pythia object, or from its event record alone."""
-        particles = list(getattr(thing, "event", thing))
+        particles = getattr(thing, "event", thing).particles()
         status = _fetch(particles, "status")[:, 0].astype(int)
         rows = np.flatnonzero((status > 0) | (origins & (status <= -_HADRONISATION)))
         pdg, mother = np.zeros((2, len(particles)), int)

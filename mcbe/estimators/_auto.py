@@ -38,6 +38,8 @@ _SADDLE_EACH, _SADDLE_ALL = 0.5, 1.5
 # Below this sum the matrix is far inside the condensed phase. No sets merge there, and single paths
 # have a light tail.
 _CONDENSED = 0.15
+# In a shorter run of `sis`, one weight often holds so much of the variance that the run is flagged.
+_SIS_PILOT = 4096
 
 
 @dataclass(frozen=True)
@@ -146,8 +148,8 @@ class _Race:
         if fluctuation.max() < _SADDLE_EACH and fluctuation @ fluctuation < _SADDLE_ALL:
             runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 1.5e-3))
         if fluctuation @ fluctuation < _CONDENSED and n <= MAX_DENSE:
-            pilot = Sampler.pilot * sis_seconds(n, int(np.count_nonzero(P)))
-            runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng), pilot))
+            pilot = _SIS_PILOT * sis_seconds(n, int(np.count_nonzero(P)))
+            runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng, _SIS_PILOT), pilot))
         return runners
 
 
@@ -217,14 +219,14 @@ def _race(runners: list[_Runner], exact: float) -> _Runner | None:
 
 
 def _pilots(
-    estimator: Estimator, A: Array, rtol: float, rng: np.random.Generator
+    estimator: Estimator, A: Array, rtol: float, rng: np.random.Generator, first: int | None = None
 ) -> Iterator[Forecast]:
     try:
         plan = estimator.prepare(A, rng)
     except MethodError:
         return
     assert isinstance(plan, Sampler)
-    yield from _while_hopeful(plan.forecasts(rtol, rng))
+    yield from _while_hopeful(replace(plan, pilot=first or plan.pilot).forecasts(rtol, rng))
 
 
 def _saddle_pilots(A: Array, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
