@@ -27,8 +27,12 @@ def _fetch(particles: Sequence[Any], *names: str) -> Array:
 
 
 class PythiaRecord(NamedTuple):
-    """`mother` is known for hadrons and final particles, and is 0 for the rest."""
+    """`mother` is known for hadrons and final particles, and is 0 for the rest.
 
+    `particles` are copies, which come six times faster than those of the `live` record.
+    """
+
+    live: Any
     particles: list[Any]
     status: Array
     pdg: Array
@@ -37,7 +41,8 @@ class PythiaRecord(NamedTuple):
     @classmethod
     def of(cls, thing: Any, origins: bool) -> "PythiaRecord":
         """From a Pythia object, or from its event record alone."""
-        particles = getattr(thing, "event", thing).particles()
+        live = getattr(thing, "event", thing)
+        particles = live.particles()
         status = _fetch(particles, "status")[:, 0].astype(int)
         rows = np.flatnonzero((status > 0) | (origins & (status <= -_HADRONISATION)))
         pdg, mother = np.zeros((2, len(particles)), int)
@@ -48,7 +53,7 @@ class PythiaRecord(NamedTuple):
             # A τ decays without having come from hadronisation.
             for i in np.unique(mother[_is_decay_product(status) & (pdg[mother] == 0)]).tolist():
                 pdg[i] = particles[i].id()
-        return cls(particles, status, pdg, mother)
+        return cls(live, particles, status, pdg, mother)
 
     @property
     def history(self) -> History:
@@ -71,8 +76,8 @@ class PythiaRecord(NamedTuple):
 
     def update(self, old: Array, new: Array) -> None:
         """Give the final particles new momenta. Decayed ones follow, with their decay vertices."""
-        particles, final, history = self.particles, np.flatnonzero(self.status > 0), self.history
-        momenta, places = np.zeros((2, len(particles), 4))
+        particles, final, history = self.live, np.flatnonzero(self.status > 0), self.history
+        momenta, places = np.zeros((2, len(self.pdg), 4))
         momenta[final], momenta[history.followers(final), 3] = old, 1.0  # Each decays alone.
         changes = follow(history, momenta, places, final, new)
         changed = ~np.isnan(changes.momenta[:, 0])

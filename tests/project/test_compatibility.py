@@ -223,3 +223,20 @@ def test_the_commands():
     used["demo"] |= set(words)
     assert main.commands["demo"].make_context("demo", words).params["rng"] == 1
     assert not [(name, flag) for name in FLAGS for flag in set(FLAGS[name]) - used[name]]
+
+
+def test_everything_of_deab8bf_is_still_there():
+    api = json.loads((Path(__file__).parents[1] / "stored" / "api-deab8bf.json").read_text())
+    for name, flags in api.pop("flags").items():
+        assert set(flags) <= {flag for p in main.commands[name].params for flag in p.opts}, name
+    for name, old in api.items():
+        now = pkgutil.resolve_name(name)
+        attributes = {*dir(now), *getattr(now, "__dataclass_fields__", ())}
+        assert set(old.get("attributes", ())) <= attributes, name
+        if "arguments" in old:
+            arguments = [
+                p.name + ("" if p.default is p.empty else f"={p.default!r}")
+                for p in inspect.signature(now).parameters.values()
+            ]
+            assert set(old["arguments"]) <= set(arguments), name
+            assert old["arguments"][: old["positional"]] == arguments[: old["positional"]], name

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from samples import gas
 
 import mcbe
 from mcbe._cli import main
@@ -17,7 +18,8 @@ EVENTS = STORED / "events.csv"
 
 def test_weights():
     expected = mcbe.correlate(EVENTS, mcbe.weigh(EVENTS, 0.3), bins=4).value
-    for arguments in (EVENTS, STORED / "weights-1.csv"), (STORED / "weights-1.hepmc3",):
+    tables = [(EVENTS, STORED / f"weights-{version}.csv") for version in (1, 2)]
+    for arguments in *tables, (STORED / "weights-1.hepmc3",):
         np.testing.assert_allclose(mcbe.correlate(*arguments, bins=4).value, expected)
 
 
@@ -28,9 +30,26 @@ def test_journal(tmp_path):
     assert resumed.settings["seed"] == 1
 
 
-@pytest.mark.parametrize("name", ["generated-1.csv", "unweighted-1.csv"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "generated-1.csv",
+        "generated-2.csv",
+        "unweighted-1.csv",
+        "unweighted-2.csv",
+        "symmetrised-1.csv",
+        "symmetrised-1.hepmc3",
+    ],
+)
 def test_events_bring_their_settings(name):
     assert mcbe.correlate(STORED / name, reference=EVENTS).edges[-1] == pytest.approx(5 * 0.3)
+
+
+def test_a_tune_keeps_its_keys(tmp_path):
+    rows = [[0.1, 0.2, 1.4, 0.05], [0.2, 0.3, 1.1, 0.05], [0.3, 0.4, 1, 0.05]]
+    mcbe.tune(gas(100, 10), rows, strength=1, steps=4, output=tmp_path / "t.json", rng=1)
+    old, new = (json.loads(p.read_text()) for p in (STORED / "tuned-1.json", tmp_path / "t.json"))
+    assert old.keys() <= new.keys()
 
 
 def test_a_newer_format_is_refused(tmp_path):
