@@ -8,7 +8,7 @@ QUICK ?=
 TESTS ?=
 PARALLEL = -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-lowest lint docs figures paper benchmarks
+.PHONY: demo test test-long test-lowest lint docs figures paper benchmarks
 
 demo: $(VENV)/.base
 	$(BIN)/mcbe demo
@@ -17,6 +17,9 @@ demo: $(VENV)/.base
 test: $(VENV)/.test
 	$(BIN)/mcbe compile
 	$(BIN)/pytest $(PARALLEL) $(TESTS)
+
+test-long: $(VENV)/.test
+	$(BIN)/pytest $(PARALLEL) -m long $(TESTS)
 
 test-lowest: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet uv
@@ -38,7 +41,7 @@ figures: $(VENV)/.base
 paper: $(VENV)/.base
 	$(BIN)/python paper_repro/reproduce.py $(QUICK)
 
-benchmarks: $(VENV)/.bench $(VENV)/.test $(VENV)/.pythia
+benchmarks: test-long $(VENV)/.bench $(VENV)/.pythia
 	for script in experiments/bench_*.py experiments/check_*.py experiments/tune_*.py; do \
 		echo "## $$script"; $(BIN)/python $$script $(QUICK) || exit 1; done
 

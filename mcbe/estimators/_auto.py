@@ -39,7 +39,7 @@ _SADDLE_EACH, _SADDLE_ALL = 0.5, 1.5
 # have a light tail.
 _CONDENSED = 0.15
 # In a shorter run of `sis`, one weight often holds so much of the variance that the run is flagged.
-_SIS_PILOT = 4096
+_LEAST_PATHS = 4096
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,10 @@ class _Race:
             runners = self._runners(target, rng)
             winner = _race(runners, exact)
             if winner is not None and winner.forecast is not None:
-                outcome = winner.forecast.carry_out(samples, rtol or Auto.default_rtol, rng)
+                run = winner.forecast
+                if winner.name == "sis":
+                    run = replace(run, samples=max(run.samples, _LEAST_PATHS))
+                outcome = run.carry_out(samples, rtol or Auto.default_rtol, rng)
                 outcome = replace(outcome, method=winner.name)
                 if outcome.doubts and clock.max_seconds is not None and outcome.notes:
                     return best_in_time([outcome, *filter(None, (r.pilot for r in runners))])
@@ -148,8 +151,8 @@ class _Race:
         if fluctuation.max() < _SADDLE_EACH and fluctuation @ fluctuation < _SADDLE_ALL:
             runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 1.5e-3))
         if fluctuation @ fluctuation < _CONDENSED and n <= MAX_DENSE:
-            pilot = _SIS_PILOT * sis_seconds(n, int(np.count_nonzero(P)))
-            runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng, _SIS_PILOT), pilot))
+            pilot = Sampler.pilot * sis_seconds(n, int(np.count_nonzero(P)))
+            runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng), pilot))
         return runners
 
 
@@ -219,14 +222,14 @@ def _race(runners: list[_Runner], exact: float) -> _Runner | None:
 
 
 def _pilots(
-    estimator: Estimator, A: Array, rtol: float, rng: np.random.Generator, first: int | None = None
+    estimator: Estimator, A: Array, rtol: float, rng: np.random.Generator
 ) -> Iterator[Forecast]:
     try:
         plan = estimator.prepare(A, rng)
     except MethodError:
         return
     assert isinstance(plan, Sampler)
-    yield from _while_hopeful(replace(plan, pilot=first or plan.pilot).forecasts(rtol, rng))
+    yield from _while_hopeful(plan.forecasts(rtol, rng))
 
 
 def _saddle_pilots(A: Array, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:

@@ -10,7 +10,7 @@ from samples import pairs_with, toy_events, write
 from support import calibrated, on_shell
 
 import mcbe
-from mcbe._analysis.fitting.measurement import Measurement
+from mcbe._analysis.fitting.measurement import read_measurement
 
 HBAR_C = 0.19733
 
@@ -102,6 +102,7 @@ def test_fits_recover_known_shapes_and_know_a_wrong_one():
     assert not wrong.fit.valid and wrong.fit.chi2 > 3 * wrong.fit.ndf and "poor" in str(wrong)
 
 
+@pytest.mark.long
 def test_errors_of_normalised_weights_and_of_the_fit():
     found = []
     for seed in range(100):
@@ -213,7 +214,7 @@ def test_slices_and_files(tmp_path):
         counts = file["reference_pairs"].values()[10] * 3000
         assert file["reference_pairs"].errors()[10] == pytest.approx(counts**0.5 / 3000, rel=0.3)
     for name in "c.yoda", "c.csv":
-        read = Measurement.of(tmp_path / name, None)
+        read = read_measurement(tmp_path / name).data
         np.testing.assert_allclose(read.value, result.value[np.isfinite(result.error)])
     assert len(json.loads((tmp_path / "c.json").read_text())["slices"]) == 4
 

@@ -10,7 +10,7 @@ from mcbe._analysis.tuning.response import Simulator
 from mcbe._cli import main
 
 
-@pytest.mark.parametrize("model", ["local", "global"])
+@pytest.mark.parametrize("model", [pytest.param("local", marks=pytest.mark.long), "global"])
 def test_known_parameters_come_back_from_other_events(model):
     others = gas(6000, 10, 1)
     data = mcbe.correlate(

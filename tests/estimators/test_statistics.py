@@ -61,7 +61,12 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+LONG = "mcmc, emcee", "mcmc, shifted", "tempered, weak", "tempered, negative entries"
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.long] * (case in LONG)) for case in CASES]
+)
 def test_error_bars_are_calibrated(case):
     method, matrix, samples = CASES[case]
     matrices = [matrix(seed) for seed in range(RUNS)]
@@ -118,6 +123,7 @@ def test_a_rank_at_which_densities_underflow(method):
     assert abs(result.log_value - known.constant(600, 0.1)) < 4 * result.rel_error < 0.06
 
 
+@pytest.mark.long
 def test_importance_is_calibrated_at_that_rank():
     plan = Importance(quasi=False).prepare(constant(600, 0.1), np.random.default_rng(0))
     runs = [plan.solve(512, None, np.random.default_rng(seed)) for seed in range(RUNS)]
@@ -197,6 +203,7 @@ def test_errors_allow_for_a_faint_link_that_no_path_took(method):
     assert calibrated(z) and not calibrated(2 * z)
 
 
+@pytest.mark.long
 def test_auto_stays_reliable_where_the_phases_of_the_saddle_spread():
     results, truths = [], []
     for seed in range(RUNS):

@@ -70,6 +70,7 @@ def test_a_stopped_run_resumes_to_the_same_weights(run, tmp_path, name):
     assert not journal.exists()
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker(run, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -89,6 +90,7 @@ def test_a_dask_cluster_that_loses_a_worker(run, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.long
 def test_workers_leave_with_a_killed_parent(run, tmp_path):
     process = command(run[0], tmp_path / "w.csv", "--jobs=2", "--rtol=0.003")
     wait_for_rows(process, tmp_path / "w.csv")

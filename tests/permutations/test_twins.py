@@ -14,7 +14,7 @@ from support import event, invariant_matrix, on_shell
 import mcbe
 from mcbe._analysis.correlating.pairs import count_pairs, count_triplets
 from mcbe._inclusion.symmetrising.global_model.frame import thrust_frames
-from mcbe._inclusion.symmetrising.recoil import rebalance
+from mcbe._inclusion.symmetrising.recoil import gather, take_recoil
 from mcbe._integral import hamiltonian, smooth_map
 from mcbe._integral.field import log_intensities
 from mcbe._integral.saddle import Saddle
@@ -177,7 +177,8 @@ def test_recoil_keeps_the_masses_of_particles_and_bodies(seed):
     old = on_shell(rng.normal(0, 1, (7, 3)))
     p, goal = old.copy(), old[:6].sum(axis=0) + rng.normal(0, 0.02, 4)
     mass2 = lambda x: x[..., 3] ** 2 - (x[..., :3] ** 2).sum(axis=-1)  # noqa: E731
-    assert abs(rebalance(p, body, goal) - 1) < 0.3
+    gain = tuple(goal - old[:6].sum(axis=0))
+    assert abs(take_recoil(p, gather(p, body), np.arange(4), gain, 0.3) - 1) < 0.3
     np.testing.assert_allclose(p[:6].sum(axis=0), goal, atol=1e-11)
     np.testing.assert_allclose(mass2(p), mass2(old), atol=1e-10)
     assert mass2(p[0] + p[1]) == pytest.approx(mass2(old[0] + old[1])) and (p[6] == old[6]).all()

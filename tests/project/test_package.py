@@ -134,6 +134,7 @@ print(correlation_matrix([0, 0], 1).sum(), sum(fill.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.long
 def test_kernels_are_cached_and_a_damaged_cache_is_rebuilt(tmp_path):
     def run():
         return python(WEIGH, NUMBA_CACHE_DIR=str(tmp_path))
