@@ -16,7 +16,7 @@ PEERS = {
     "exqalibur": [exqalibur.permanent_fl, lambda A: exqalibur.permanent_fl(A, "glynn")],
 }
 rng, rows = np.random.default_rng(1997), []
-for n in 8, *size([24, 28], [16]):  # The first size only loads the code.
+for n in 8, *size([20, 24], [16]):  # The first size only loads the code.
     A = mcbe.families.Uniform()(n, rng)
     ours = seconds(lambda A=A: mcbe.estimate(A, "exact"), 9)
     theirs = [min(seconds(lambda f=f, A=A: f(A)) for f in variants) for variants in PEERS.values()]
