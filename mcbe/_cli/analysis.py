@@ -149,7 +149,7 @@ def fit(
 
     MEASUREMENT is HEPData's YAML or CSV, a YODA file, plain columns, or a result of correlate.
     """
-    from mcbe._storage.outputs import atomically, claim, strict_json
+    from mcbe._storage.outputs import claim, strict_json, write_json
     from mcbe._storage.versions import stamp
 
     if output is not None and output.suffix.lower() != ".json":
@@ -160,8 +160,7 @@ def fit(
     stored = stamp("fit") | {"input": measurement.name} | result._as_dict()
     click.echo(strict_json(stored) if as_json else result)
     if output is not None:
-        with atomically(output) as temporary:
-            temporary.write_text(strict_json(stored) + "\n", encoding="utf-8")
+        write_json(output, stored)
     figure = options.new_figure(5.5, 5)
     mcbe.plots.fit(result, ax=figure.subplots())
     options.save_figure(figure, plot)

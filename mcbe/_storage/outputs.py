@@ -139,3 +139,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, value: Any) -> None:
+    with atomically(path) as temporary:
+        temporary.write_text(strict_json(value) + "\n", encoding="utf-8")

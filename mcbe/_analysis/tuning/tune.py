@@ -36,7 +36,7 @@ from mcbe._inclusion.symmetrising.task import STEPS
 from mcbe._matrix.correlation import HBAR_C, METRICS
 from mcbe._particles import particles
 from mcbe._storage.journal import Journal
-from mcbe._storage.outputs import atomically, claim, strict_json
+from mcbe._storage.outputs import claim, write_json
 from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array, Seed, choice, ignored, positive, real_array
 from mcbe._support.spool import Spool
@@ -178,8 +178,7 @@ def tune(
         doubts += [*inherited_warnings(source), *calibrate(found.point[:4]).doubts(runs.sums)]
         result = _result(found, reading._replace(data=data), limits, doubts, source, settings)
         if path is not None:
-            with atomically(path) as temporary:
-                temporary.write_text(strict_json(result._as_dict()) + "\n", encoding="utf-8")
+            write_json(path, result._as_dict())
     return result
 
 
