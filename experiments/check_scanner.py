@@ -55,6 +55,8 @@ for number in range(size(50_000, 500)):
     weights = re.findall(rb"\nW[ \t]+(\S+)", text)
     assert scanned.graph.gev == 1 and event.weight in map(float, weights or [1]), number
     with np.errstate(all="ignore"):
-        plainly(rewritten(text, scanned.lines, changes_of(scanned.graph, 1.01 * event.momenta)))
+        plainly(
+            bytes(rewritten(text, scanned.lines, changes_of(scanned.graph, 1.01 * event.momenta)))
+        )
     outcomes["still a sound event, and read as Python reads it"] += 1
 print(*(f"{count:,} {name}" for name, count in outcomes.items()), sep="\n")

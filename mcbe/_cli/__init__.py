@@ -1,6 +1,8 @@
 """The `mcbe` command. Its modules import the mathematics only once a command runs."""
 
+import atexit
 import contextlib
+import gc
 import os
 import sys
 import warnings
@@ -16,6 +18,11 @@ from mcbe._cli.events import inspect, symmetrise, unweight, weigh
 from mcbe._cli.generate import generate
 from mcbe._cli.research import sample, study
 from mcbe._support.version import __version__
+
+# New objects between two searches for garbage. Python's own number is 700 or 2,000.
+_BETWEEN_COLLECTIONS = 50_000
+# A thread that returns from a kernel waits this long for Python's lock, and not 5 ms.
+_SWITCH_SECONDS = 2e-4
 
 
 class _Commands(click.Group):
@@ -57,6 +64,11 @@ def _interrupted(error: BaseException | None) -> bool:
 @click.version_option(__version__, prog_name="mcbe")
 def main() -> None:
     """Monte Carlo estimates of Bose-Einstein weights, with error bars."""
+    # Importing makes many objects that all stay. Searching them for garbage, again and again and
+    # once more at the exit, would take a fifth of a short command.
+    gc.set_threshold(_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    sys.setswitchinterval(_SWITCH_SECONDS)
 
 
 for _command in (

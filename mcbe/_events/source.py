@@ -9,8 +9,8 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,11 +29,15 @@ from mcbe._storage.outputs import read_settings
 from mcbe._storage.versions import check_stamp
 from mcbe._support.checks import FileError, count
 from mcbe._support.spool import Spool
-from mcbe._support.threads import thread_map
+from mcbe._support.threads import limited_threads, meanwhile, thread_map
 from mcbe._text.lines import fingerprint, head
 from mcbe._text.streams import Input, Pipe, as_input
 
 CHUNK_BYTES = 1 << 20
+# Threads take turns at Python's lock between kernels, so they want longer work.
+THREADS_CHUNK_BYTES = 1 << 22
+# Beyond this many, threads would wait for the part of the work that is Python.
+_MOST_THREADS = 4
 CHUNK_EVENTS = 128
 # A few numbers for each event stay in memory.
 MAX_DRAWS = 10**8
@@ -145,6 +149,7 @@ class Source:
                 f"got {type(events).__name__}"
             )
         self._kept = Spool[Event]()
+        self._fingerprint: Callable[[], str] = partial(fingerprint, self.paths)
         self._live: Iterator[Event] | None = None
         self._failure: Exception | None = None
         if isinstance(self._events, Iterator):
@@ -174,6 +179,15 @@ class Source:
         return [path for path in self.inputs if isinstance(path, Path)]
 
     @property
+    def is_in_files(self) -> bool:
+        return bool(self.paths) and self.paths == self.inputs
+
+    @property
+    def is_scanned(self) -> bool:
+        """Whether it is HepMC3 files, which threads can parse ahead."""
+        return self.is_in_files and self.format(0) == HepMC(3)
+
+    @property
     def protected(self) -> list[Path]:
         """The files that no output may replace."""
         piped = any(isinstance(x, Pipe) and x.is_standard_input for x in self.inputs)
@@ -188,7 +202,19 @@ class Source:
 
     def fingerprint(self) -> str | None:
         """A hash of the input, if all of it is in regular files."""
-        return fingerprint(self.paths) if self.paths and self.paths == self.inputs else None
+        return self._fingerprint() if self.is_in_files else None
+
+    def hash_ahead(self, jobs: int | None) -> None:
+        """Start on the `fingerprint` now, if there is a core to spare."""
+        if self.is_in_files:
+            with limited_threads(jobs):
+                self._fingerprint = meanwhile(self._fingerprint)
+
+    def suits_threads(self, jobs: int | None = None) -> bool:
+        """Whether reading is compiled, so that threads beat processes, which start and copy."""
+        formats = map(self.format, range(len(self.inputs)))
+        compiled = all(isinstance(format_, Columnar) or format_ == HepMC(3) for format_ in formats)
+        return compiled and (jobs or 0) <= _MOST_THREADS
 
     def format(self, index: int) -> Format:
         if index not in self._formats:
@@ -238,16 +264,19 @@ class Source:
         """
         try:
             if threads:
-                for events, error in thread_map(self._parsed, self.chunks(peeking=True)):
-                    yield from events
-                    if error is not None:
-                        raise error
+                yield from self._events_in(self.chunks(peeking=True), threads=True)
             else:
                 for index, item in enumerate(self.items(peeking=True)):
                     yield next(Chunk(index, [item]).events(self.origins))[1]
         except ValueError:
             if strict:
                 raise
+
+    def _events_in(self, chunks: Iterable[Chunk], threads: bool) -> Iterator[Event]:
+        for events, error in thread_map(self._parsed, chunks, worthwhile=threads):
+            yield from events
+            if error is not None:
+                raise error
 
     def _parsed(self, chunk: Chunk) -> tuple[list[Event], ValueError | None]:
         events: list[Event] = []
@@ -268,7 +297,7 @@ class Source:
             if (size := size + len(event.pdg)) > 50_000:
                 break
         pdg = np.concatenate([np.zeros(0, int), *(event.pdg for event in events)])
-        if not particles.is_hadron(pdg).any():
+        if not particles.are_hadrons(pdg).any():
             text = f"{self.name or 'the input'} has only partons and no hadrons; hadronise it first"
             if self.inputs and len(pdg) and isinstance(self.format(0), LesHouches):
                 raise FileError(text)
@@ -276,14 +305,16 @@ class Source:
                 self.doubt(text)
         return events
 
-    def chunks(self, skip: int = 0, *, peeking: bool = False) -> Iterator[Chunk]:
+    def chunks(
+        self, skip: int = 0, *, peeking: bool = False, most_bytes: int = CHUNK_BYTES
+    ) -> Iterator[Chunk]:
         """If reading fails, the events before the failure still come out."""
         chunk, size = Chunk(skip, []), 0
         try:
             for item in itertools.islice(self.items(peeking=peeking), skip, None):
                 chunk.items.append(item)
                 size += _size(item)
-                if size >= CHUNK_BYTES or len(chunk.items) == CHUNK_EVENTS:
+                if size >= most_bytes or len(chunk.items) == CHUNK_EVENTS:
                     yield chunk
                     chunk, size = Chunk(chunk.first + len(chunk.items), []), 0
         except Exception:
@@ -293,8 +324,7 @@ class Source:
             yield chunk
 
     def events(self) -> Iterator[Event]:
-        for chunk in self.chunks():
-            yield from (event for _, event in chunk.events(self.origins))
+        return self._events_in(self.chunks(), self.is_scanned)
 
     @cached_property
     def settings(self) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class Run(NamedTuple):
         files_of: Callable[[Path], list[Path]] = files_of,
     ) -> "Run":
         path, earlier, identity = None if output is None else Path(output), None, dict[str, Any]()
-        if resume and (path is None or not source.paths or source.paths != source.inputs):
+        if resume and (path is None or not source.is_in_files):
             raise ValueError(
                 "resume needs an output, and a file as input so that it can be checked"
             )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._particles.history import History
+from mcbe._particles.history import History, followers
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
@@ -26,17 +26,27 @@ class Changes(NamedTuple):
     places: Array
 
 
-def follow(history: History, momenta: Array, places: Array, final: Array, new: Array) -> Changes:
+@kernel
+def follow(history: History, old: Array, places: Array, final: Array, new: Array) -> Changes:
     """What follows if the particles in the rows `final` get the momenta `new`."""
-    change = np.zeros((len(momenta), 8))
-    change[final, :4], change[final, 4:] = new - momenta[final], momenta[final]
-    found = Changes(
-        np.full(momenta.shape, np.nan), np.full(len(momenta), np.nan), np.zeros(places.shape)
-    )
-    _follow(history, history.followers(final), momenta, places, change, found)
-    moved = (new != momenta[final]).any(axis=1)
-    found.momenta[final[moved]] = new[moved]
+    n, parents = len(old), followers(history, final)
+    found = Changes(np.full((n, 4), np.nan), np.full(n, np.nan), np.zeros((len(places), 4)))
+    change = np.zeros((n, 8))  # Each particle's change, and then the sum of its final descendants.
+    for place in range(len(final)):
+        i = final[place]
+        for axis in range(4):
+            change[i, axis], change[i, 4 + axis] = new[place, axis] - old[i, axis], old[i, axis]
+        if is_set(change, i):
+            for axis in range(4):
+                found.momenta[i, axis] = new[place, axis]
+    _follow(history, parents, old, places, change, found)
     return found
+
+
+@inline
+def is_set(vectors: Array, i: int) -> bool:
+    """Whether any of the first four numbers of row i is not 0."""
+    return bool(vectors[i, 0] or vectors[i, 1] or vectors[i, 2] or vectors[i, 3])
 
 
 @inline
@@ -46,20 +56,19 @@ def _square(x: float, y: float, z: float, energy: float) -> float:
 
 @kernel
 def _follow(
-    history: History, followers: Array, old: Array, places: Array, change: Array, found: Changes
+    history: History, parents: Array, old: Array, places: Array, change: Array, found: Changes
 ) -> None:
-    """`change` has for each particle its change, and then the sum of its final descendants."""
     energy, outgoing = np.zeros(len(places)), np.zeros((len(places), 8))
-    for i in followers:
+    for i in parents:
         energy[history.ends_at[i]] += old[i, 3]
     for k in range(len(old)):
         for axis in range(8):
             outgoing[history.made_at[k], axis] += change[k, axis]
-    _pass_up(history, followers, old, energy, outgoing, change)
-    _pass_down(history, followers, places, energy, outgoing, found.places)
-    for i in followers:
+    _pass_up(history, parents, old, energy, outgoing, change)
+    _pass_down(history, parents, places, energy, outgoing, found.places)
+    for i in parents:
         dx, dy, dz, de = change[i, 0], change[i, 1], change[i, 2], change[i, 3]
-        if dx or dy or dz or de:
+        if is_set(change, i):
             for axis in range(4):
                 found.momenta[i, axis] = old[i, axis] + change[i, axis]
             x, y, z, e = change[i, 4], change[i, 5], change[i, 6], change[i, 7]
@@ -71,21 +80,20 @@ def _follow(
                 square = _square(old[i, 0] + dx, old[i, 1] + dy, old[i, 2] + dz, old[i, 3] + de)
                 found.masses[i] = math.copysign(math.sqrt(abs(square)), square)
     for vertex in range(len(places)):
-        shift = found.places[vertex]
-        moved = shift[0] != 0 or shift[1] != 0 or shift[2] != 0 or shift[3] != 0
+        shift, moved = found.places[vertex], is_set(found.places, vertex)
         for axis in range(4):
             shift[axis] = places[vertex, axis] + shift[axis] if moved else np.nan
 
 
 @inline
 def _pass_up(
-    history: History, followers: Array, old: Array, energy: Array, outgoing: Array, change: Array
+    history: History, parents: Array, old: Array, energy: Array, outgoing: Array, change: Array
 ) -> None:
     """Mothers share their vertex's sums by their energy. A sorted record needs one round."""
     for _ in range(_MOST_GENERATIONS):
         settled = True
-        for place in range(len(followers) - 1, -1, -1):
-            i = followers[place]
+        for place in range(len(parents) - 1, -1, -1):
+            i = parents[place]
             start, end = history.made_at[i], history.ends_at[i]
             if not energy[end] > 0:
                 continue
@@ -100,12 +108,12 @@ def _pass_up(
 
 @inline
 def _pass_down(
-    history: History, followers: Array, places: Array, energy: Array, outgoing: Array, shifts: Array
+    history: History, parents: Array, places: Array, energy: Array, outgoing: Array, shifts: Array
 ) -> None:
     """A decay vertex moves with its mother's origin, and by Δp · Δt/E."""
     for _ in range(_MOST_GENERATIONS):
         settled = True
-        for i in followers:
+        for i in parents:
             start, end = history.made_at[i], history.ends_at[i]
             if not energy[end] > 0:
                 continue

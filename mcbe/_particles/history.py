@@ -6,12 +6,13 @@ import numpy as np
 
 from mcbe._particles import particles
 from mcbe._particles.event import FROM_LEPTON, SHIFTED
+from mcbe._particles.particles import is_hadron
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
 _TAU, _K0 = 15, 311
-# The columns of what `_classify` finds for each particle.
-_HADRON, _DECAYS, _COPIED, _RENAMED = range(4)
+# HepMC's status of a beam, and Pythia's of a copy that its Bose-Einstein model has shifted.
+BEAM, SHIFTED_COPY = 4, 99
 
 
 class History(NamedTuple):
@@ -23,41 +24,17 @@ class History(NamedTuple):
     ends_at: Array
 
     def origins(self, final: Array) -> dict[str, Any]:
-        """The attributes of an `Event` that follow from ancestry, and its notes."""
-        kinds, incoming = _classify(self, particles.is_hadron(self.pdg))
-        own = np.full(len(self.pdg), np.inf)
-        own[kinds[_DECAYS]] = particles.each(particles.width, self.pdg[kinds[_DECAYS]])
-        width, group = (values[final] for values in _inherit(self, kinds[_HADRON], own, incoming))
-        string = self.made_at[np.where(group >= 0, group, np.flatnonzero(final))]
-        group[(group >= 0) & (np.abs(self.pdg[group]) == _TAU)] = FROM_LEPTON
+        """The attributes of an `Event` that follow from the ancestry of these rows, and notes."""
+        fates = _fates(self)
+        widths = particles.each(particles.width, self.pdg.take(fates.decayed))
+        width, group, string = _origins(self, fates, widths, final)
         return {
             "primary": np.isinf(width),
             "ancestor_width": width,
             "decay_group": group,
             "string": string,
-            "notes": (SHIFTED,) if self._is_shifted(kinds[_COPIED]) else (),
+            "notes": (SHIFTED,) if fates.shifted else (),
         }
-
-    def _is_shifted(self, copied: Array) -> bool:
-        """Whether Pythia's own Bose-Einstein model has been here.
-
-        It gives each shifted boson a copy of status 99. HepMC hides that status, but keeps the
-        original, as a pion of status 81 to 97 that only turns into itself.
-        """
-        marked = (copied & (self.status > 80) & (self.status < 98)) | (self.status == 99)
-        return bool({211, -211, 111} & set(self.pdg[marked].tolist()))
-
-    def followers(self, final: Array) -> Array:
-        """The rows that must follow their daughters: all that ends, from the first hadron down."""
-        kinds, incoming = _classify(self, particles.is_hadron(self.pdg))
-        own = np.where(kinds[_DECAYS], 0.0, np.inf)
-        found = (
-            kinds[_DECAYS]
-            | kinds[_RENAMED]
-            | (_inherit(self, kinds[_HADRON], own, incoming)[1] >= 0)
-        )
-        found[final] = False
-        return np.flatnonzero(found & (self.ends_at > 0))
 
 
 class _Lists(NamedTuple):
@@ -81,49 +58,64 @@ def _is_single(lists: _Lists, vertex: int) -> bool:
     return bool(lists.first[vertex] >= 0 and lists.following[lists.first[vertex]] < 0)
 
 
-@kernel
-def _classify(history: History, hadron: Array) -> tuple[Array, _Lists]:
-    """Which hadrons and τ decay, which turn into a copy, and which into one particle of any kind.
+class _Fates(NamedTuple):
+    """What becomes of a record's hadrons and τ."""
 
-    Status 2 is not enough for a decay: Herwig gives some 11. A particle that only turns into a copy
-    of itself does not decay, nor does a K⁰ that turns into its mass eigenstate.
+    decayed: Array  # the rows that decay
+    renamed: Array  # for each row, whether it turns into one particle of any kind
+    incoming: _Lists
+    shifted: bool  # whether Pythia's own Bose-Einstein model has been here
+
+
+@kernel
+def _fates(history: History) -> _Fates:
+    """Status 2 is not enough for a decay: Herwig gives some 11. A particle that only turns into a
+    copy of itself does not decay, nor does a K⁰ that turns into its mass eigenstate.
+
+    HepMC hides the status of Pythia's shifted copy, but keeps the original, as a pion of status 81
+    to 97 that only turns into itself.
     """
-    vertices, kinds = 1, np.zeros((4, len(hadron)), np.bool_)
-    for i in range(len(hadron)):
+    n, vertices, count, shifted = len(history.pdg), 1, 0, False
+    decayed, renamed = np.empty(n, np.int64), np.zeros(n, np.bool_)
+    for i in range(n):
         vertices = max(vertices, history.made_at[i] + 1, history.ends_at[i] + 1)
     incoming, outgoing = _listed(history.ends_at, vertices), _listed(history.made_at, vertices)
-    for i in range(len(hadron)):
+    for i in range(n):
         code, status, end = abs(history.pdg[i]), history.status[i], history.ends_at[i]
-        kinds[_HADRON, i] = hadron[i]
-        if not end or not (hadron[i] or code == _TAU):
+        pion = code == 211 or code == 111
+        shifted |= pion and status == SHIFTED_COPY
+        if not end or not (is_hadron(code) or code == _TAU):
             continue
-        daughter, alone = outgoing.first[end], _is_single(incoming, end)
-        while daughter >= 0 and history.pdg[daughter] != history.pdg[i]:
-            daughter = outgoing.following[daughter]
-        beam = status == 4 or 11 < status < 20
+        copy, alone = outgoing.first[end], _is_single(incoming, end)
+        while copy >= 0 and history.pdg[copy] != history.pdg[i]:
+            copy = outgoing.following[copy]
+        beam = status == BEAM or 11 < status < 20
         implied = alone and not beam and code != 2212 and code != 2112
-        kinds[_COPIED, i] = daughter >= 0
-        kinds[_DECAYS, i] = code != _K0 and (status == 2 or implied) and daughter < 0
-        kinds[_RENAMED, i] = alone and status != 4 and _is_single(outgoing, end)
-    return kinds, incoming
+        shifted |= pion and copy >= 0 and 80 < status < 98
+        renamed[i] = alone and status != BEAM and _is_single(outgoing, end)
+        if code != _K0 and (status == 2 or implied) and copy < 0:
+            decayed[count], count = i, count + 1
+    return _Fates(decayed[:count], renamed, incoming, shifted)
 
 
 @kernel
-def _inherit(history: History, hadron: Array, own: Array, incoming: _Lists) -> tuple[Array, Array]:
-    """Each particle's narrowest decayed ancestor's width, and its earliest one's index.
+def _inherit(history: History, fates: _Fates, widths: Array) -> tuple[Array, Array]:
+    """Each particle's narrowest decayed ancestor's width, and its earliest one's row.
 
-    `own` is the width of each particle that decays. Ancestry is handed down until nothing changes,
-    since records need not be sorted. Hadrons that collide make new particles, except that a
-    scattered one stays what it was.
+    `widths` are those of `fates.decayed`. Ancestry is handed down until nothing changes, since
+    records need not be sorted. Hadrons that collide make new particles, except that a scattered
+    one stays what it was.
     """
-    n, pdg = len(own), history.pdg
-    width, group = np.full(n, np.inf), np.full(n, -1)
+    n, pdg, incoming = len(history.pdg), history.pdg, fates.incoming
+    own, width, group = np.full(n, np.inf), np.full(n, np.inf), np.full(n, -1)
+    for place in range(len(widths)):
+        own[fates.decayed[place]] = widths[place]
     for _ in range(n):
         changed = False
         for i in range(n):
             k = first = incoming.first[history.made_at[i]]
             while k >= 0:
-                collides = incoming.following[first] >= 0 and hadron[k] and own[k] == np.inf
+                collides = incoming.following[first] >= 0 and own[k] == np.inf and is_hadron(pdg[k])
                 narrowest = min(width[k], own[k])
                 if narrowest < width[i] and (not collides or pdg[k] == pdg[i]):
                     width[i], changed = narrowest, True
@@ -134,3 +126,37 @@ def _inherit(history: History, hadron: Array, own: Array, incoming: _Lists) -> t
         if not changed:
             break
     return width, group
+
+
+@kernel
+def _origins(
+    history: History, fates: _Fates, widths: Array, final: Array
+) -> tuple[Array, Array, Array]:
+    """The `ancestor_width`, `decay_group` and `string` of the rows `final`."""
+    narrowest, earliest = _inherit(history, fates, widths)
+    width, group, string = np.zeros(len(final)), np.full(len(final), -1), np.full(len(final), -1)
+    for place in range(len(final)):
+        i = final[place]
+        width[place], string[place] = narrowest[i], history.made_at[i]
+        if earliest[i] >= 0:
+            group[place] = FROM_LEPTON if abs(history.pdg[earliest[i]]) == _TAU else earliest[i]
+            string[place] = history.made_at[earliest[i]]
+    return width, group, string
+
+
+@kernel
+def followers(history: History, final: Array) -> Array:
+    """The rows that must follow their daughters: all that ends, from the first hadron down."""
+    fates = _fates(history)
+    earliest, follows = _inherit(history, fates, np.zeros(len(fates.decayed)))[1], fates.renamed
+    for i in range(len(follows)):
+        follows[i] |= earliest[i] >= 0
+    for i in fates.decayed:
+        follows[i] = True
+    for i in final:
+        follows[i] = False
+    rows, count = np.empty(len(follows), np.int64), 0
+    for i in range(len(follows)):
+        if follows[i] and history.ends_at[i] > 0:
+            rows[count], count = i, count + 1
+    return rows[:count]

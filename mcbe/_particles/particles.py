@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcbe._support.checks import Array, choice
+from mcbe._support.jit import inline, kernel
 
 _ALIASES = {"K0S": "K(S)0", "K0L": "K(L)0"}
 # In GeV, for a light hadron without a measured width. All of those are broad.
@@ -64,16 +65,34 @@ def charge(code: int) -> float:
     return float(pdgid.charge(code) or 0.0)
 
 
+# For each of the functions above: the codes met so far, in rising order, and their values.
+_met: dict[Callable[[int], float], tuple[Array, Array]] = {}
+
+
 def each(quantity: Callable[[int], float], pdg: Array) -> Array:
     """One of the functions above, for an array of codes."""
-    codes, where = np.unique(pdg, return_inverse=True)
-    return np.array([quantity(int(code)) for code in codes], float)[where]
+    codes, values = _met.get(quantity, (np.zeros(0, np.int64), np.zeros(0)))
+    places = codes.searchsorted(pdg)
+    if len(pdg) and not (len(codes) and (codes.take(places, mode="clip") == pdg).all()):
+        codes = np.union1d(codes, pdg)
+        values = np.array([quantity(int(code)) for code in codes], float)
+        _met[quantity], places = (codes, values), codes.searchsorted(pdg)
+    return values.take(places)
 
 
-def is_hadron(pdg: Array) -> Array:
+@inline
+def is_hadron(pdg: int) -> bool:
     """Mesons and baryons, but not diquarks, nuclei, or a generator's diffractive systems."""
-    code = np.abs(pdg)
-    return np.asarray((code > 100) & (code // 10 % 10 != 0) & (code < 9_900_000) & (code != 990))
+    code = abs(pdg)
+    return 100 < code < 9_900_000 and code // 10 % 10 != 0 and code != 990
+
+
+@kernel
+def are_hadrons(pdg: Array) -> Array:
+    found = np.empty(len(pdg), np.bool_)
+    for i in range(len(pdg)):
+        found[i] = is_hadron(pdg[i])
+    return found
 
 
 def is_parton(pdg: Array) -> Array:

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import event
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from mcbe._support.checks import Array
@@ -51,9 +52,13 @@ class _ForgivingCache:
     def __init__(self, cache: Any) -> None:
         self._cache = cache
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return self._cache.load_overload(*arguments)
+            if not hasattr(self._cache, "_load_overload"):
+                return self._cache.load_overload(signature, context)
+            # The public method would first import all of the compiler, for half a second.
+            rtsys.initialize(context)
+            return self._cache._load_overload(signature, context)
         except Exception:
             with contextlib.suppress(Exception):
                 self._cache.flush()  # A new index, so that the next run finds good entries.
@@ -79,6 +84,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     except (RuntimeError, OSError):  # Neither the install nor the user's cache can be written.
         return numba.njit(**options)(function)
     if hasattr(compiled, "_cache"):
+        # This hook imports every package that extends Numba, such as Awkward. No kernel uses one.
+        compiled._compilation_chain_init_hook = lambda: None
         _check_contents(compiled._cache)
         compiled._cache = _ForgivingCache(compiled._cache)
     return compiled

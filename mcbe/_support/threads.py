@@ -97,6 +97,22 @@ def thread_map(
             yield from ordered_map(function, tasks, pool, 2 * threads)
 
 
+def meanwhile(function: Callable[[], R]) -> Callable[[], R]:
+    """Start the function on a thread of its own, if there may be one. Calling this waits for it."""
+    if thread_count() == 1:
+        return function
+    future = Future[R]()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()  # An error elsewhere need not wait for it.
+    return future.result
+
+
 @functools.cache
 def _blas_libraries() -> list[Any]:
     import scipy.linalg.cython_blas  # noqa: F401  (the BLAS that compiled kernels call)

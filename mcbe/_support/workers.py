@@ -72,7 +72,9 @@ def spread(
         with _from_executor(work, tasks, executor) as results:
             yield results
     elif jobs is None:
-        with closing(thread_map(function, tasks, worthwhile=threads)) as results:
+        with closing(
+            thread_map(work if threads else function, tasks, worthwhile=threads)
+        ) as results:
             yield results
     elif jobs == 1:
         yield map(work, tasks)

@@ -12,6 +12,8 @@ from mcbe._support.checks import FileError
 from mcbe._text.streams import Input, open_bytes
 
 _BLOCK = 1 << 18
+# A thread that hashes waits for Python's lock after each piece, so the pieces are long.
+_HASHED = 1 << 24
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -112,8 +114,9 @@ def head(path: Input, size: int = 4096) -> bytes:
 
 
 def fingerprint(paths: list[Path]) -> str:
-    digest = hashlib.sha256()
+    digest, buffer = hashlib.sha256(), memoryview(bytearray(_HASHED))
     for path in paths:
         with path.open("rb") as file:
-            hashlib.file_digest(file, lambda: digest)
+            while size := file.readinto(buffer):
+                digest.update(buffer[:size])
     return digest.hexdigest()

@@ -100,7 +100,7 @@ def assemble(
             mother, status = (numbers[role][own].astype(np.int64) for role in ("mother", "status"))
             made_at = np.where(mother < len(mother), np.maximum(mother + 1, 0), 0)
             ends_at = np.where(status == 1, 0, np.arange(1, len(status) + 1))
-            fields = History(pdg[own], status, made_at, ends_at).origins(final[own])
+            fields = History(pdg[own], status, made_at, ends_at).origins(np.flatnonzero(final[own]))
             fields["notes"] += notes
         yield trusted(
             pdg=codes[a:b], momenta=momenta[a:b], number=labels[index], weight=weight, **fields

@@ -1,6 +1,7 @@
 """A HepMC event as arrays, and its final state."""
 
 import functools
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._particles.event import ONE_VERTEX, Event, distance_from_origin, trusted
-from mcbe._particles.history import History
+from mcbe._particles.following import is_set
+from mcbe._particles.history import BEAM, History
 from mcbe._particles.particles import is_hadron
 from mcbe._support.checks import Array, warn_of_energy_first
-from mcbe._support.jit import inner_kernel
+from mcbe._support.jit import inline, inner_kernel, kernel
 
 WEIGHTS = re.compile(rb"^W (.*)\n", re.MULTILINE)
 _NOMINAL = (b"", b"weight", b"0", b"default", b"nominal")
@@ -30,6 +32,9 @@ class Graph(NamedTuple):
     weights: Sequence[float]
     gev: float  # the unit of momentum
     mm: float  # the unit of length
+
+    def final(self) -> "Final":
+        return final_particles(self.history, self.momenta, len(self.places), self.gev)
 
 
 @functools.lru_cache(16)
@@ -52,65 +57,113 @@ def inherit_places(places: Array, above: Array) -> None:
     for vertex in range(1, len(places)):
         source = vertex
         for _ in range(len(places)):  # A record can have cycles.
-            x, y, z, t = places[source, 0], places[source, 1], places[source, 2], places[source, 3]
-            if source == 0 or x or y or z or t:
-                places[vertex, 0], places[vertex, 1], places[vertex, 2] = x, y, z
-                places[vertex, 3] = t
+            if source == 0 or is_set(places, source):
+                for axis in range(4):
+                    places[vertex, axis] = places[source, axis]
                 break
             source = above[source]
 
 
-def final_particles(history: History) -> Array:
+class Final(NamedTuple):
+    """The final particles of a record, and what else it has."""
+
+    rows: Array
+    pdg: Array
+    momenta: Array  # in GeV
+    finite: bool
+    has_ancestry: bool  # any particle between the beams and the final state
+    has_dummies: bool  # particles with code 0
+
+
+@kernel
+def final_particles(history: History, momenta: Array, vertices: int, gev: float) -> Final:
     """Status 1; but JETSCAPE leaves its hadrons their own status, below a mother with code 0."""
-    if history.pdg.all():
-        return np.asarray(history.status == 1)
-    listed = np.isin(history.made_at, history.ends_at[(history.pdg == 0) & (history.ends_at > 0)])
-    ended = (history.ends_at > 0) | (history.status == 2) | (history.status < 0)
-    return np.asarray((history.status == 1) | (listed & ~ended))
+    n, listed, ends, dummies = len(momenta), np.zeros(vertices, np.bool_), False, False
+    for i in range(n):
+        end = history.ends_at[i]
+        listed[end] |= history.pdg[i] == 0 and end > 0
+        ends, dummies = ends or end > 0, dummies or history.pdg[i] == 0
+    rows, pdg, p = np.empty(n, np.int64), np.empty(n, np.int64), np.empty((n, 4))
+    count, finite, between = 0, True, False
+    for i in range(n):
+        status = history.status[i]
+        ended = history.ends_at[i] > 0 or status == 2 or status < 0
+        if status == 1 or (listed[history.made_at[i]] and not ended):
+            rows[count], pdg[count] = i, history.pdg[i]
+            for axis in range(4):
+                p[count, axis] = gev * momenta[i, axis]
+                finite &= math.isfinite(p[count, axis])
+            count += 1
+        elif status != BEAM:
+            between = True
+    return Final(rows[:count], pdg[:count], p[:count], finite, between and ends, dummies)
 
 
 def final_state(graph: Graph, origins: bool, names: Sequence[bytes], in_fm: bool = False) -> Event:
     """In GeV and fm. `in_fm` says that the record's lengths are fm, whatever it calls them."""
-    final, weights = final_particles(graph.history), graph.weights
-    momenta = graph.gev * graph.momenta[final]
-    weight = weights[nominal_index(names, len(weights))] if len(weights) else 1.0
-    if not (np.isfinite(momenta).all() and np.isfinite(weight)):
+    final, weights = graph.final(), graph.weights
+    weight = float(weights[nominal_index(names, len(weights))]) if len(weights) else 1.0
+    if not (final.finite and math.isfinite(weight)):
         raise ValueError("its momenta and its weight must be finite")
-    warn_of_energy_first(momenta)
+    warn_of_energy_first(final.momenta)
     known = _origins(graph, final, in_fm) if origins else {}
-    pdg = graph.history.pdg[final]
-    return trusted(pdg=pdg, momenta=momenta, number=graph.number, weight=float(weight), **known)
+    return trusted(
+        pdg=final.pdg, momenta=final.momenta, number=graph.number, weight=weight, **known
+    )
 
 
-def _origins(graph: Graph, final: Array, in_fm: bool) -> dict[str, Any]:
-    history, known = graph.history, {}
-    # Without any particle between the beams and the final state, nothing is known.
-    if not (final | (history.status == 4)).all() and history.ends_at.any():
-        known = history.origins(final)
-    if not history.pdg.all():  # JETSCAPE, whose hadrons all hang on a dummy at a made-up place.
+def _origins(graph: Graph, final: Final, in_fm: bool) -> dict[str, Any]:
+    known = graph.history.origins(final.rows) if final.has_ancestry else {}
+    if final.has_dummies:  # JETSCAPE, whose hadrons all hang on a dummy at a made-up place.
         if known and known["primary"].all():
-            return {"distance": np.zeros(final.sum()), "notes": (ONE_VERTEX,)}
-    elif (distance := _distances(graph, in_fm)) is not None:
-        known["distance"] = distance[history.made_at[final]]
-    return known
+            return {"distance": np.zeros(len(final.rows)), "notes": (ONE_VERTEX,)}
+        return known
+    fm = 1.0 if in_fm else _FM_PER_MM * graph.mm
+    distance, is_known = _distances(graph.history, graph.places, final.rows, fm)
+    return known | {"distance": distance} if is_known else known
 
 
-def _distances(graph: Graph, in_fm: bool) -> Array | None:
-    """Of each vertex from the collision, in fm."""
-    history, places, origin = graph.history, graph.places, graph.places[0]
-    if not places[1:].any():
-        return None
-    # The collision is where the event was placed, where its beams end, or its earliest vertex.
-    beams = history.ends_at[(history.status == 4) & (history.ends_at > 0)]
-    if not origin.any() and len(beams):
-        origin = places[beams[0]]
-    if origin.any() or places[1:].any(axis=1).all():
-        origin = origin if origin.any() else places[1 + np.argmin(places[1:, 3])]
-        places = np.where(places.any(axis=1, keepdims=True), places - origin, 0.0)
-        if not places.any():
-            return None
-    incoming = is_hadron(history.pdg) & (history.status != 4)
-    meetings = np.bincount(history.ends_at, incoming, len(places))[1:] > 1
-    in_fm = in_fm or bool((np.abs(places[1:][meetings]) > _NANOMETRE).any())
-    with np.errstate(over="ignore"):  # Infinitely far is far enough.
-        return distance_from_origin(*(places.T * (1.0 if in_fm else _FM_PER_MM * graph.mm)))
+@inline
+def _collision(history: History, places: Array) -> int:
+    """Where the event was placed, where its beams end, or if all are placed its earliest vertex."""
+    if is_set(places, 0):
+        return 0
+    for i in range(len(history.status)):
+        if history.status[i] == BEAM and history.ends_at[i] > 0:
+            if is_set(places, history.ends_at[i]):
+                return int(history.ends_at[i])
+            break
+    earliest = 0
+    for vertex in range(1, len(places)):
+        if not is_set(places, vertex):
+            return 0
+        if not earliest or places[vertex, 3] < places[earliest, 3]:
+            earliest = vertex
+    return earliest
+
+
+_distance = inline(distance_from_origin)
+
+
+@kernel
+def _distances(history: History, places: Array, final: Array, fm: float) -> tuple[Array, bool]:
+    """Of the rows `final` from the collision, in fm; and whether the record has any distances."""
+    origin, apart, is_known = _collision(history, places), np.zeros((len(places), 4)), False
+    for vertex in range(1, len(places)):
+        if is_set(places, vertex):
+            for axis in range(4):
+                apart[vertex, axis] = places[vertex, axis] - places[origin, axis]
+            is_known |= is_set(apart, vertex)
+    entered = np.zeros(len(places), np.bool_)
+    for i in range(len(history.pdg)):
+        end = history.ends_at[i]
+        if end > 0 and history.status[i] != BEAM and is_hadron(history.pdg[i]):
+            for axis in range(4):
+                if entered[end] and abs(apart[end, axis]) > _NANOMETRE:
+                    fm = 1.0
+            entered[end] = True
+    found = np.zeros(len(final))
+    for place in range(len(final)):
+        x = apart[history.made_at[final[place]]]
+        found[place] = _distance(fm * x[0], fm * x[1], fm * x[2], fm * x[3])
+    return found, is_known

@@ -103,7 +103,6 @@ def scan(text: bytes, first_line: int) -> tuple[Graph | None, Lines]:
     if (weights := _numbers(_line_at(text, weights_at)[1:]) if weights_at else []) is None:
         raise fault(weights_at, "is not all numbers")
     gev, mm = 1.0 if units[1] == b"GEV" else 1e-3, 1.0 if units[2] == b"MM" else 10.0
-    inherit_places(tables.places, tables.above)
     graph = Graph(number, History(*tables[:4]), tables.momenta, tables.places, weights, gev, mm)
     lines = Lines(tables.particle_lines, tables.vertex_lines)
     return graph if finding == Finding.SOUND else None, lines
@@ -262,4 +261,5 @@ def _link(tables: _Tables) -> int:
     for vertex in range(size):
         mother = tables.above[vertex]
         tables.above[vertex] = tables.made_at[mother] if mother >= 0 else 0
+    inherit_places(tables.places, tables.above)
     return -1

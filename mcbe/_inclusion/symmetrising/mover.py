@@ -54,7 +54,7 @@ class Mover:
         moved, sums = self.move(batch, chunk.first)
         if not self.as_hepmc:
             return Piece(sums, moved.packed()), failure
-        texts: list[bytes] = []
+        texts: list[bytes | memoryview] = []
         for index, ((old, scanned), new) in enumerate(zip(read, moved.events(), strict=False)):
             if scanned is None:
                 texts += as_text(trusted(old, momenta=new.momenta), chunk.first + index)
@@ -81,9 +81,10 @@ class Mover:
 def first_fault(batch: Batch, selection: Selection) -> tuple[int, str] | None:
     """The first event that cannot be symmetrised, and why."""
     selected, found = selection.slots(batch) >= 0, []
-    for row in np.flatnonzero(selected & ~is_physical(batch.momenta))[:1]:
+    if (faulty := selected & ~is_physical(batch.momenta)).any():
+        row = np.argmax(faulty)
         cause = f"a particle has E < |p|: (px, py, pz, E) = {batch.momenta[row].tolist()}"
         found.append((int(np.searchsorted(batch.starts, row, "right")) - 1, cause))
-    for index in np.flatnonzero(batch.total(selected) > MAX_BOSONS)[:1].tolist():
-        found.append((index, f"it is beyond the limit of {MAX_BOSONS:,} bosons"))
+    if len(selected) > MAX_BOSONS and (excess := batch.total(selected) > MAX_BOSONS).any():
+        found.append((int(np.argmax(excess)), f"it is beyond the limit of {MAX_BOSONS:,} bosons"))
     return min(found, default=None)

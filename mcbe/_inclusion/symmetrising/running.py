@@ -15,10 +15,8 @@ import numpy as np
 
 from mcbe._events.batch import Batch, batches
 from mcbe._events.selection import Selection
-from mcbe._events.source import Source
+from mcbe._events.source import THREADS_CHUNK_BYTES, Source
 from mcbe._events.writing import hepmc_output, kind_of, write_events
-from mcbe._formats.columnar.files import Columnar
-from mcbe._formats.hepmc.reading import HepMC
 from mcbe._formats.hepmc.writing import HepMCWriter
 from mcbe._inclusion.run import Run, inherited_warnings
 from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
@@ -36,10 +34,6 @@ from mcbe._support.spool import Spool
 from mcbe._support.threads import limited_threads
 from mcbe._support.workers import check_workers, spread
 from mcbe._text.streams import standard_output
-
-# Up to this many jobs are threads, where the reader is compiled. They need no start and no copying,
-# but beyond this they would wait for the quarter of the work that is Python.
-_MOST_THREADS = 4
 
 
 def opened(events: Any, draws: int | None, rng: Seed) -> tuple[Source, Seed]:
@@ -87,14 +81,9 @@ class Job:
 
     def calibrated(self, request: Request) -> Fitted:
         with limited_threads(self.jobs):
-            events = self.source.peek(threads=self._reads_compiled)
+            events = self.source.peek(threads=self.source.suits_threads())
             sample = first_sample(events, request.selection, request.model)
             return Fitted.of(sample, request, self.claim.seed)
-
-    @property
-    def _reads_compiled(self) -> bool:
-        formats = map(self.source.format, range(len(self.source.inputs)))
-        return all(isinstance(format_, Columnar) or format_ == HepMC(3) for format_ in formats)
 
     def run(self, fitted: Fitted, doubts: Iterable[str] = (), shared: bool = False) -> Symmetrised:
         """`doubts` are those of the calibration, and `shared` says that it came from elsewhere."""
@@ -146,8 +135,8 @@ class Job:
 
     def _pieces(self, mover: Mover, sums: Sums) -> Generator[Piece, None, None]:
         """Those that `sums` does not count yet. It counts each as it comes."""
-        threads = self._reads_compiled and (self.jobs or 0) <= _MOST_THREADS
-        jobs, chunks = None if threads else self.jobs, self.source.chunks(int(sums["events"]))
+        jobs = None if self.source.suits_threads(self.jobs) else self.jobs
+        chunks = self.source.chunks(int(sums["events"]), most_bytes=THREADS_CHUNK_BYTES)
         with (
             Clock("events") as clock,
             limited_threads(self.jobs),

@@ -14,6 +14,7 @@ from mcbe._inclusion.symmetrising.running import Job, checked_request, opened
 from mcbe._inclusion.symmetrising.task import STEPS
 from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._support.checks import Seed
+from mcbe._support.workers import check_workers
 
 
 def symmetrise(
@@ -92,7 +93,10 @@ def symmetrise(
     (50, True)
     """
     correlation = EventCorrelation.checked(sigma, metric, alpha, strength)
+    check_workers(jobs, executor)
     source, rng = opened(events, draws, rng)
+    if output is not None and os.fspath(output) != "-":
+        source.hash_ahead(jobs)
     selection = Selection.checked(species, direct, max_distance, min_width, source)
     request = checked_request(correlation, selection, model, axis, steps)
     job = Job.claimed(source, output, resume, overwrite, jobs, executor, rng)

@@ -69,7 +69,7 @@ class Task(NamedTuple):
         selected, p = request.selection.slots(batch), batch.momenta
         bosons, group = batch.total(selected >= 0), batch.origin("decay_group")
         held = (batch.origin("ancestor_width") < NARROW) | (group == FROM_LEPTON)
-        mobile = (group >= 0) | (particles.is_hadron(batch.pdg) & (group != FROM_LEPTON))
+        mobile = (group >= 0) | (particles.are_hadrons(batch.pdg) & (group != FROM_LEPTON))
         sizes, where = np.unique(bosons, return_inverse=True)
         inverses = np.array([request.correlation.at(n).arguments(3)[0] for n in sizes.tolist()])
         free = np.where(held, -1, selected)

@@ -1,5 +1,6 @@
 """The weight of one event: the product over its species."""
 
+import contextlib
 import math
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
@@ -62,34 +63,47 @@ class Weigher:
             return rows, error
         return rows, None
 
+    def is_light(self, event: Event) -> bool:
+        """Whether one call into a kernel weighs each of its species."""
+        with contextlib.suppress(ValueError):  # The run itself will name the event.
+            return not self._small_part(event)[2]
+        return False
+
     def _row(self, index: int, event: Event) -> Row:
+        n, log_weight, hard = self._small_part(event)
+        log_rest, error, reliable = self._estimated(hard, index) if hard else (0.0, 0.0, True)
+        assert event.number is not None
+        return Row(event.number, n, log_weight + log_rest, error, int(reliable), event.weight)
+
+    def _small_part(self, event: Event) -> tuple[int, float, list[Any]]:
+        """n; ln W of the species that have only small blocks; and the others' matrices."""
         species = list(self.selection.momenta(event))
-        correlation = self.correlation.at(sum(map(len, species)))
+        correlation = self.correlation.at(n := sum(map(len, species)))
         arguments = correlation.arguments(3)
         largest = ALWAYS_EXACT if isinstance(self.estimator, Auto | Exact) else 1
-        n, log_weight, hard = 0, 0.0, []
+        log_weight, hard = 0.0, []
         for p in species:
             check_size(len(p))
             if correlation.metric != "euclidean" and (row := first_unphysical(p)) >= 0:
                 raise ValueError(f"a particle has E < |p|: (px, py, pz, E) = {p[row].tolist()}")
-            n += len(p)
-            large = len(p) > MAX_DENSE // 2
-            A = (fill_sparse if large else fill)(p, *arguments)
-            value = math.nan if large else _small_blocks(A, largest)
-            if math.isnan(value):
+            if len(p) > MAX_DENSE // 2:
+                hard.append(fill_sparse(p, *arguments))
+            elif math.isnan(value := _small_blocks(A := fill(p, *arguments), largest)):
                 hard.append(A)
             else:
                 log_weight += value
-        variance, reliable = 0.0, True
+        return n, log_weight, hard
+
+    def _estimated(self, matrices: list[Any], index: int) -> tuple[float, float, bool]:
+        """ln of the product of their weights, its error, and whether it is reliable."""
         # Seeded by the event's place in the input, however the work is spread.
-        rng = np.random.default_rng([self.seed, index]) if hard else None
-        hard.sort(key=lambda A: A.shape[0])
-        for done, A in enumerate(hard):
+        rng, hard = np.random.default_rng([self.seed, index]), sorted(matrices, key=np.shape)
+        log_weight, variance, reliable = 0.0, 0.0, True
+        for A in hard:
             share = A.shape[0] / sum(B.shape[0] for B in hard)
-            # The largest species, which costs most, also gets the variance that the others left.
             allowed = share * self.rtol**2
-            if done == len(hard) - 1 and variance < self.rtol**2 - allowed:
-                allowed = self.rtol**2 - variance
+            if A is hard[-1]:  # It costs most, so it also gets the variance that the others left.
+                allowed = max(allowed, self.rtol**2 - variance)
             result = estimate(
                 A,
                 self.estimator,
@@ -102,8 +116,7 @@ class Weigher:
             log_weight += result.log_value
             variance += math.nan if result.rel_error is None else result.rel_error**2
             reliable &= result.reliable
-        assert event.number is not None
-        return Row(event.number, n, log_weight, math.sqrt(variance), int(reliable), event.weight)
+        return log_weight, math.sqrt(variance), reliable
 
 
 @kernel

@@ -29,6 +29,7 @@ from mcbe._support.checks import Array, Seed, choice, positive
 from mcbe._support.clock import Clock
 from mcbe._support.display import Shown
 from mcbe._support.spool import Spool
+from mcbe._support.threads import limited_threads
 from mcbe._support.workers import check_workers, spread
 from mcbe.estimators._table import resolve
 
@@ -198,6 +199,8 @@ def weigh(
         if isinstance(events, Source)
         else Source(events, origins=bool(direct), twice=rewritten)
     )
+    if output is not None:
+        source.hash_ahead(jobs)
     selection = Selection.checked(species, direct, max_distance, min_width, source)
     inherited_warnings(source)  # A pipe's settings can be read only now.
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng)
@@ -208,20 +211,11 @@ def weigh(
     with ExitStack() as stack:
         journal = None
         if path is not None:
-            earlier = (
-                earlier and {"min_width": selection.min_width} | earlier
-            )  # It may predate that.
+            if earlier:  # It may predate this option.
+                earlier.setdefault("min_width", selection.min_width)
             journal = stack.enter_context(Journal(path).open(settings, Row._fields, earlier))
             rows.extend(map(weights_file.from_journal, journal.rows()))
-        chunks = source.chunks(len(rows))
-        with Clock("events") as clock, spread(weigher, chunks, jobs, executor) as results:
-            for finished, error in results:
-                rows.extend(finished)
-                if journal is not None:
-                    journal.append(finished)
-                if error is not None:
-                    raise error
-                clock.tick(len(rows), None)
+        _add_rows(rows, weigher, source, journal, jobs, executor)
         normalisation = (
             Normalisation.of(class_sums(rows), normalise) if normalise else Normalisation({})
         )
@@ -232,3 +226,29 @@ def weigh(
         if path is not None:
             weights_file.write(path, rows, normalisation, source, settings)
     return Weights(settings, summary, normalisation, rows)
+
+
+def _add_rows(
+    rows: Spool[Row],
+    weigher: Weigher,
+    source: Source,
+    journal: Journal | None,
+    jobs: int | None,
+    executor: Any,
+) -> None:
+    """Weigh the events that have no row yet. Where reading is most of the work, threads do it."""
+    scanned = source.is_scanned and source.suits_threads(jobs)
+    threads = scanned and executor is None and all(map(weigher.is_light, source.probe()))
+    chunks, processes = source.chunks(len(rows)), None if threads else jobs
+    with (
+        Clock("events") as clock,
+        limited_threads(jobs),
+        spread(weigher, chunks, processes, executor, threads=threads) as results,
+    ):
+        for finished, error in results:
+            rows.extend(finished)
+            if journal is not None:
+                journal.append(finished)
+            if error is not None:
+                raise error
+            clock.tick(len(rows), None)

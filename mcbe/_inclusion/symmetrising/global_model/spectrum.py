@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline
@@ -20,6 +19,7 @@ REACH = 0.8
 HARD = 8.0
 _LIMIT, _KNOTS, _CLASSES = 4.0, 64, 16
 _NORMAL = np.linspace(-_LIMIT, _LIMIT, _KNOTS + 1)
+_LEVELS = np.array([math.erfc(-g / math.sqrt(2)) / 2 for g in _NORMAL])
 _RADIUS = np.linspace(0, 1.25 * _LIMIT, _KNOTS + 1)
 
 
@@ -54,7 +54,7 @@ def _tables(pt: Array, y: Array, weights: Array) -> tuple[Array, Array, float, f
         return np.zeros(_KNOTS + 1), np.zeros((_CLASSES + 1, _KNOTS + 1)), 0.0, -1.0
     hardest = HARD * float(_quantiles(pt[usable], weights[usable], np.array(0.5)))
     pt, y, weights = (values[usable & (pt <= hardest)] for values in (pt, y, weights))
-    rapidity = _quantiles(y, weights, special.ndtr(_NORMAL))
+    rapidity = _quantiles(y, weights, _LEVELS)
     order, levels = np.argsort(y), -np.expm1(-(_RADIUS**2) / 2)
     transverse = []
     for centre in _NORMAL[:: _KNOTS // _CLASSES]:

@@ -25,6 +25,7 @@ from mcbe._inclusion.symmetrising.task import Draws, Task, start_stream
 from mcbe._permutations.exchange import LONG_CYCLE, Link
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
+from mcbe._support.sorting import sort_together
 
 # The most by which a recoil may scale momenta, or shift rapidities.
 GENTLE = 0.15
@@ -79,23 +80,9 @@ def _takers(p: Array, label: Array, strings: Array) -> Takers:
     if len(order) > _CANDIDATES:
         for b in range(len(eta)):
             eta[b] = _pseudorapidity(row(bodies.p, b))
-        _sort_together(eta, order)
+        sort_together(eta, order)
     size = min(len(order), _CANDIDATES)
     return Takers(bodies, strings, order, eta, np.zeros(size, np.int64), np.zeros(size))
-
-
-@inner_kernel
-def _sort_together(keys: Array, values: Array) -> None:
-    """Shell's sort, in place. NumPy's takes Numba several seconds to compile."""
-    gap = len(keys)
-    while gap > 1:
-        gap = max(gap * 4 // 9, 1) if gap > 4 else 1
-        for i in range(gap, len(keys)):
-            key, value, place = keys[i], values[i], i
-            while place >= gap and keys[place - gap] > key:
-                keys[place], values[place] = keys[place - gap], values[place - gap]
-                place -= gap
-            keys[place], values[place] = key, value
 
 
 @inline
