@@ -1,70 +1,52 @@
-"""The same pp events in every container: weights, time and memory; and the time to count pairs."""
+"""The same pp events from every container, against the same command on events in memory.
 
-import os
-import tempfile
-import threading
-from functools import partial
-from pathlib import Path
+Times are those of whole processes, imports included. Events in memory come from a pickle, whose
+loading is not counted. Needs `pythia`.
+"""
+
+import pickle
+import subprocess
+import sys
+import time
 
 import numpy as np
-import pandas
-from common import apart, event_file, seconds, size, table
+from common import size, table
+from pythia_samples import hepmc_file
 
 import mcbe
 
-source = event_file("pythia8_pp_500GeV.hepmc3.gz")
-events, copies = list(mcbe.read_events(source)), size(30, 2)
-SHAPE = {"sigma": 0.1, "direct": "resonances", "jobs": 1, "rng": 1}
-CALLS = partial(mcbe.weigh, **SHAPE), partial(mcbe.symmetrise, **SHAPE), mcbe.correlate
+SHAPE = "direct='resonances', jobs=1, rng=1"
+CALLS = {
+    "weigh, σ = 0.1": f"mcbe.weigh(events, 0.1, {SHAPE}).log_weight.sum()",
+    "weigh, σ = 0.02": f"mcbe.weigh(events, 0.02, {SHAPE}).log_weight.sum()",
+    "symmetrise": f"mcbe.symmetrise(events, 0.1, {SHAPE}).moved",
+    "correlate": "mcbe.correlate(events, q_max=1).value.sum()",
+}
+PROGRAM = """import pickle, sys, time, mcbe
+events, idle = sys.argv[1], 0.0
+if events.endswith("pickle"):
+    mcbe.Event
+    start = time.perf_counter()
+    events, idle = pickle.load(open(events, "rb")), time.perf_counter() - start
+print({}, idle)"""
 
 
-def weigh(path, shape):
-    mcbe.weigh(path, **shape)
+def run(call, path):
+    """Its result, and its seconds."""
+    start = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, "-c", PROGRAM.format(call), path])
+    value, idle = map(float, printed.split())
+    return value, time.perf_counter() - start - idle
 
 
-with tempfile.TemporaryDirectory() as name:
-    folder, sample = Path(name), events * copies
-    expected = mcbe.weigh(sample, **SHAPE).log_weight
-    rows = []
-    for suffix in "root", "parquet", "csv", "hepmc3":
-        small, large = (folder / f"{k}.{suffix}" for k in (1, 10))
-        for path, copied in (small, sample), (large, sample * 10):
-            mcbe.symmetrise(copied, 0.1, strength=0, output=path)
-        gap = np.abs(mcbe.weigh(small, **SHAPE).log_weight - expected).max()
-        ratios = [seconds(partial(call, small)) / seconds(partial(call, sample)) for call in CALLS]
-        memory = (apart(weigh, p, SHAPE)[1] for p in (small, large))
-        rows.append([suffix, float(gap), *ratios, *memory])
-    os.mkfifo(folder / "pipe")
-    threading.Thread(target=(folder / "pipe").write_bytes, args=[small.read_bytes()]).start()
-    parts = [
-        pandas.DataFrame(e.momenta, columns=["px", "py", "pz", "E"]).assign(
-            pdg=e.pdg, event=i, ancestor_width=e.ancestor_width
-        )
-        for i, e in enumerate(sample)
-    ]
-    for label, given in ("pipe", folder / "pipe"), ("DataFrame", pandas.concat(parts)):
-        rows.append(
-            [label, float(np.abs(mcbe.weigh(given, **SHAPE).log_weight - expected).max()), *"-----"]
-        )
-    print(
-        table(
-            [
-                f"{len(sample):,} events",
-                "largest gap in ln W",
-                *("weigh", "symmetrise", "correlate"),
-                "MB",
-                "MB at 10×",
-            ],
-            rows,
-        )
-    )
-
-reading = seconds(lambda: list(mcbe.read_events(source))) / len(events)
-weights = mcbe.weigh(sample, 0.1, normalise="fit", rng=1)
-counting = seconds(
-    lambda: mcbe.correlate(sample, weights, observable="three-pion", q_max=1.0)
-) / len(sample)
-print(
-    f"An event: reading {1e3 * reading:.2f} ms, "
-    f"pairs and triplets {1e3 * counting:.2f} ms ({counting / reading:.2f}×)"
-)
+source, rows = hepmc_file("pp 13 TeV", size(3000, 100)), []
+paths = [source.with_suffix(f".{kind}") for kind in ("pickle", "root", "parquet", "csv")]
+if not paths[-1].exists():
+    paths[0].write_bytes(pickle.dumps(events := list(mcbe.read_events(source))))
+    for path in paths[1:]:
+        mcbe.symmetrise(events, 0.1, strength=0, steps=4, output=path, overwrite=True)
+for name, call in CALLS.items():
+    values, times = np.transpose([run(call, path) for path in paths])
+    assert np.allclose(values, values[0], rtol=1e-6), values
+    rows.append([name, *times[:1].tolist(), *(times[1:] / times[0]).tolist()])
+print(table(["command", "in memory (s)", "ROOT", "Parquet", "CSV"], rows))

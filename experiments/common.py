@@ -23,6 +23,7 @@ _parser.add_argument("--quick", action="store_true", help="a small run, written 
 _parser.add_argument("--jobs", type=int, default=2, help="processes for studies that time nothing")
 _parser.add_argument("--events", type=Path, default=ROOT.parent / "shared" / "events")
 _parser.add_argument("--rivals", action="store_true", help="in check_auto, time every method too")
+_parser.add_argument("--seed", type=int, default=1997, help="for checks that draw their cases")
 options = _parser.parse_args()
 warnings.filterwarnings("ignore", ".*the table has no")
 

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from samples import gas, write
 
 import mcbe
-from mcbe._analysis.tuning.response import Simulator
+from mcbe._analysis.tuning.simulator import Simulator
 from mcbe._cli import main
 
 
@@ -37,7 +37,7 @@ def test_the_command_resumes_and_reproduces(tmp_path, monkeypatch):
         patch.setattr(
             Simulator,
             "__call__",
-            lambda self, task: call(self, task) if len(self.points) > 1 else 1 / 0,
+            lambda self, task: call(self, task) if len(self.points) < 2 else 1 / 0,
         )
         assert CliRunner().invoke(main, line + " -o t.json").exit_code
     assert (tmp_path / "t.json.partial").exists()

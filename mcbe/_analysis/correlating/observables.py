@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcbe._analysis.correlating.counts import Binning, jackknife_error
+from mcbe._analysis.correlating.counts import Binning, jackknife_error, widened
 from mcbe._analysis.correlating.function import AXES, CorrelationFunction, Curve, Projection
 from mcbe._analysis.correlating.histograms import histogram
 from mcbe._analysis.correlating.references import Counted
@@ -16,6 +16,8 @@ from mcbe._support.checks import Array
 
 # In one dimension pairs are binned this much finer, to average the fitted curve over each bin.
 FINE = 8
+# A sample counts as weighted if its effective size is below this share of its events.
+_UNEQUAL = 0.9999
 _ALL = slice(None)
 
 
@@ -89,6 +91,10 @@ class Analysis:
             histogram(self.edges, names, x[0], jackknife_error(x)) for x in (top, bottom)
         )
         more.setdefault("warnings", ())
+        tally = self.sides[0].tally
+        if tally.ess < _UNEQUAL * tally.count:
+            centre = replicas[1:].mean(axis=0)
+            replicas = np.concatenate([replicas[:1], centre + widened(replicas[1:] - centre)])
         return CorrelationFunction(
             observable=self.observable, edges=self.edges, pairs=pairs, reference_pairs=reference,
             reference=self.reference, ess=self.sides[0].tally.ess, _replicas=replicas,

@@ -24,6 +24,8 @@ from mcbe._inclusion.weighing.weights_file import Stored
 UNLIKE = "unlike-sign"
 # The jackknife needs this many groups of events.
 _FEW_EVENTS = 20
+# Beyond this Pareto k, weights have no variance for a jackknife to find.
+_NO_VARIANCE = 0.5
 
 
 @dataclass(frozen=True)
@@ -122,9 +124,7 @@ class Sides:
         found = list(self.source.warnings)
         if not any("dominate" in text for text in known):
             found += sample_warnings(counted[0].tally)
-        # Without a third moment, a sample that lacks the rare heavy events does not know it.
-        k = settings.get("pareto_k") or 0
-        if k > 1 / 3 and settings["ess"] < 0.8 * settings["events"]:
+        if (k := settings.get("pareto_k") or 0) > _NO_VARIANCE:
             found.append(
                 f"the weights have a long tail (Pareto k = {k:.2f}), so these errors can be too "
                 "small by a third or more; mcbe symmetrise needs no weights"

@@ -91,7 +91,9 @@ def fit(
     >>> round(result.strength, 2), round(result.sigma, 2)
     (0.6, 0.2)
     """
-    exponent, code = checked_alpha(alpha), boson_codes(211 if species is None else species)[0]
+    exponent, (code, *others) = checked_alpha(alpha), boson_codes(species or 211)
+    if any(abs(other) != abs(code) for other in others):
+        raise ValueError(f"the Coulomb force is that of one species, but species is {species!r}")
     reading = read_measurement(measurement, table, unit, checked_range(fit_range))
     data, doubts = reading.data, [*reading.warnings, *reading.coulomb_doubts(coulomb)]
     if len(data.low) <= 4 + (exponent is None):

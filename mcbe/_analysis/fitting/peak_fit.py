@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import special
 
-from mcbe._analysis.correlating.counts import scatter
+from mcbe._analysis.correlating.counts import scatter, widened
 from mcbe._analysis.fitting.curve import Fit, fit_of, minimise, shape
 from mcbe._support.checks import Array
 
@@ -54,7 +54,7 @@ def fit_peak(
     shifts = changes @ np.linalg.pinv(best.jacobian).T
     ndf = int(np.isfinite(error).sum() - best.problem.free.sum())
     chance = _p_value(best.chi2, changes - shifts @ best.jacobian.T, ndf)
-    fit = fit_of(best, shifts.T @ shifts, ndf, chance)
+    fit = fit_of(best, widened(shifts).T @ widened(shifts), ndf, chance)
     if not (abs(fit.strength) > 2 * fit.strength_error and fit.radius > fit.radius_error):
         advice = "" if alpha else " with α free; a fixed --alpha needs fewer pairs"
         return None, [f"there is no significant peak to fit{advice}"]

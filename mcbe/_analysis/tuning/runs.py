@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from mcbe._analysis.fitting.fit import within_bins
 from mcbe._analysis.fitting.measurement import Measurement
-from mcbe._analysis.tuning.response import Simulator
+from mcbe._analysis.tuning.response import ClosedForm
+from mcbe._analysis.tuning.simulator import Simulator
 from mcbe._inclusion.symmetrising.models import Fitted
 from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._storage.journal import Journal
@@ -40,7 +42,9 @@ class Runs:
         notes = list(self.journal.recover_data()) if self.journal else []
         stored = self.journal.data(len(notes)) if self.journal else ()
         self._earlier = zip(stored, map(json.loads, notes), strict=False)
+        # The last run's sums, and its model unless that run was done before a resume.
         self.sums = Sums()
+        self.last: Fitted | None = None
 
     def _pieces(self, points: Array) -> Iterator[tuple[bytes, dict[str, Any]]]:
         done = 0
@@ -50,6 +54,7 @@ class Runs:
         if done == len(self.tasks):
             return
         work = replace(self.simulator, points=tuple(map(self.calibrate, points)))
+        self.last = work.points[-1] if work.points else None
         left = itertools.islice(self.tasks, done, None)
         with (
             Clock("tune") as clock,
@@ -62,23 +67,36 @@ class Runs:
                 yield data, sums
 
     def __call__(self, points: Array) -> Array:
+        like, unlike = self._densities(points)
+        if unlike is not None:
+            return np.asarray(unlike[1:] - like[1:])
+        ratios = like[1:] / like[0]
+        return np.array([x * self.correction(p) for x, p in zip(ratios, points, strict=True)])
+
+    def closed_form(self) -> ClosedForm:
+        """From a count of the events as they are. Within a bin, pairs are taken to grow as Q²."""
+        (like, unlike), (q, weights) = self._densities(np.empty(0)), within_bins(self.data)
+        shares = weights * q**2 / (q**2 @ weights)[:, None]
+        if unlike is not None:
+            return ClosedForm(unlike[0] - like[0], -like[0, 0], q, shares, self.correction)
+        if (empty := ~(like[0] > 0).all(axis=0)).any():
+            raise ValueError(
+                f"the events have almost no pairs in the bin from {self.data.low[empty][0]:g} GeV; "
+                "give more events, or a narrower fit_range"
+            )
+        return ClosedForm(np.ones(like[0].shape), np.ones(len(q)), q, shares, self.correction)
+
+    def _densities(self, points: Array) -> tuple[Array, Array | None]:
+        """Like-sign and unlike-sign pairs, in the events as they are and then at each point."""
         total, self.sums = np.zeros(()), Sums()
         for data, sums in self._pieces(points):
             total = total + np.load(io.BytesIO(data))
             self.sums.add(sums)
         if not total.ndim or (used := total[0, :, -1] != 0).sum() < _FEW_GROUPS:
             raise ValueError("there are too few accepted events to tune; check the selection")
-        whole = total.sum(axis=1, keepdims=True)
+        whole, binning = total.sum(axis=1, keepdims=True), self.simulator.binning
         replicas = np.concatenate([whole, whole - total[:, used]], axis=1)
-        bins = np.searchsorted(self.simulator.binning.edges, self.data.low)
-        density = replicas[..., bins] / replicas[..., -1:]
-        if self.simulator.binning.opposites is not None:
-            return np.asarray(density[1:])
-        if (empty := ~(density[0] > 0).all(axis=0)).any():
-            raise ValueError(
-                f"the events have almost no pairs in the bin from {self.data.low[empty][0]:g} GeV; "
-                "give more events, or a narrower fit_range"
-            )
-        return np.array(
-            [x / density[0] * self.correction(p) for x, p in zip(density[1:], points, strict=True)]
-        )
+        bins, density = np.searchsorted(binning.edges, self.data.low), replicas / replicas[..., -1:]
+        if binning.opposites is None:
+            return density[..., bins], None
+        return density[..., bins], density[..., bins + len(binning.edges) - 1]

@@ -1,9 +1,10 @@
 """The search for a tune's parameters, which are ln σ, λ, α, the power of n in σ, and a norm.
 
-A scan in σ finds the region. Runs in a box then fix a quadratic for each bin, and the box moves
-until the minimum is well inside. A run there checks the quadratic; if that fails, the box shrinks.
+A closed form finds the region. Runs in a box then correct it, and the box moves until the minimum
+is inside. A run there checks the result; if that fails, the box shrinks.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +13,30 @@ from mcbe._analysis.correlating.counts import jackknife_error, scatter
 from mcbe._analysis.fitting import minuit
 from mcbe._analysis.fitting.curve import lopsided_doubt
 from mcbe._analysis.fitting.measurement import Measurement
-from mcbe._analysis.tuning.response import Surface, design
+from mcbe._analysis.tuning.response import Box, ClosedForm, Surface
 from mcbe._analysis.tuning.runs import Runs
 from mcbe._support.checks import Array
 
 NAMES = ("sigma", "strength", "alpha", "sigma_power", "norm")
 # The first four need runs. The norm only multiplies their result.
-_SIMULATED = 4
-# Half the sides of a box in which a quadratic is usually good, and the most boxes to try.
-_NEAR, _ROUNDS = np.array([0.22, 0.2, 0.3, 0.2]), 10
-# The scan has this many σ, and otherwise these values where they are allowed.
-_SCANNED, _TYPICAL = 9, np.array([0.0, 0.7, 1.6, -0.2, 1.0])
-# A minimum is well inside up to this share of the half side. A box that fails shrinks by the next.
-_INSIDE, _SHRINK = 0.8, 0.6
+_SIGMA, _STRENGTH, _ALPHA, _POWER, _SIMULATED = range(5)
+# A box lies along the axes of the covariance. Half a side is this many errors of a single run, so
+# that its slopes stand out from the noise.
+_ERRORS_IN_A_BOX = 3
+# But it is at most this long, within which a quadratic is usually good, and at least that share.
+_WIDEST, _NARROWEST = np.array([0.3, 0.3, 0.45, 0.2]), 0.25
+# The search corrects the closed form with this many single runs, and tries up to so many boxes.
+_SINGLE_RUNS, _ROUNDS = 2, 8
+# A larger error than this is only rough.
+_ROUGH = np.array([0.22, 0.2, 0.3, 0.2])
+# The closed form's fit starts from this many σ, and otherwise from these values, if allowed.
+_STARTS, _TYPICAL = 9, np.array([0.0, 0.7, 1.6, -0.2, 1.0])
+# The closed form's λ stands for hλ, which can exceed 1 in dense events.
+_HIGHEST_PEAK = 5.0
+# A run with a smaller λ says too little about h.
+_FAINTEST = 0.3
+# A minimum counts as inside up to this many half sides. If it fails its check, the box shrinks.
+_INSIDE, _SHRINK = 1.2, 0.6
 # The check fails if it would move a parameter by this many of its own errors, and also by the
 # second share of the parameter's error.
 _SIGNIFICANT, _HARMFUL = 3.0, 0.5
@@ -38,6 +50,12 @@ class Limits(NamedTuple):
     def free(self) -> Array:
         return np.asarray(self.high > self.low)
 
+    def within(self, index: int, low: float, high: float) -> "Limits":
+        """With these in place of one parameter's."""
+        ends = np.array(self)
+        ends[:, index] = low, high
+        return Limits(*ends)
+
 
 class Found(NamedTuple):
     """The best point with its covariance, the replicas of a run there, and any doubts."""
@@ -50,82 +68,106 @@ class Found(NamedTuple):
 
 
 def search(runs: Runs, data: Measurement, limits: Limits) -> Found:
-    centre, half, curve = _scan(runs, data, limits), _NEAR, None
+    form, scale = runs.closed_form(), 1.0
+    minimum, curve = _first_minimum(runs, form, limits), None
     for _ in range(_ROUNDS):
-        box, curve = _Box(runs, data, limits, centre, half), None
-        centre, doubt = (
-            box.point,
-            "the search did not settle; give more events, or free fewer parameters",
-        )
-        if not box.holds_minimum():
+        trial, curve = _Trial(runs, form, limits, minimum, scale), None
+        minimum = trial.minimum
+        doubt = "the search did not settle; give more events, or free fewer parameters"
+        if not trial.is_inside():
             continue
-        curve = centre[-1] * runs(centre[None, :_SIMULATED])[0]
-        if box.is_confirmed_by(curve):
-            return box.found(curve, [])
-        half = _SHRINK * half
+        curve = trial.run_at_minimum()
+        if trial.is_confirmed_by(curve):
+            return trial.found(curve, [])
+        scale *= _SHRINK
         doubt = "a run at the result departs from the approximation that found it, so it may be off"
-    if curve is None:
-        curve = centre[-1] * runs(centre[None, :_SIMULATED])[0]
-    return box.found(curve, [doubt])
+    return trial.found(trial.run_at_minimum() if curve is None else curve, [doubt])
 
 
-def _scan(runs: Runs, data: Measurement, limits: Limits) -> Array:
-    """The effect is about linear in λ, so one scan in σ finds the region of both."""
-    (low, high), points = limits, np.tile(np.clip(_TYPICAL, *limits), (_SCANNED + 1, 1))
-    places = (np.arange(_SCANNED) + 0.5) / _SCANNED
-    points[:-1, 0], points[-1, :2] = low[0] + places * (high[0] - low[0]), (low[0], 0.0)
-    *curves, none = runs(points[:, :_SIMULATED])
-    norm = points[0, -1]
-    if limits.free[-1]:  # The outer half of the range is nearly the plateau.
-        outer = slice(len(data.value) // 2, None)
-        norm = np.clip(
-            np.median(data.value[outer]) / (np.median(none[0][outer]) or 1), low[-1], high[-1]
-        )
-    trials = []
-    for point, curve in zip(points, curves, strict=False):
+def _fitted(
+    model: Callable[[Array], Array], data: Measurement, error: Array, limits: Limits, starts: Array
+) -> minuit.Minimum:
+    """`model` takes the simulated parameters, and the norm multiplies it."""
+
+    def residuals(point: Array) -> Array:
+        return np.asarray((point[-1] * model(point[:_SIMULATED]) - data.value) / error)
+
+    spans = list(zip(limits.low, limits.high + ~limits.free, strict=True))
+    return minuit.least_squares(minuit.Problem(residuals, spans, limits.free), list(starts))
+
+
+def _first_minimum(runs: Runs, form: ClosedForm, limits: Limits) -> minuit.Minimum:
+    """From the closed form, corrected by single runs. It knows nothing of the power of n."""
+    data, typical = runs.data, np.clip(_TYPICAL, *limits)
+    starts, places = np.tile(typical, (_STARTS, 1)), (np.arange(_STARTS) + 0.5) / _STARTS
+    starts[:, _SIGMA] = limits.low[_SIGMA] + places * (limits.high - limits.low)[_SIGMA]
+    limits = limits.within(_POWER, typical[_POWER], typical[_POWER])
+    rough = limits.within(_ALPHA, typical[_ALPHA], typical[_ALPHA])
+    error = np.hypot(data.error, jackknife_error(form.plain))
+    best = _fitted(form, data, error, rough.within(_STRENGTH, 0.0, _HIGHEST_PEAK), starts)
+    for left in reversed(range(_SINGLE_RUNS)):
+        point = np.clip(best.values, *limits)[:_SIMULATED]
+        point[_STRENGTH] = max(point[_STRENGTH], min(_FAINTEST, limits.high[_STRENGTH]))
+        (curve,) = runs(point[None])
         error = np.hypot(data.error, jackknife_error(curve))
-        effect, wanted = (curve[0] - none[0]) / error, (data.value / norm - none[0]) / error
-        strength = np.clip(
-            point[1] * (effect @ wanted) / max(effect @ effect, 1e-300), low[1], high[1]
-        )
-        chi2 = np.square(effect * strength / (point[1] or 1) - wanted).sum()
-        trials.append((chi2, [point[0], strength, *point[2:_SIMULATED], norm]))
-    return np.array(min(trials)[1])
+        corrected = _corrected(form, point, curve[0], error)
+        start = np.clip(best.values, *limits)[None]
+        best = _fitted(corrected, data, error, rough if left else limits, start)
+    return best
 
 
-class _Box:
-    """Runs around a centre, the quadratic through them, and its minimum."""
+def _corrected(
+    form: ClosedForm, point: Array, run: Array, error: Array
+) -> Callable[[Array], Array]:
+    """The closed form, with what it misses of one run added in proportion to the volume."""
+    form = form.matched(point[None], run[None], error)
+    missed = form.smooth_part(point, run - form(point), error) / (form.volume(point) or 1.0)
+    return lambda x: form(x) + form.volume(x) * missed
 
-    def __init__(self, runs: Runs, data: Measurement, limits: Limits, centre: Array, half: Array):
-        self.data, self.limits, self.half = data, limits, half
-        low, high = (x[:_SIMULATED] for x in limits)
-        self.start = np.maximum(np.minimum(centre[:_SIMULATED] - half, high - 2 * half), low)
-        self.stop = np.minimum(self.start + 2 * half, high)
-        points = design(self.start, self.stop)
-        self.surface = Surface(points, runs(points))
-        self.error = np.hypot(data.error, jackknife_error(self.model(centre)))
-        # The quadratic may be carried half a box further.
-        lows = np.append(np.maximum(self.start - half, low), limits.low[-1])
-        highs = np.append(np.minimum(self.stop + half, high), limits.high[-1]) + ~limits.free
-        problem = minuit.Problem(self.residuals, list(zip(lows, highs, strict=True)), limits.free)
-        start = np.append((self.start + self.stop) / 2, centre[-1])
-        self.minimum = minuit.least_squares(problem, [start])
+
+def _box_around(minimum: minuit.Minimum, limits: Limits, scale: float) -> Box:
+    """Data often fix one combination of σ, λ and α far better than another."""
+    free, slopes = limits.free[:_SIMULATED], np.zeros((len(minimum.jacobian), len(NAMES)))
+    slopes[:, minimum.problem.free] = minimum.jacobian
+    slopes = slopes[:, :_SIMULATED][:, free] * _WIDEST[free]
+    precisions, axes = np.linalg.eigh(slopes.T @ slopes)
+    errors = np.sqrt(2 / np.maximum(precisions, 1e-300))  # of the data and of one run
+    sides = np.zeros((_SIMULATED, free.sum()))
+    sides[free] = _WIDEST[free, None] * axes * np.clip(_ERRORS_IN_A_BOX * errors, _NARROWEST, 1)
+    box = Box(np.clip(minimum.values, *limits)[:_SIMULATED], scale * sides)
+    return box.slid_within(limits.low[:_SIMULATED], limits.high[:_SIMULATED])
+
+
+class _Trial:
+    """Runs in a box around an earlier minimum, the response through them, and its own minimum."""
+
+    def __init__(
+        self, runs: Runs, form: ClosedForm, limits: Limits, earlier: minuit.Minimum, scale: float
+    ) -> None:
+        self.runs, self.limits, self.box = runs, limits, _box_around(earlier, limits, scale)
+        low, high = limits.low[:_SIMULATED], limits.high[:_SIMULATED]
+        values = runs(points := np.clip(self.box.design(), low, high))
+        error = np.hypot(runs.data.error, jackknife_error(values.mean(axis=0)))
+        self.surface = Surface(self.box, points, values, form, error)
+        near = limits
+        for i, reach in enumerate(1.5 * np.abs(self.box.sides).sum(axis=1)):
+            ends = np.clip(self.box.centre[i] + np.array([-reach, reach]), low[i], high[i])
+            near = near.within(i, *ends)
+        start = np.clip(earlier.values, *near)[None]
+        self.minimum = _fitted(lambda x: self.surface(x)[0], runs.data, error, near, start)
         self.point = np.clip(self.minimum.values, *limits)
         # How the free parameters follow a change of the bins.
-        self.response = np.linalg.pinv(self.minimum.jacobian) / self.error
+        self.response = np.linalg.pinv(self.minimum.jacobian) / error
         self.covariance = self._covariance()
 
     def model(self, point: Array) -> Array:
         return np.asarray(point[-1] * self.surface(point[:_SIMULATED]))
 
-    def residuals(self, point: Array) -> Array:
-        return np.asarray((self.model(point)[0] - self.data.value) / self.error)
+    def is_inside(self) -> bool:
+        return bool((np.abs(self.box.place_of(self.point[:_SIMULATED])) <= _INSIDE).all())
 
-    def holds_minimum(self) -> bool:
-        (low, high), point = (x[:_SIMULATED] for x in self.limits), self.point[:_SIMULATED]
-        margin = (1 - _INSIDE) * self.half
-        above = (point >= self.start + margin) | (self.start == low)
-        return bool((above & ((point <= self.stop - margin) | (self.stop == high))).all())
+    def run_at_minimum(self) -> Array:
+        return np.asarray(self.point[-1] * self.runs(self.point[None, :_SIMULATED])[0])
 
     def is_confirmed_by(self, curve: Array) -> bool:
         shifts = (curve - self.model(self.point)) @ self.response.T
@@ -135,7 +177,7 @@ class _Box:
 
     def _covariance(self) -> Array:
         """Of the free parameters: from the data, the simulation, and the quadratic's misfit."""
-        data, deviations = self.data, scatter(self.model(self.point))
+        data, deviations = self.runs.data, scatter(self.model(self.point))
         simulated = deviations @ self.response.T
         # A table gives no correlations between its bins. Pairs share events in the data as they do
         # in the simulation, so the simulation's correlations stand in, if they enlarge the error.
@@ -145,7 +187,7 @@ class _Box:
             (self.response * data.error**2) @ self.response.T, alike.T @ alike, key=np.linalg.det
         )
         excess = self.surface.excess_misfit(self.response)
-        return np.asarray(measured + simulated.T @ simulated + np.diag(excess))
+        return np.asarray(measured + simulated.T @ simulated + excess)
 
     def found(self, curve: Array, doubts: list[str]) -> Found:
         free, (low, high) = self.limits.free, self.limits
@@ -155,11 +197,11 @@ class _Box:
         for i in np.flatnonzero(free).tolist():
             if min(self.point[i] - low[i], high[i] - self.point[i]) < 1e-3:
                 doubts.append(f"{NAMES[i]} is at the limit of its range, so its error is one-sided")
-            elif i < _SIMULATED and errors[i] > _NEAR[i]:
+            elif i < _SIMULATED and errors[i] > _ROUGH[i]:
                 doubts.append(f"the data hardly constrain {NAMES[i]}, so its error is only rough")
             elif interval := self._unbounded().lopsided(i, errors[i]):
                 ends = np.clip(interval, low[i], high[i])
-                lower, upper = (np.exp(ends) if i == 0 else ends).tolist()
+                lower, upper = (np.exp(ends) if i == _SIGMA else ends).tolist()
                 intervals[NAMES[i]] = lower, upper
         doubts += [lopsided_doubt(intervals)] if intervals else []
         return Found(self.point, covariance, curve, intervals, doubts)

@@ -8,7 +8,7 @@ import shlex
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +21,9 @@ from mcbe._analysis.fitting.coulomb import Coulomb
 from mcbe._analysis.fitting.curve import POOR, shape
 from mcbe._analysis.fitting.fit import checked_range, within_bins
 from mcbe._analysis.fitting.measurement import Measurement, Reading, read_measurement
-from mcbe._analysis.tuning.response import Simulator, correlation_at
 from mcbe._analysis.tuning.runs import Runs
 from mcbe._analysis.tuning.search import NAMES, Found, Limits, search
+from mcbe._analysis.tuning.simulator import Simulator, correlation_at
 from mcbe._analysis.tuning.tuned import Tuned
 from mcbe._events.batch import batches
 from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
@@ -46,7 +46,7 @@ from mcbe._support.workers import check_workers
 # The ranges of λ, α, the power and the norm, where they are free.
 _SPANS = (0, 1), (0.5, 2), (-1, 0.5), (0.2, 5)
 # Raised with each change of the runs that the search asks for.
-_SEARCH = 2
+_SEARCH = 3
 
 
 def tune(
@@ -85,9 +85,9 @@ def tune(
 ) -> Tuned:
     """Find the σ and λ with which `symmetrise` best describes a measurement.
 
-    A scan in σ finds the region. Runs around the best point then fix a quadratic for each bin,
-    and the box moves until the minimum is well inside and a run there confirms it. That takes about
-    25 runs for σ and λ.
+    A fit of the peak's closed form finds the region. Runs in a box around it then correct that
+    form, and the box moves until the minimum is inside and a run there confirms it. That takes
+    about 12 runs for σ and λ, and 18 with α.
 
     Parameters
     ----------
@@ -158,13 +158,11 @@ def tune(
     settings |= {"observable": observable, "metric": metric, "model": model, "axis": axis}
     settings |= {"steps": request.steps, "seed": seed, "coulomb": bool(coulomb), "search": _SEARCH}
     settings |= {"limits": np.array(limits).tolist(), "measurement": np.transpose(data).tolist()}
-    sample = first_sample(source.peek(), selection, model)
+    fitted_to = Fitted.for_each(first_sample(source.peek(), selection, model), request, seed)
 
     def calibrate(point: Array) -> Fitted:
         with limited_threads(jobs):
-            return Fitted.of(
-                sample, replace(request, correlation=correlation_at(point, metric)), seed
-            )
+            return fitted_to(correlation_at(point, metric))
 
     with ExitStack() as stack:
         journal = None
@@ -175,7 +173,8 @@ def tune(
         simulator = Simulator(acceptance, binning, seed)
         runs = Runs(simulator, calibrate, data, _tasks(source), journal, jobs, executor, correction)
         found = search(runs, data, limits)
-        doubts += [*inherited_warnings(source), *calibrate(found.point[:4]).doubts(runs.sums)]
+        last = runs.last or calibrate(found.point[:4])
+        doubts += [*inherited_warnings(source), *last.doubts(runs.sums)]
         result = _result(found, reading._replace(data=data), limits, doubts, source, settings)
         if path is not None:
             write_json(path, result._as_dict())

@@ -46,12 +46,12 @@ def column(values: Any, role: str) -> Column:
     """From an Awkward array, a flat sequence, or a sequence of sequences."""
     if is_awkward(values):
         ak = _awkward()
-        if ak.any(ak.is_none(values)) or ak.any(ak.is_none(values, axis=-1)):
+        parts = [values] if values.ndim == 1 else [ak.flatten(values), ak.num(values)]
+        masked = [ak.to_numpy(part) for part in parts]
+        if any(map(np.ma.is_masked, masked)):
             raise ValueError(f"the field for {role} has missing values; drop them first")
-        if values.ndim == 1:
-            return Column(np.asarray(ak.to_numpy(values, allow_missing=False)))
-        flat = ak.to_numpy(ak.flatten(values, axis=None))
-        return Column(flat, ak.to_numpy(ak.num(values), allow_missing=False))
+        flat, *counts = map(np.asarray, masked)
+        return Column(flat.ravel() if counts else flat, *counts)
     if np.ndim(values[:1] if isinstance(values, list | tuple) else values) == 0:
         return Column(np.atleast_1d(values))
     if len(values) and np.ndim(values[0]):

@@ -1,7 +1,7 @@
 """The table of models, and what a calibrated one does to a batch of events."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self
 
 from mcbe._events.batch import Batch
@@ -11,6 +11,7 @@ from mcbe._inclusion.symmetrising.global_model.model import GlobalModel
 from mcbe._inclusion.symmetrising.local_model.model import LocalModel
 from mcbe._inclusion.symmetrising.report import Factor, Sums
 from mcbe._inclusion.symmetrising.task import Draws, Request, Sample, Task
+from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._particles.event import Event, trusted
 from mcbe._support.checks import Array
 
@@ -34,6 +35,10 @@ WHOLE, WIDE = Limits(20_000, 100_000, 600_000), Limits(60_000, 450_000, 3_000_00
 class Model(Protocol):
     @classmethod
     def fit(cls, first: Sample, request: Request, seed: int) -> Self: ...
+
+    @staticmethod
+    def depends_on_correlation() -> bool:
+        """Whether σ, λ and α enter `fit`."""
 
     def move(self, task: Task, request: Request, draws: Draws) -> tuple[Array, Sums]:
         """New momenta for all particles, and the sums that `run_doubts` reads."""
@@ -79,6 +84,16 @@ class Fitted:
     def of(cls, first: tuple[Batch, Batch], request: Request, seed: int) -> "Fitted":
         sample = Sample(*(Task.of(batch, request) for batch in first))
         return cls(request, MODELS[request.model].fit(sample, request, seed))
+
+    @classmethod
+    def for_each(
+        cls, first: tuple[Batch, Batch], request: Request, seed: int
+    ) -> Callable[[EventCorrelation], "Fitted"]:
+        """`of` for any correlation. A model that does not depend on it is calibrated once."""
+        if MODELS[request.model].depends_on_correlation():
+            return lambda given: cls.of(first, replace(request, correlation=given), seed)
+        model = cls.of(first, request, seed).model
+        return lambda given: cls(replace(request, correlation=given), model)
 
     def move(self, batch: Batch, draws: Draws, *, audited: bool = True) -> tuple[Array, Sums]:
         task = Task.of(batch, self.request)

@@ -128,6 +128,9 @@ def _variables(block: _Block, decimal: str) -> Iterator[Variable]:
     )
     if not measured:
         raise ValueError(f"no column holds an error, among {', '.join(titles)}; name one 'error'")
+    for i in owner:
+        if np.isnan(data[i][0]).all():
+            unused += (f"{titles[i]} (empty)",)
     for v in measured:
         sizes = {i: _absolute(titles[i], *data[i], data[v][0]) for i in owner if owner[i] == v}
         errors = _paired([(titles[i], size) for i, size in sizes.items()])

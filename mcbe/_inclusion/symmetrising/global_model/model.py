@@ -107,6 +107,10 @@ class GlobalModel(NamedTuple):
         few = max(min(int(np.searchsorted(starts, _JUDGED_PARTICLES)), _JUDGED_EVENTS), 1)
         return cls(spectrum, crowding, size, means, misfit(request.axis, starts[: few + 1], p))
 
+    @staticmethod
+    def depends_on_correlation() -> bool:
+        return False
+
     def move(self, task: Task, request: Request, draws: Draws) -> tuple[Array, Sums]:
         frames = frames_of(request.axis, task.starts, task.momenta)
         _, pt, y, normal, slots = Bosons.of(task, frames, self.spectrum)

@@ -35,6 +35,10 @@ class LocalModel(NamedTuple):
 
         return cls(*calibrate(first, request, pilot))
 
+    @staticmethod
+    def depends_on_correlation() -> bool:
+        return True
+
     def move(self, task: Task, request: Request, draws: Draws) -> tuple[Array, Sums]:
         (momenta,), report = _move(self.fugacity, task, request, draws, 1)
         free, moved, drift, in_long_cycles, cycles, undone, recoil = report.T
