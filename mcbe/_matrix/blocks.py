@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcbe._support.checks import Array, MethodError, real_array
-from mcbe._support.jit import kernel
+from mcbe._support.jit import inner_kernel, kernel
 
 MAX_PARTICLES = 20_000
 # Larger blocks of a sparse matrix stay sparse, and are never swept.
@@ -113,14 +113,14 @@ def require_nonnegative(A: Any, user: str) -> None:
         )
 
 
-@kernel
+@inner_kernel
 def _symmetrise(A: Array) -> tuple[int, int]:
     """Average away rounding differences; return the first pair that differs by more."""
-    root = np.sqrt(np.abs(np.diag(A)))
     for i in range(len(A)):
         for k in range(i):
             if A[i, k] != A[k, i]:
-                if abs(A[i, k] - A[k, i]) > _ROUNDING * max(abs(A[i, k]), root[i] * root[k]):
+                scale = math.sqrt(abs(A[i, i])) * math.sqrt(abs(A[k, k]))
+                if abs(A[i, k] - A[k, i]) > _ROUNDING * max(abs(A[i, k]), scale):
                     return k, i
                 A[i, k] = A[k, i] = 0.5 * A[i, k] + 0.5 * A[k, i]
     return -1, -1
@@ -130,10 +130,10 @@ def _symmetrise(A: Array) -> tuple[int, int]:
 def components(A: Array, epsilon: float) -> tuple[Array, Array]:
     """Clusters linked by |A_ik| > ε √|A_ii A_kk|: all indices by cluster, and where each starts."""
     n = len(A)
-    root = np.sqrt(np.abs(np.diag(A)))
-    seen = np.zeros(n, np.bool_)
-    order = np.empty(n, np.int64)
-    starts = np.zeros(n + 1, np.int64)
+    root, order = np.empty(n, np.float64), np.empty(n, np.int64)
+    seen, starts = np.zeros(n, np.int64), np.zeros(n + 1, np.int64)
+    for i in range(n):
+        root[i] = math.sqrt(abs(A[i, i]))
     head = tail = clusters = 0
     for first in range(n):
         if seen[first]:
@@ -156,7 +156,7 @@ def components(A: Array, epsilon: float) -> tuple[Array, Array]:
 
 @kernel
 def submatrix(A: Array, indices: Array) -> Array:
-    block = np.empty((len(indices), len(indices)))
+    block = np.empty((len(indices), len(indices)), np.float64)
     for i in range(len(indices)):
         for k in range(len(indices)):
             block[i, k] = A[indices[i], indices[k]]

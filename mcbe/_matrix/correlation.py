@@ -197,7 +197,7 @@ def out_side_long(p: Array, i: int, k: int) -> tuple[float, float, float]:
 def fill(p: Array, inverse: Array, metric: int, alpha: float, amplitude: float) -> Array:
     """The matrix of checked momenta."""
     n = len(p)
-    A = np.empty((n, n))
+    A = np.empty((n, n), np.float64)
     for i in range(n):
         A[i, i] = 1.0
         for k in range(i):

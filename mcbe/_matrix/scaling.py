@@ -10,6 +10,9 @@ import numpy as np
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
+# Some tens of steps usually do. The sparse form takes the second number, which gives about 1%.
+_MOST_STEPS, _SPARSE_STEPS = 2000, 12
+
 
 @kernel
 def sinkhorn(A: Array, tolerance: float) -> tuple[Array, Array, float]:
@@ -19,11 +22,14 @@ def sinkhorn(A: Array, tolerance: float) -> tuple[Array, Array, float]:
     (1 − μ)/2 a step, so soft modes cost nothing. The identity for per A holds for any d.
     """
     n = len(A)
-    d = np.empty(n)
+    d, sums = np.empty(n, np.float64), np.empty(n, np.float64)
     for i in range(n):
-        d[i] = 1 / math.sqrt(abs(A[i, i]) if A[i, i] != 0 else np.abs(A[i]).max())
-    sums = np.empty(n)
-    for _ in range(2000):
+        size = abs(A[i, i])
+        if size == 0:
+            for k in range(n):
+                size = max(size, abs(A[i, k]))
+        d[i] = 1 / math.sqrt(size)
+    for _ in range(_MOST_STEPS):
         worst = 0.0
         for i in range(n):
             total = 0.0
@@ -35,7 +41,7 @@ def sinkhorn(A: Array, tolerance: float) -> tuple[Array, Array, float]:
             break
         for i in range(n):
             d[i] /= math.sqrt(sums[i])
-    P = np.empty((n, n))
+    P = np.empty((n, n), np.float64)
     log_scale = 0.0
     for i in range(n):
         log_scale -= 2 * math.log(d[i])
@@ -47,7 +53,7 @@ def sinkhorn(A: Array, tolerance: float) -> tuple[Array, Array, float]:
 def sparse_sinkhorn(A: Any) -> tuple[Any, Array]:
     """P and d as above, to about 1%, for compressed rows with a positive diagonal."""
     d = A.diagonal() ** -0.5
-    for _ in range(12):
+    for _ in range(_SPARSE_STEPS):
         d = np.sqrt(d / (A @ d))
     P = A.copy()
     P.data *= d[P.indices] * d.repeat(np.diff(P.indptr))

@@ -71,8 +71,9 @@ def partial_sum(P: Array, start: int, stop: int) -> tuple[float, float]:
     """The sum of Glynn's terms, and of their squares, over part of the Gray code."""
     n = len(P)
     tabulated = min(TABLE_ROWS, n - 1)
-    table, totals = aligned_zeros(n, LANES), aligned_zeros(2, LANES)
-    parity = np.ones(LANES)
+    table, totals = aligned_zeros(n, LANES, np.float64), aligned_zeros(2, LANES, np.float64)
+    parity = np.empty(LANES)
+    parity[0] = 1.0
     for bit in range(tabulated):
         half = 1 << bit
         for lane in range(half):
@@ -127,8 +128,8 @@ def complex_partial_sum(P: Array, start: int, stop: int) -> tuple[float, float]:
         code = (step ^ (step >> 1)) << 1
         changed = code ^ (((step - 1) ^ ((step - 1) >> 1)) << 1)
         fresh = (step - start) % RUN == 0
-        for k in range(n if fresh else 0):
-            sums[k] = 0.0
+        if fresh:
+            sums[:] = 0.0
         for i in range(n - tabulated):
             if fresh or changed >> i & 1:
                 delta = (-1.0 if code >> i & 1 else 1.0) * (1 if fresh else 2)

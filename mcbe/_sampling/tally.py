@@ -8,11 +8,13 @@ import math
 import numpy as np
 
 from mcbe._support.checks import Array
-from mcbe._support.jit import kernel
+from mcbe._support.jit import inner_kernel
 
 # The Pareto fit uses the largest 3√N weights, up to this many.
 TAIL = 1024
 MIN_FOR_TAIL = 100
+# The running estimate is kept at counts this factor apart, so that this many rows reach past 10¹⁵.
+_SPACING, _MOST_ROWS = 1.15, 256
 
 _COUNT, _SHIFT, _MEAN, _SPREAD, _SIZE, _MARK = range(6)
 
@@ -27,11 +29,11 @@ class Tally:
 
     def add(self, log_weights: Array, signs: Array | None = None) -> None:
         signs = np.ones(len(log_weights)) if signs is None else signs
-        rows, valid = _fold(self._state, log_weights, signs)
-        if not valid:
+        rows = np.empty((_MOST_ROWS, 3))
+        if (filled := _fold(self._state, log_weights, signs, rows)) < 0:
             raise ValueError("a sampler returned a log-weight of NaN or +infinity")
-        if len(rows):
-            self._history.append(rows)
+        if filled:
+            self._history.append(rows[:filled].copy())
         if len(self._largest) > TAIL:
             log_weights = log_weights[log_weights > self._largest[0]]
         self._largest = np.concatenate([self._largest, log_weights])
@@ -101,7 +103,7 @@ class Tally:
         return rows[:-1] if len(rows) > 1 and rows[-2, 0] == rows[-1, 0] else rows
 
 
-@kernel
+@inner_kernel
 def _summary(state: Array) -> tuple[float, float, float]:
     count, mean = state[_COUNT], abs(state[_MEAN])
     if mean == 0:
@@ -110,14 +112,16 @@ def _summary(state: Array) -> tuple[float, float, float]:
     return count, state[_SHIFT] + math.log(mean), error
 
 
-@kernel
-def _fold(state: Array, log_weights: Array, signs: Array) -> tuple[Array, bool]:
-    """Welford's update, in units of the largest weight so far."""
-    rows = np.empty((256, 3))
+@inner_kernel
+def _fold(state: Array, log_weights: Array, signs: Array, rows: Array) -> int:
+    """Welford's update, in units of the largest weight so far.
+
+    Return how many `rows` of the running estimate it filled, or −1 for an impossible weight.
+    """
     filled = 0
     for i in range(len(log_weights)):
         if not log_weights[i] < np.inf:
-            return rows[:0], False
+            return -1
         if log_weights[i] > state[_SHIFT]:
             factor = math.exp(state[_SHIFT] - log_weights[i])
             state[_SHIFT] = log_weights[i]
@@ -135,11 +139,10 @@ def _fold(state: Array, log_weights: Array, signs: Array) -> tuple[Array, bool]:
         if state[_COUNT] >= state[_MARK]:
             rows[filled, 0], rows[filled, 1], rows[filled, 2] = _summary(state)
             filled += 1
-            state[_MARK] = 1.15 * state[_COUNT]
-    return rows[:filled].copy(), True
+            state[_MARK] = _SPACING * state[_COUNT]
+    return filled
 
 
-@kernel
 def _pareto_shape(excess: Array) -> float:
     """Fit a generalised Pareto law to sorted excesses (Zhang and Stephens), as PSIS does.
 
@@ -148,17 +151,15 @@ def _pareto_shape(excess: Array) -> float:
     size = len(excess)
     quartile = excess[int(size / 4 + 0.5) - 1]
     if not excess[-1] > 1e-13:
-        return np.nan  # The largest weights are equal.
+        return math.nan  # The largest weights are equal.
     if not quartile > 0:
         # Ties, or a largest weight so far ahead that the others underflow.
-        return np.inf if excess[size // 2] == 0 and excess[-1] == 1 else np.nan
+        return math.inf if excess[size // 2] == 0 and excess[-1] == 1 else math.nan
     points = 30 + int(math.sqrt(size))
-    rate = np.empty(points)
-    likelihood = np.empty(points)
-    for j in range(points):
-        rate[j] = 1 / excess[-1] + (1 - math.sqrt(points / (j + 0.5))) / (3 * quartile)
-        shape = np.log1p(-rate[j] * excess).mean()
-        likelihood[j] = size * (math.log(-rate[j] / shape) - shape - 1) if shape else -np.inf
-    posterior = np.exp(likelihood - likelihood.max())
-    shape = np.log1p(-(rate * posterior).sum() / posterior.sum() * excess).mean()
+    with np.errstate(all="ignore"):
+        rates = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
+        shapes = np.log1p(np.outer(-rates, excess)).mean(axis=1)
+        likelihood = np.where(shapes, size * (np.log(-rates / shapes) - shapes - 1), -np.inf)
+        posterior = np.exp(likelihood - likelihood.max())
+        shape = float(np.log1p(-(rates @ posterior) / posterior.sum() * excess).mean())
     return (size * shape + 5) / (size + 10)  # Ten observations' worth of a prior at k = 0.5.

@@ -13,7 +13,7 @@ import numpy as np
 from mcbe._integral.saddle import Saddle
 from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
 from mcbe._permutations.sweep.rows import scaled
-from mcbe._permutations.sweep.sweep import Plan, plain_seconds
+from mcbe._permutations.sweep.sweep import Sweeper, plain_seconds
 from mcbe._sampling.protocol import Estimator, Outcome
 from mcbe._sampling.sampler import Forecast, Sampler, best_in_time
 from mcbe._support.checks import Array, MethodError
@@ -172,7 +172,7 @@ def _signed_runners(A: Array, rtol: float, rng: np.random.Generator) -> list[_Ru
 
 def _sweep_runner(P: Array, log_scale: float, rtol: float, rng: np.random.Generator) -> _Runner:
     def pilots() -> Iterator[Forecast]:
-        yield from sweep_sampler(Plan.of(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
+        yield from sweep_sampler(Sweeper.of(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
 
     first = PILOT_SWEEPS * plain_seconds(len(P), float((P > 1e-4).sum()), FIRST_WIDTH)
     return _Runner("sweep", pilots(), first + 5e-11 * len(P) ** 3)

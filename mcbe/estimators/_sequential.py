@@ -11,7 +11,7 @@ import numpy as np
 
 from mcbe._integral.sequential.population import Factor, member_seconds
 from mcbe._integral.sequential.tilt import Tilt
-from mcbe._permutations.sweep.rows import best_order
+from mcbe._permutations.sweep.order import best_order
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import Forecast, Sampler
 from mcbe._sampling.stages import Target

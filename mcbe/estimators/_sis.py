@@ -8,7 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._permutations.sweep.rows import best_order, scaled
+from mcbe._permutations.sweep.order import best_order
+from mcbe._permutations.sweep.rows import scaled
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import Sampler, with_unseen
 from mcbe._sampling.tally import Tally

@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from mcbe._permutations.sweep.rows import scaled
-from mcbe._permutations.sweep.sweep import Plan
+from mcbe._permutations.sweep.sweep import Sweeper
 from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.sampler import MARGIN, Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally
@@ -57,10 +57,10 @@ class Sweep:
             raise ValueError(f"width is limited to {MAX_WIDTH:,}, got {self.width:,}")
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
-        plan, width = Plan.of(*scaled(A, self.name)), int(self.width or 1024)
-        if plan.wants_guide(SWEEPS * plan.seconds(width), width):
-            plan = plan.guided()
-        return sweep_sampler(plan, width, tune=self.width is None)
+        sweeper, width = Sweeper.of(*scaled(A, self.name)), int(self.width or 1024)
+        if sweeper.wants_guide(SWEEPS * sweeper.seconds(width), width):
+            sweeper = sweeper.with_guide()
+        return sweep_sampler(sweeper, width, tune=self.width is None)
 
 
 class Strain(NamedTuple):
@@ -85,24 +85,24 @@ class Strain(NamedTuple):
 
 
 def sweep_sampler(
-    plan: Plan, width: int, *, tune: bool = True, earlier: Strain | None = None
+    sweeper: Sweeper, width: int, *, tune: bool = True, earlier: Strain | None = None
 ) -> _SweepSampler:
     """`earlier` is the evidence of the pilots, which the verdict weighs with the run's own."""
     exact = []
 
     def draw(size: int, rng: np.random.Generator) -> Array:
-        log_values, nothing_dropped = plan.run(width, size, rng)
+        log_values, nothing_dropped = sweeper.run(width, size, rng)
         exact.append(nothing_dropped)
         return log_values
 
-    cost = plan.seconds(width)
+    cost = sweeper.seconds(width)
     return _SweepSampler(
         draw,
         samples=SWEEPS,
         batch=min(max(int(_BATCH_SECONDS / cost), 1), 256),
         pilot=PILOT_SWEEPS,
         cost=cost,
-        plan=plan,
+        sweeper=sweeper,
         width=width,
         tune=tune,
         earlier=earlier or Strain(),
@@ -119,8 +119,8 @@ class _Pilot(NamedTuple):
     seconds: float
 
     @classmethod
-    def of(cls, plan: Plan, width: int, rng: np.random.Generator) -> _Pilot:
-        sampler, start = sweep_sampler(plan, width), now()
+    def of(cls, sweeper: Sweeper, width: int, rng: np.random.Generator) -> _Pilot:
+        sampler, start = sweep_sampler(sweeper, width), now()
         outcome = sampler.run(PILOT_SWEEPS, rng)
         variance = outcome.samples * min(outcome.rel_error or 0.0, 1.0) ** 2
         return cls(sampler, outcome, variance, (now() - start) / max(outcome.samples, 1))
@@ -132,10 +132,10 @@ class _Pilot(NamedTuple):
 
     def width_for(self, rtol: float) -> float:
         """At which 16 sweeps would do: the variance falls at least as fast as 1/width."""
-        plan, wanted = self.sampler.plan, min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
-        sparseness = max(_DENSE_ROW - plan.rows.head_entries / len(plan.P), 0) / _DENSE_ROW
+        sweeper, wanted = self.sampler.sweeper, min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
+        sparseness = max(_DENSE_ROW - sweeper.head_entries / len(sweeper.P), 0) / _DENSE_ROW
         steepness = 1 + min(sparseness / 1.5, _MOST_STEEPNESS)
-        if plan.guide.stride:
+        if sweeper.guide:
             steepness = max(steepness, _GUIDED_STEEPNESS)
         return max(
             self.sampler.width * (self.variance / wanted) ** (1 / steepness), FIRST_WIDTH / 2
@@ -148,7 +148,7 @@ class _Pilot(NamedTuple):
             return _REACH_WILD
         if self.outcome.doubts:
             return _REACH_DOUBTFUL
-        return _REACH_GUIDED if self.sampler.plan.guide.stride else _REACH
+        return _REACH_GUIDED if self.sampler.sweeper.guide else _REACH
 
     def next_width(self, final: int, guide: bool) -> int:
         width = self.sampler.width
@@ -160,7 +160,7 @@ class _Pilot(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class _SweepSampler(Sampler):
-    plan: Plan
+    sweeper: Sweeper
     width: int
     tune: bool
     earlier: Strain
@@ -171,8 +171,10 @@ class _SweepSampler(Sampler):
             return Outcome(tally.log_mean, 0.0)
         # Sweeps can agree only because none met a rare set, which would weigh about 1/width.
         outcome = with_unseen(super().judge(tally, dof, wanted), 1 / self.width)
-        strain = self.earlier.with_run(tally.count, tally.rel_error, self.width, len(self.plan.P))
-        if strain.excessive or self.plan.rows.critical:
+        strain = self.earlier.with_run(
+            tally.count, tally.rel_error, self.width, len(self.sweeper.P)
+        )
+        if strain.excessive or self.sweeper.critical:
             return replace(outcome, doubts=(*outcome.doubts, POOR_LOOK_AHEAD))
         return outcome
 
@@ -187,39 +189,39 @@ class _SweepSampler(Sampler):
         if not self.tune:
             yield from super().forecasts(rtol, rng)
             return
-        plan, width, strain = self.plan, FIRST_WIDTH, Strain()
+        sweeper, width, strain = self.sweeper, FIRST_WIDTH, Strain()
         while True:
-            pilot = _Pilot.of(plan, width, rng)
+            pilot = _Pilot.of(sweeper, width, rng)
             if not (error := pilot.outcome.rel_error):
                 yield Forecast(Value(pilot.outcome.log_value), 1, 0.0, False, True, 0.0)
                 return
-            strain = strain.with_run(pilot.outcome.samples, error, width, len(plan.P))
+            strain = strain.with_run(pilot.outcome.samples, error, width, len(sweeper.P))
             forecast, guide, width = _forecast(pilot, strain, rtol)
             yield forecast
             if forecast.settled:
                 return
-            plan = plan.guided() if guide else plan
+            sweeper = sweeper.with_guide() if guide else sweeper
 
 
 def _forecast(pilot: _Pilot, strain: Strain, rtol: float) -> tuple[Forecast, bool, int]:
     """The run that a pilot calls for; and whether the next pilot gets a guide, and its width."""
-    clock, plan, width = current_clock(), pilot.sampler.plan, pilot.sampler.width
-    affordable = plan.width_in(_TIME_SHARE * clock.remaining / (SWEEPS * pilot.pace))
-    widest = min(max(int(1024 * _LONGEST_SECONDS / plan.seconds(1024)), 256), MAX_WIDTH)
+    clock, sweeper, width = current_clock(), pilot.sampler.sweeper, pilot.sampler.width
+    affordable = sweeper.width_in(_TIME_SHARE * clock.remaining / (SWEEPS * pilot.pace))
+    widest = min(max(int(1024 * _LONGEST_SECONDS / sweeper.seconds(1024)), 256), MAX_WIDTH)
     final, size = int(max(min(pilot.width_for(rtol), widest, affordable), 4)), SWEEPS
     if final == widest:
         size = max(math.ceil(MARGIN * pilot.variance * width / final / rtol**2), SWEEPS)
-    chosen = sweep_sampler(plan, final, earlier=strain)
-    guide = final > width and plan.wants_guide(size * chosen.cost, final)
+    chosen = sweep_sampler(sweeper, final, earlier=strain)
+    guide = final > width and sweeper.wants_guide(size * chosen.cost, final)
     measured, following = size * pilot.pace * chosen.cost, pilot.next_width(final, guide)
     hopeless = PILOT_SWEEPS * pilot.seconds > 1 and clock.refuses(measured / 4)
     forecast = Forecast(
         chosen,
         size,
         measured,
-        doubtful=strain.excessive or plan.rows.critical,
+        doubtful=strain.excessive or sweeper.critical,
         settled=hopeless or (final <= pilot.reach * width and not guide),
-        next_seconds=PILOT_SWEEPS * plan.seconds(following),
+        next_seconds=PILOT_SWEEPS * sweeper.seconds(following),
         pilot=pilot.outcome,
         hurried=affordable < width / 2,
     )

@@ -10,7 +10,7 @@ from support import event
 
 import mcbe
 from mcbe._permutations.sweep.rows import scaled
-from mcbe._permutations.sweep.sweep import Plan
+from mcbe._permutations.sweep.sweep import Sweeper
 from mcbe._sampling.stages import Target
 from mcbe.estimators import Sampler
 from mcbe.estimators._sweep import Strain, sweep_sampler
@@ -47,7 +47,7 @@ def test_the_error_of_a_lengthened_run_is_its_scatter():
 
 @pytest.mark.parametrize(("pilot_width", "flagged"), [(128, False), (4096, True)])
 def test_a_wider_run_outweighs_the_doubt_of_a_narrow_pilot(pilot_width, flagged):
-    plan = Plan.of(*scaled(event(40, 0, 8.0), "sweep"))
+    plan = Sweeper.of(*scaled(event(40, 0, 8.0), "sweep"))
     earlier = Strain().with_run(20, (1.5 * 40 / (20 * pilot_width)) ** 0.5, pilot_width, 40)
     assert earlier.excessive
     outcome = sweep_sampler(plan, 1024, earlier=earlier).run(16, np.random.default_rng(0))

@@ -14,7 +14,7 @@ from mcbe._permutations.annealing import worm
 from mcbe._permutations.annealing.groups import Groups
 from mcbe._permutations.annealing.partition import partition
 from mcbe._permutations.sweep.rows import scaled
-from mcbe._permutations.sweep.sweep import Plan
+from mcbe._permutations.sweep.sweep import Sweeper
 
 
 def chain_at_identity(tables):
@@ -69,8 +69,8 @@ def test_groups_find_clusters_and_ignore_a_faint_background():
 @pytest.mark.parametrize("guided", [False, True])
 def test_a_traced_sweep_has_the_exact_law_of_links(guided):
     A, rng = event(9, 1, 5.0), np.random.default_rng(0)
-    plan = Plan.of(*scaled(A, "sweep"))
-    plan = plan.guided() if guided else plan
+    plan = Sweeper.of(*scaled(A, "sweep"))
+    plan = plan.with_guide() if guided else plan
     log_values, holders = map(
         np.array, zip(*(plan.sample(2, rng) for _ in range(6000)), strict=True)
     )

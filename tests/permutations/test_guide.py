@@ -9,7 +9,7 @@ from support import RUNS, assert_calibrated, event, exact
 import mcbe
 from mcbe._permutations.sweep.guide import Guide
 from mcbe._permutations.sweep.rows import scaled
-from mcbe._permutations.sweep.sweep import Plan
+from mcbe._permutations.sweep.sweep import Sweeper
 from mcbe._support import lanes
 from mcbe._support.jit import kernel
 from mcbe.estimators._sweep import sweep_sampler
@@ -47,7 +47,7 @@ def test_the_guide_is_the_inverse_covariance_of_the_later_rows():
 @pytest.mark.parametrize(("n", "span", "width"), [(24, 3, 16), (70, 1, 40), (70, 40, 24)])
 def test_guided_sweeps_are_calibrated(n, span, width):
     x = np.random.default_rng(n).uniform(0, span, n)
-    plan = Plan.of(*scaled(mcbe.correlation_matrix(x, 0.5, alpha=1), "sweep")).guided()
+    plan = Sweeper.of(*scaled(mcbe.correlation_matrix(x, 0.5, alpha=1), "sweep")).with_guide()
     sampler = sweep_sampler(plan, width, tune=False)
     runs = [sampler.run(16, np.random.default_rng(seed)) for seed in range(RUNS)]
     assert_calibrated(runs, mcbe.known.exponential(x))
@@ -55,14 +55,14 @@ def test_guided_sweeps_are_calibrated(n, span, width):
 
 def test_a_guided_sweep_with_zeros_on_the_diagonal():
     A = event(20, 0, 3.0) * (1 - np.eye(20))
-    plan = Plan.of(*scaled(A, "sweep")).guided()
+    plan = Sweeper.of(*scaled(A, "sweep")).with_guide()
     result = sweep_sampler(plan, 256, tune=False).run(32, np.random.default_rng(0))
     assert abs(result.log_value - exact(A)) < 4 * result.rel_error < 0.02
 
 
 def test_a_guide_cuts_the_variance_in_a_dense_cloud():
     A = mcbe.correlation_matrix(np.random.default_rng(0).normal(size=(150, 3)), 0.6)
-    plain, rng = Plan.of(*scaled(A, "sweep")), np.random.default_rng(0)
-    without, within = (plan.run(32, 150, rng)[0].var() for plan in (plain, plain.guided()))
+    plain, rng = Sweeper.of(*scaled(A, "sweep")), np.random.default_rng(0)
+    without, within = (plan.run(32, 150, rng)[0].var() for plan in (plain, plain.with_guide()))
     assert without > 2 * within
     assert plain.wants_guide(10.0, 1024) and not plain.wants_guide(0.01, 32)

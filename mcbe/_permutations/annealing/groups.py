@@ -6,7 +6,7 @@ import numpy as np
 
 from mcbe._permutations.annealing.partition import partition
 from mcbe._permutations.sweep.rows import FAINT, scaled
-from mcbe._permutations.sweep.sweep import Plan
+from mcbe._permutations.sweep.sweep import Sweeper
 from mcbe._support.checks import Array
 
 LARGEST = 64
@@ -19,7 +19,7 @@ class Groups(NamedTuple):
 
     label: Array
     members: list[Array]
-    plans: list[Plan]
+    sweepers: list[Sweeper]
     log_alone: float
 
     @classmethod
@@ -30,23 +30,25 @@ class Groups(NamedTuple):
         quarter of the particles, so that annealing stays a method of another kind.
         """
         label = partition(P.multiply(P > FAINT).tocsr(), min(LARGEST, P.shape[0] // 4))
-        sizes, members, plans = np.bincount(label)[label], [], []
+        sizes, members, sweepers = np.bincount(label)[label], [], []
         waiting = np.lexsort((label, sizes))[(sizes == 1).sum() :]
         while len(waiting):
             last = label[waiting[:_SHARED][-1]]
             own, waiting = np.split(waiting, [np.flatnonzero(label[waiting] == last)[-1] + 1])
             block = P[own][:, own].toarray() * (label[own, None] == label[own])
             members.append(own)
-            plans.append(Plan.of(*scaled(block, "annealed")))
-        return cls(label, members, plans, float(np.log(P.diagonal()[sizes == 1]).sum()))
+            sweepers.append(Sweeper.of(*scaled(block, "annealed")))
+        return cls(label, members, sweepers, float(np.log(P.diagonal()[sizes == 1]).sum()))
 
     def seconds(self, width: int) -> float:
-        return sum(1e-4 + plan.seconds(min(width, 4 * 20**plan.rows.front)) for plan in self.plans)
+        return sum(
+            1e-4 + sweeper.seconds(min(width, 4 * 20**sweeper.front)) for sweeper in self.sweepers
+        )
 
     def sample(self, width: int, rng: np.random.Generator) -> tuple[float, Array]:
-        """As `Plan.sample`, for the matrix without its links across groups."""
+        """As `Sweeper.sample`, for the matrix without its links across groups."""
         log_weight, holder = self.log_alone, np.arange(len(self.label))
-        for own, plan in zip(self.members, self.plans, strict=True):
-            log_value, rows = plan.sample(width, rng)
+        for own, sweeper in zip(self.members, self.sweepers, strict=True):
+            log_value, rows = sweeper.sample(width, rng)
             log_weight, holder[own] = log_weight + log_value, own[rows]
         return log_weight, holder

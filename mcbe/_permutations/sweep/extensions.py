@@ -5,19 +5,18 @@ Loops run over states innermost, so that they vectorise.
 
 import numpy as np
 
-from mcbe._permutations.sweep.rows import Rows
-from mcbe._permutations.sweep.states import Extensions, States
+from mcbe._permutations.sweep.states import TILE, Extensions, Step, Workspace
 from mcbe._sampling.resampling import comb
 from mcbe._support.checks import Array
 from mcbe._support.jit import inner_kernel, trailing_zeros
 
-TILE = 256
 _index = np.uint64
 
 
 @inner_kernel
-def look_ahead(rows: Rows, t: int, states: States, count: int, free_odds: Array) -> float:
+def look_ahead(step: Step, free_odds: Array) -> float:
     """Move the scores' look-ahead past row t, and return about the total of all extensions."""
+    rows, t, states, count = step
     tail = rows.decay[rows.middle[t]] if rows.middle[t] < rows.start[t + 1] else 0.0
     total = 0.0
     states.score[count : count + 7] = 0.0  # Empty states fill the last vector.
@@ -38,18 +37,9 @@ def look_ahead(rows: Rows, t: int, states: States, count: int, free_odds: Array)
 
 
 @inner_kernel
-def extend_head(
-    rows: Rows,
-    t: int,
-    states: States,
-    count: int,
-    threshold: float,
-    u: float,
-    out: Extensions,
-    phase: Array,
-    picks: Array,
-) -> int:
+def extend_head(step: Step, threshold: float, u: float, space: Workspace) -> int:
     """Systematically sample the extensions by head columns, each with chance min(1, score/τ)."""
+    (rows, t, states, count), out, phase, picks = step, space.out, space.phase, space.picks
     filled, inverse = _index(1), 1 / threshold
     for low in range(0, count, TILE):
         size = min(TILE, (count - low + 7) & ~7)
@@ -94,20 +84,14 @@ def extend_head(
 
 
 @inner_kernel
-def extend_tail(
-    rows: Rows,
-    t: int,
-    states: States,
-    count: int,
-    threshold: float,
-    u: float,
-    out: Extensions,
-    filled: int,
-) -> int:
+def extend_tail(step: Step, threshold: float, u: float, out: Extensions, filled: int) -> int:
     """The same for the tail, sampled from one shared table; a used column is then thrown away."""
+    rows, t, states, count = step
     middle, end, due = rows.middle[t], rows.start[t + 1], u * threshold
     odds, rest = rows.odds, rows.decay
-    for s in range(count if middle < end else 0):
+    if middle == end:
+        return filled
+    for s in range(count):
         base, k = states.score[s], middle
         while k < end and base * odds[k] >= threshold:
             out.parent[filled], out.column[filled] = s, rows.column[k]

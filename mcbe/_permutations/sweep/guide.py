@@ -20,7 +20,7 @@ _LEAST_SHARE = 0.01
 # A column that is free or used this surely is left out.
 _SETTLED = 1e-3
 # The most vectors kept, which bounds the memory.
-_ROOM = 1 << 19
+_MOST_VECTORS = 1 << 19
 
 
 class Guide(NamedTuple):
@@ -32,10 +32,6 @@ class Guide(NamedTuple):
     stride: int
     vectors: Array
     centres: Array
-
-    @classmethod
-    def none(cls) -> "Guide":
-        return cls(0, np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.float32))
 
     @staticmethod
     def seconds(n: int, front: float) -> float:
@@ -65,7 +61,7 @@ class Guide(NamedTuple):
 
 
 def _stride(n: int, front: float) -> int:
-    return max(min(round(front / 6), 16), 1, n * n // _ROOM)
+    return max(min(round(front / 6), 16), 1, n * n // _MOST_VECTORS)
 
 
 def _soften(Y: Array, D: Array, variance: Array, U: Array) -> Array:

@@ -1,14 +1,15 @@
-"""The order in which a sweep takes the rows, and the look-ahead by which it ranks its states."""
+"""The rows of a sweep in sparse form, with the look-ahead by which it ranks its states."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._matrix.blocks import matching, require_nonnegative
+from mcbe._matrix.blocks import require_nonnegative
 from mcbe._matrix.scaling import sinkhorn
-from mcbe._support.checks import Array, MethodError
-from mcbe._support.jit import kernel
+from mcbe._support.checks import Array
+from mcbe._support.jit import inline, inner_kernel
+from mcbe._support.sorting import sort_together
 
 # Entries of P below this are under the rounding of their row's sum.
 NEGLIGIBLE = 1e-17
@@ -16,6 +17,13 @@ NEGLIGIBLE = 1e-17
 FAINT = 0.02
 # The look-ahead counts no entry of P as larger than this.
 LARGEST_ENTRY = 0.9
+# No column is expected to have less mass than this in the rows to come.
+_LEAST_MASS = 1e-7
+# A guide's quadratic form makes a column compete with itself. This share of that is undone.
+_SELF_COMPETITION = 0.7
+# A row is torn if its faint links have this much mass, in this many links or more. A matrix is near
+# condensation if the squared Σ P² of those rows' strong links add up to the third number.
+_FAINT_MASS, _FAINT_LINKS, _MOST_TORN = 0.25, 60, 0.2
 
 
 class Rows(NamedTuple):
@@ -27,8 +35,6 @@ class Rows(NamedTuple):
     and leaves r alone. Both are sorted by falling odds.
     """
 
-    critical: bool  # near condensation, where the look-ahead fails
-    front: float  # the mean of Σ q(1 − q), where q are the column sums of the rows so far
     start: Array
     middle: Array
     column: Array
@@ -36,10 +42,6 @@ class Rows(NamedTuple):
     decay: Array  # r_j after the row over r_j before it; in the tail, the odds from here on
     first_word: Array  # the range of 64-column words that can differ between states
     last_word: Array
-    log_scale: float
-    head_entries: int
-    order: Array  # the rows and the columns of P, as they are taken
-    columns: Array
 
 
 def scaled(A: Array, method: str) -> tuple[Array, float]:
@@ -50,25 +52,8 @@ def scaled(A: Array, method: str) -> tuple[Array, float]:
     return P, log_scale
 
 
-def plan_rows(P: Array, log_scale: float) -> Rows:
-    """Order a scaled matrix, and tabulate its rows."""
-    columns = matching(P)
-    if columns is None:
-        raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
-    order, front = best_order(P @ P)
-    # Column t is now the partner of row t in a term that is known not to vanish.
-    tables = _tabulate(P, order, columns[order], log_scale, False)
-    return Rows._make([_near_condensation(P), front, *tables, order, columns[order]])
-
-
-def guided_rows(rows: Rows, P: Array, log_scale: float) -> Rows:
-    """The same rows, with the r that goes with a `Guide`."""
-    tables = _tabulate(P, rows.order, rows.columns, log_scale, True)
-    return Rows._make([rows.critical, rows.front, *tables, rows.order, rows.columns])
-
-
-@kernel
-def _near_condensation(P: Array) -> bool:
+@inner_kernel
+def near_condensation(P: Array) -> bool:
     """Whether many rows are torn between a few strong columns and very many faint ones.
 
     W then comes from short cycles and from long ones, and the look-ahead sees only the latter.
@@ -78,137 +63,128 @@ def _near_condensation(P: Array) -> bool:
     for i in range(len(P)):
         faint = faint_squares = strong_squares = 0.0
         for k in range(len(P)):
-            weak = P[i, k] < FAINT and k != i
+            weak, square = P[i, k] < FAINT and k != i, P[i, k] * P[i, k]
             faint += P[i, k] if weak else 0.0
-            faint_squares += P[i, k] ** 2 if weak else 0.0
-            strong_squares += 0.0 if weak else P[i, k] ** 2
-        if faint > 0.25 and faint**2 > 60 * faint_squares:
-            torn += strong_squares**2
-    return torn > 0.2
+            faint_squares += square if weak else 0.0
+            strong_squares += 0.0 if weak else square
+        if faint > _FAINT_MASS and faint * faint > _FAINT_LINKS * faint_squares:
+            torn += strong_squares * strong_squares
+    return torn > _MOST_TORN
 
 
-@kernel
-def best_order(overlap: Array) -> tuple[Array, float]:
-    """An order that keeps few columns partly used, from P², and its mean width.
+class _Rule(NamedTuple):
+    """Any positive r keeps a sweep unbiased, so r changes only where that is worth its cost."""
 
-    The width after some rows is Σ q(1 − q), where q are their column sums. Each attempt starts
-    at another edge.
-    """
-    n = len(overlap)
-    best, least, first = np.arange(n), np.inf, np.argmax(np.diag(overlap))
-    for attempt in range(2 if n < 64 else 6):
-        order = _greedy(overlap, first)
-        cost = (_refine(overlap, order, 2) ** 4).sum()
-        if cost < least:
-            best, least = order, cost
-        first = order[n - 1] if attempt % 2 == 0 else order[(attempt + 1) * n // 6 - 1]
-    return best, _refine(overlap, best, 5).mean()
+    for_guide: bool
+    unreachable: float  # r of a column that no later row can take; a guide has single precision
+    step: float  # the least factor by which r changes
+    tail: float  # the most that the odds of a row's tail sum to
 
 
-@kernel
-def _greedy(overlap: Array, row: int) -> Array:
-    n = len(overlap)
-    order, change = np.empty(n, np.int64), 1 - np.diag(overlap)
-    for t in range(n):
-        order[t] = row
-        change[row] = np.inf
-        for i in range(n):
-            change[i] -= 2 * overlap[row, i]
-        row = int(np.argmin(change))
-    return order
+_PLAIN, _FOR_GUIDE = _Rule(False, 1e-30, 1.01, 0.03), _Rule(True, 1e-12, 1.005, 0.003)
 
 
-@kernel
-def _refine(overlap: Array, order: Array, passes: int) -> Array:
-    """Move each row to where the squared widths sum least, in place; return the widths."""
-    n = len(order)
-    width = np.zeros(n + 1)  # after each number of rows
-    for t in range(n):
-        width[t + 1] = width[t] + 1 - overlap[order[t], order[t]]
-        for earlier in range(t):
-            width[t + 1] -= 2 * overlap[order[t], order[earlier]]
-    without, within = np.empty(n), np.empty(n)
-    for _ in range(passes):
-        moved = False
-        for row in order.copy():
-            place = 0
-            while order[place] != row:
-                place += 1
-            for t in range(place, n - 1):
-                order[t] = order[t + 1]
-            change, cost, least, best = 1 - overlap[row, row], 0.0, np.inf, place
-            for t in range(n):
-                without[t] = width[t] if t <= place else width[t + 1] - change
-                within[t] = without[t] + change
-                change -= 2 * overlap[row, order[t]]
-                cost += without[t] ** 2
-                if cost - (1e-9 if t == place else 0.0) < least:
-                    least, best = cost - (1e-9 if t == place else 0.0), t
-                cost -= within[t] ** 2
-            for t in range(n - 1, best, -1):
-                order[t] = order[t - 1]
-            order[best] = row
-            for t in range(1, n + 1):
-                width[t] = without[t] if t <= best else within[t - 1]
-            moved |= best != place
-        if not moved:
-            break
-    return width
+class _Later(NamedTuple):
+    """By column: r, and sums over the rows to come."""
+
+    r: Array
+    mass: Array
+    odds: Array
+    odds_squares: Array
 
 
-@kernel
-def _tabulate(P: Array, order: Array, columns: Array, log_scale: float, guided: bool) -> tuple:
-    n = len(P)
-    size = np.count_nonzero(P)
-    start, middle = np.zeros(n + 1, np.int64), np.zeros(n, np.int64)
-    column, odds, decay = np.empty(size, np.int32), np.empty(size), np.empty(size)
-    first_word, last_word = np.zeros(n, np.int64), np.zeros(n, np.int64)
-    # Backwards from the last row. Any positive r keeps the sweep unbiased, so r changes only
-    # in steps worth their cost; it starts tiny, for a column that no later row can take.
-    mass, ahead = np.zeros(n), np.full(n, 1e-12 if guided else 1e-30)
-    step, tail = (1.005, 0.003) if guided else (1.01, 0.03)
-    odds_sum, odds_squares = np.zeros(n), np.zeros(n)
-    where, value, ratio = np.empty(n, np.int32), np.empty(n), np.empty(n)
-    start[n], lowest = size, n
-    for t in range(n - 1, -1, -1):
-        count, row_odds = 0, (P[order[t]] / (1 - np.minimum(P[order[t]], LARGEST_ENTRY))).sum()
-        for j in range(n):
-            entry = P[order[t], columns[j]]
-            if entry > 0:
-                where[count], value[count], ratio[count] = j, entry / ahead[j], 1.0
-                rest = 1 - min(entry, LARGEST_ENTRY)
-                if guided:
-                    # The guide's quadratic form makes a column compete with itself; undo that.
-                    mass[j] += entry
-                    odds_sum[j] += entry / rest
-                    odds_squares[j] += (entry / rest) ** 2 / row_odds
-                    wanted = mass[j] * math.exp(0.7 * odds_squares[j] / odds_sum[j] ** 2)
-                else:
-                    # A row that has few other columns needs this one more than its entry says.
-                    wanted = mass[j] = mass[j] + entry / math.sqrt(rest)
-                wanted = max(wanted, 1e-7)
-                if not ahead[j] / step <= wanted <= step * ahead[j]:
-                    ratio[count] = np.float32(ahead[j] / wanted)  # Exact in a guided sweep too.
-                    ahead[j] /= ratio[count]
-                count += 1
-        lowest = min(lowest, where[0], t)
-        first_word[t], last_word[t] = lowest >> 6, max(where[count - 1], t) >> 6
-        rising = np.argsort(value[:count])
-        place, light = start[t + 1], 0.0
-        for k in rising:
-            if ratio[k] == 1 and light + value[k] < tail:
-                place -= 1
-                light += value[k]
-                column[place], odds[place], decay[place] = where[k], value[k], light
-                where[k] = -1
-        middle[t] = place
-        for k in rising:
-            if where[k] >= 0:
-                place -= 1
-                column[place], odds[place], decay[place] = where[k], value[k], ratio[k]
-        start[t] = place
-    for t in range(n):
-        log_scale += math.log(ahead[t])
-        last_word[t] = max(last_word[t], last_word[max(t - 1, 0)])
-    heads = (middle - start[:-1]).sum()
-    return start, middle, column, odds, decay, first_word, last_word, log_scale, heads
+class _Entries(NamedTuple):
+    """Of one row. `rising` is their order by `odds`, which are sorted in place."""
+
+    column: Array
+    rising: Array
+    odds: Array
+    decay: Array
+
+
+def tabulated(P: Array, order: Array, columns: Array, for_guide: bool) -> tuple[Rows, float, int]:
+    """P's rows and columns in these orders; ln ∏ r_j before the first; and the heads' entries."""
+    n, size, rule = len(P), int(np.count_nonzero(P)), _FOR_GUIDE if for_guide else _PLAIN
+    (middle, first, last), (odds, decay) = np.zeros((3, n), np.int64), np.empty((2, size))
+    rows = Rows(np.full(n + 1, size), middle, np.empty(size, np.int32), odds, decay, first, last)
+    later = _Later(np.full(n, rule.unreachable), *np.zeros((3, n)))
+    entries = _Entries(*np.empty((2, n), np.int64), *np.empty((2, n)))
+    _tabulate(P, order, columns, rule, rows, later, entries)
+    np.maximum.accumulate(last, out=last)
+    return rows, float(np.log(later.r).sum()), int((middle - rows.start[:-1]).sum())
+
+
+@inner_kernel
+def _tabulate(
+    P: Array,
+    order: Array,
+    columns: Array,
+    rule: _Rule,
+    rows: Rows,
+    later: _Later,
+    entries: _Entries,
+) -> None:
+    """Backwards from the last row."""
+    lowest = len(P)
+    for t in range(len(P) - 1, -1, -1):
+        count = _pass_row(P[order[t]], columns, rule, later, entries)
+        lowest = min(lowest, min(entries.column[0], t))
+        rows.first_word[t] = lowest >> 6
+        rows.last_word[t] = max(entries.column[count - 1], t) >> 6
+        sort_together(entries.odds[:count], entries.rising[:count])
+        _split(t, entries, count, rule.tail, rows)
+
+
+@inline
+def _pass_row(row: Array, columns: Array, rule: _Rule, later: _Later, entries: _Entries) -> int:
+    """List a row's entries, and add it to the rows to come. Return their number."""
+    count, row_odds = 0, 0.0
+    for j in range(len(row)):
+        row_odds += row[j] / (1 - min(row[j], LARGEST_ENTRY))
+    for j in range(len(row)):
+        entry, decay = row[columns[j]], 1.0
+        if entry > 0:
+            wanted = max(_wanted(j, entry, row_odds, rule.for_guide, later), _LEAST_MASS)
+            if not later.r[j] / rule.step <= wanted <= rule.step * later.r[j]:
+                decay = np.float32(later.r[j] / wanted)  # So it is exact beside a guide too.
+            entries.column[count], entries.rising[count] = j, count
+            entries.odds[count], entries.decay[count] = entry / later.r[j], decay
+            later.r[j] /= decay
+            count += 1
+    return count
+
+
+@inline
+def _wanted(j: int, entry: float, row_odds: float, for_guide: bool, later: _Later) -> float:
+    """The best r of column j, once this entry is among the rows to come."""
+    rest = 1 - min(entry, LARGEST_ENTRY)
+    if not for_guide:
+        # A row that has few other columns needs this one more than its entry says.
+        later.mass[j] += entry / math.sqrt(rest)
+        return float(later.mass[j])
+    later.mass[j] += entry
+    later.odds[j] += entry / rest
+    later.odds_squares[j] += entry * entry / (rest * rest * row_odds)
+    competition = later.odds_squares[j] / (later.odds[j] * later.odds[j])
+    return float(later.mass[j] * math.exp(_SELF_COMPETITION * competition))
+
+
+@inline
+def _split(t: int, entries: _Entries, count: int, tail: float, rows: Rows) -> None:
+    """Put a row's tail, and then its head, before the rows after it."""
+    place, light = rows.start[t + 1], 0.0
+    for rank in range(count):
+        k, odds = entries.rising[rank], entries.odds[rank]
+        if entries.decay[k] == 1 and light + odds < tail:
+            place, light = place - 1, light + odds
+            entries.rising[rank] = -1
+            rows.column[place], rows.odds[place] = entries.column[k], odds
+            rows.decay[place] = light
+    rows.middle[t] = place
+    for rank in range(count):
+        k = entries.rising[rank]
+        if k >= 0:
+            place -= 1
+            rows.column[place], rows.odds[place] = entries.column[k], entries.odds[rank]
+            rows.decay[place] = entries.decay[k]
+    rows.start[t] = place

@@ -16,6 +16,12 @@ from mcbe._support.jit import aligned_zeros, inner_kernel, kernel
 from mcbe._support.sorting import counting_sort
 
 _index = np.uint64
+# Extensions are thinned before they are merged, to this many for each state of the width.
+BRANCHING = 2
+# States are extended this many at a time, which keeps their sums in the cache.
+TILE = 256
+# Beyond the width: the states that thinning may add, and then the padding of the last vector.
+SPARE, _PADDING = 10, 16
 
 
 class States(NamedTuple):
@@ -32,10 +38,29 @@ class Extensions(NamedTuple):
     key: Array
 
 
+class Step(NamedTuple):
+    """Row t, and the `states` that it extends, of which the first `held` are in use."""
+
+    rows: Rows
+    t: int
+    states: States
+    held: int
+
+
+class Workspace(NamedTuple):
+    out: Extensions
+    leads: Array  # of the extensions
+    order: Array  # of the extensions, with the survivors first
+    table: Array  # for hashing
+    bins: Array  # for sorting
+    phase: Array  # of the systematic sample, for a tile of states
+    picks: Array  # the same tile's chosen columns, as bits
+
+
 @inner_kernel
-def merge(out: Extensions, count: int, parent_keys: Array, column_keys: Array, table: Array) -> int:
+def merge(count: int, parent_keys: Array, column_keys: Array, space: Workspace) -> int:
     """Add up the extensions that reach the same set, in place. Equal keys mean equal sets."""
-    size = 16
+    out, table, size = space.out, space.table, 16
     while size < 4 * count:
         size *= 2
     table[:size] = 0
@@ -56,24 +81,21 @@ def merge(out: Extensions, count: int, parent_keys: Array, column_keys: Array, t
 
 
 @inner_kernel
-def sort_by_lead(
-    t: int, states: States, out: Extensions, count: int, leads: Array, order: Array, bins: Array
-) -> None:
+def sort_by_lead(step: Step, count: int, space: Workspace) -> None:
     """A stable counting sort. The look-ahead errs mostly with the lead, so this stratifies it."""
+    t, states, out, leads = step.t, step.states, space.out, space.leads
     own, top = states.bits[t >> 6], 0
     for c in range(count):
         parent = out.parent[c]
         leads[c] = states.lead[parent] - (own[parent] >> (t & 63) & 1) + (out.column[c] > t)
         top = max(top, leads[c])
-    counting_sort(leads[:count], bins[: top + 2], order)
+    counting_sort(leads[:count], space.bins[: top + 2], space.order)
 
 
 @inner_kernel
-def thin(
-    out: Extensions, size: int, order: Array, floor: float, u: float, shares: Array
-) -> tuple[int, float]:
+def thin(size: int, floor: float, u: float, space: Workspace, shares: Array) -> tuple[int, float]:
     """Resample the shares below `floor`. Survivors move to the front of `order`, with `shares`."""
-    total = 0.0
+    out, order, total = space.out, space.order, 0.0
     for c in range(size):
         total += out.score[c]
     kept, due, inverse = _index(0), u * floor, 1 / total
@@ -89,17 +111,9 @@ def thin(
 
 
 @inner_kernel
-def inherit(
-    rows: Rows,
-    t: int,
-    states: States,
-    out: Extensions,
-    order: Array,
-    leads: Array,
-    count: int,
-    following: States,
-) -> None:
+def inherit(step: Step, count: int, space: Workspace, following: States) -> None:
     """Give the survivors their sets: the parent's, and one column more."""
+    (rows, t, states, _), out, order, leads = step, space.out, space.order, space.leads
     for s in range(count):
         following.key[s], following.lead[s] = out.key[order[s]], leads[order[s]]
     for word in range(rows.first_word[t], rows.last_word[t] + 1):
@@ -111,8 +125,23 @@ def inherit(
 
 @kernel
 def new_states(n: int, width: int) -> States:
-    """The empty set, with room for a full width and the padding of the last vector."""
-    words, room = n // 64 + 1, width + 26
-    bits, score = aligned_zeros(words, room).view(np.int64), aligned_zeros(1, room)[0]
+    """The empty set, with room for a full width."""
+    words, size = n // 64 + 1, width + SPARE + _PADDING
+    bits, score = aligned_zeros(words, size, np.int64), aligned_zeros(1, size, np.float64)[0]
     score[0] = 1.0
-    return States(bits, score, np.zeros(room, np.int64), np.zeros(room, np.uint32))
+    return States(bits, score, np.zeros(size, np.int64), np.zeros(size, np.uint32))
+
+
+@kernel
+def new_workspace(n: int, width: int) -> Workspace:
+    most = BRANCHING * width + width // 2 + n + 8
+    parent, column = np.empty(most, np.uint32), np.empty(most, np.uint32)
+    return Workspace(
+        Extensions(parent, column, np.empty(most, np.float64), np.empty(most, np.int64)),
+        np.empty(most, np.uint32),
+        np.empty(most, np.uint32),
+        np.empty(8 * most, np.uint32),
+        np.empty(n + 2, np.uint32),
+        aligned_zeros(1, TILE, np.float64)[0],
+        aligned_zeros(1, TILE, np.int64)[0],
+    )

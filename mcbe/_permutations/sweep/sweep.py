@@ -9,33 +9,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._permutations.sweep import guided
-from mcbe._permutations.sweep.extensions import TILE, extend_head, extend_tail, look_ahead
+from mcbe._matrix.blocks import matching
+from mcbe._permutations.sweep import steering as steer
+from mcbe._permutations.sweep.extensions import extend_head, extend_tail, look_ahead
 from mcbe._permutations.sweep.guide import Guide
-from mcbe._permutations.sweep.rows import Rows, guided_rows, plan_rows
+from mcbe._permutations.sweep.order import best_order
+from mcbe._permutations.sweep.rows import Rows, near_condensation, tabulated
 from mcbe._permutations.sweep.states import (
-    Extensions,
+    BRANCHING,
+    SPARE,
+    States,
+    Step,
+    Workspace,
     inherit,
     merge,
     new_states,
+    new_workspace,
     sort_by_lead,
     thin,
 )
-from mcbe._support.checks import Array
-from mcbe._support.jit import aligned_zeros, kernel
+from mcbe._permutations.sweep.steering import Steering
+from mcbe._support.checks import Array, MethodError
+from mcbe._support.jit import inline, inner_kernel, kernel
 
-# Extensions are thinned before they are merged, to this many for each state of the width.
-BRANCHING = 2
 # Once a sweep cannot be exact, rows with room to spare are thinned too, this much more finely.
 # Otherwise negligible states would fill the width, and force coarse thinning in the next row.
 FINE = 32
 # Below this front, merging sets does more than a guide. It tabulates up to width × n chances.
-_GUIDED_FRONT, _GUIDED_ROOM = 2.5, 1 << 26
+_LEAST_FRONT, _MOST_CHANCES = 2.5, 1 << 26
+# A guide is made for sweeps that take this many times as long as making it.
+_REPAYS = 4
 # In a sweep that is traced back, the top of a column's key is its index, which is below 512.
 _INDEX_SHIFT = 54
+# Extensions below this share of their total are under its rounding, and are always thinned.
+_LEAST_SHARE = 1e-22
+# These keep scores from underflowing, in double precision and in a guide's single one.
+_LEAST_SCORE, _LEAST_SINGLE, _NEXT_TO_NOTHING = 1e-100, 1e-30, 1e-150
 
 
-class History(NamedTuple):
+class Trace(NamedTuple):
     """The keys and scores of the states that each row extended, in the last sweep."""
 
     counts: Array
@@ -43,96 +55,132 @@ class History(NamedTuple):
     scores: Array
 
     @classmethod
-    def of(cls, rows: int, width: int) -> "History":
-        shape = rows, width + 10
+    def of(cls, rows: int, width: int) -> "Trace":
+        shape = rows, width + SPARE
         return cls(np.empty(rows, np.int64), np.empty(shape, np.int64), np.empty(shape))
+
+
+class _Settings(NamedTuple):
+    width: int
+    column_keys: Array
+    trace: Trace
 
 
 @kernel
 def _sweeps(
-    rows: Rows, guide: Guide, width: int, column_keys: Array, uniform: Array, history: History
+    rows: Rows, guide: Guide | None, settings: _Settings, uniform: Array
 ) -> tuple[Array, bool]:
-    """ln of one estimate for each (n, 3) block of `uniform`, and whether nothing was thinned."""
-    n, steered = len(rows.middle), guide.stride > 0
-    most = BRANCHING * width + width // 2 + n + 8
-    parent, column = np.empty(most, np.uint32), np.empty(most, np.uint32)
-    out = Extensions(parent, column, np.empty(most), np.empty(most, np.int64))
-    leads, order = np.empty(most, np.uint32), np.empty(most, np.uint32)
-    table, bins = np.empty(8 * most, np.uint32), np.empty(n + 2, np.uint32)
-    phase, picks = aligned_zeros(1, TILE)[0], aligned_zeros(1, TILE)[0].view(np.int64)
-    heads = (rows.middle - rows.start[:-1]).max()
-    room = guided.new_room(heads, width + 10, most) if steered else guided.new_room(0, 0, 0)
-    log_values, exact = np.full(len(uniform), rows.log_scale), True
+    """ln of the last score for each (n, 3) block of `uniform`, and whether nothing was thinned.
+
+    Numba drops the branches on None, so a sweep without a guide compiles none of the steering.
+    """
+    n, width = len(rows.middle), settings.width
+    space = new_workspace(n, width)
+    steering = None if guide is None else steer.new_steering(guide, rows, width, len(space.order))
+    log_values, exact = np.empty(len(uniform), np.float64), True
     for sweep in range(len(uniform)):
-        states, following = new_states(n, width), new_states(n, width)
-        count = 1
-        for t in range(n):
-            if steered:
-                vectors, centre = guide.vectors[t // guide.stride], guide.centres[t]
-                if t % guide.stride == 0:
-                    guided.sum_vectors(rows, t, vectors, states, count, room)
-                total = guided.weigh_heads(rows, t, vectors, centre, states, count, room)
-            else:
-                total = look_ahead(rows, t, states, count, phase)
-            if len(history.counts):
-                history.counts[t] = count
-                for s in range(count):
-                    history.keys[t, s], history.scores[t, s] = states.key[s], states.score[s]
-            branches = min(rows.start[t + 1] - rows.start[t], n - t)
-            crowded = count * branches > BRANCHING * width
-            fine = 0.0 if exact else 1 / (FINE * width)
-            share = max(1 / width if crowded else fine, 1e-22) / BRANCHING
-            threshold = max(total * share, 1e-30 if steered else 1e-100)
-            # The first state is the leading rows' own columns. It always goes on, with next to
-            # no score if need be, so that the estimate is positive.
-            parent[0], column[0], out.score[0] = 0, t, 1e-150 * threshold
-            u = uniform[sweep, t]
-            if steered:
-                size = guided.extend_heads(rows, t, states, count, threshold, u[0], out, room)
-                size = guided.extend_tails(
-                    rows, t, states, count, threshold, width / 4, u[1], out, size, room
-                )
-            else:
-                size = extend_head(rows, t, states, count, threshold, u[0], out, phase, picks)
-                size = extend_tail(rows, t, states, count, threshold, u[1], out, size)
-            size = merge(out, size, states.key, column_keys, table)
-            if steered:
-                guided.apply_gains(t, vectors, centre, out, size, room)
-            sort_by_lead(t, states, out, size, leads, order, bins)
-            exact &= not (crowded or steered) and size <= width
-            floor = 1 / width if size > width else fine
-            count, total = thin(out, size, order, floor, u[2], following.score)
-            log_values[sweep] += math.log(total)
-            inherit(rows, t, states, out, order, leads, count, following)
-            if steered:
-                guided.remove_gains(t, vectors, out, order, count, room, following.score)
-            states, following = following, states
-        log_values[sweep] += math.log(states.score[0])
+        pair = new_states(n, width), new_states(n, width)
+        log_values[sweep], exact = _sweep(
+            rows, steering, settings, uniform[sweep], pair, space, exact
+        )
     return log_values, exact
 
 
-@kernel
-def _trace_back(rows: Rows, history: History, column_keys: Array, uniform: Array) -> Array:
+@inner_kernel
+def _sweep(
+    rows: Rows,
+    steering: Steering | None,
+    settings: _Settings,
+    uniform: Array,
+    pair: tuple[States, States],
+    space: Workspace,
+    exact: bool,
+) -> tuple[float, bool]:
+    """Each row extends the states, merges equal sets, and thins them."""
+    (states, following), width, count, log_value = pair, settings.width, 1, 0.0
+    for t in range(len(rows.middle)):
+        step, u = Step(rows, t, states, count), uniform[t]
+        total = _look_ahead(step, steering, space)
+        _record(step, settings.trace)
+        branches = min(rows.start[t + 1] - rows.start[t], len(rows.middle) - t)
+        crowded, fine = count * branches > BRANCHING * width, 0.0 if exact else 1 / (FINE * width)
+        threshold = total * max(1 / width if crowded else fine, _LEAST_SHARE) / BRANCHING
+        size = _extend(step, threshold, width, u, steering, space)
+        size = merge(size, states.key, settings.column_keys, space)
+        if steering is not None:
+            steer.apply_gains(t, space.out, size, steering)
+            exact = False
+        sort_by_lead(step, size, space)
+        exact &= not crowded and size <= width
+        count, total = thin(size, 1 / width if size > width else fine, u[2], space, following.score)
+        inherit(step, count, space, following)
+        if steering is not None:
+            steer.remove_gains(t, count, space, steering, following.score)
+        log_value, states, following = log_value + math.log(total), following, states
+    return log_value + math.log(states.score[0]), exact
+
+
+@inline
+def _look_ahead(step: Step, steering: Steering | None, space: Workspace) -> float:
+    if steering is None:
+        return float(look_ahead(step, space.phase))
+    if step.t % steering.guide.stride == 0:
+        steer.sum_vectors(step, steering)
+    return float(steer.weigh_heads(step, steering))
+
+
+@inline
+def _record(step: Step, trace: Trace) -> None:
+    if len(trace.counts):
+        trace.counts[step.t] = step.held
+        for s in range(step.held):
+            trace.keys[step.t, s], trace.scores[step.t, s] = (
+                step.states.key[s],
+                step.states.score[s],
+            )
+
+
+@inline
+def _extend(
+    step: Step, threshold: float, width: int, u: Array, steering: Steering | None, space: Workspace
+) -> int:
+    """Fill `space.out`, and return how many extensions there are.
+
+    The first is the leading rows' own columns. It always goes on, with next to no score if need
+    be, so that the estimate is positive.
+    """
+    threshold = max(threshold, _LEAST_SCORE if steering is None else _LEAST_SINGLE)
+    out = space.out
+    out.parent[0], out.column[0], out.score[0] = 0, step.t, _NEXT_TO_NOTHING * threshold
+    if steering is None:
+        return extend_tail(step, threshold, u[1], out, extend_head(step, threshold, u[0], space))
+    size = steer.extend_heads(step, threshold, u[0], out, steering)
+    return steer.extend_tails(step, threshold, width / 4, u[1], out, size, steering.own[1])
+
+
+@inner_kernel
+def _trace_back(rows: Rows, settings: _Settings, uniform: Array, odds: Array, taken: Array) -> None:
     """Each row's column, from the last row up, in proportion to the scores that led there."""
-    n, key = len(rows.middle), 0
-    taken, odds, sums = np.arange(n), np.zeros(n), np.empty(n)
-    found = np.empty(n, np.int64)
-    for own in column_keys:
-        key ^= own
+    (_, column_keys, trace), n, key = settings, len(taken), 0
+    for j in range(n):
+        key ^= column_keys[j]
     for t in range(n - 1, -1, -1):
         odds[:] = 0.0
         for k in range(rows.start[t], rows.start[t + 1]):
             odds[rows.column[k]] = rows.odds[k]
-        count, total = 0, 0.0
-        for s in range(history.counts[t]):
-            difference = key ^ history.keys[t, s]
+        # One pass chooses among the parents, by using the uniform number again and again.
+        total, u = 0.0, uniform[t]
+        for s in range(trace.counts[t]):
+            difference = key ^ trace.keys[t, s]
             j = min(difference >> _INDEX_SHIFT, n - 1)
-            if difference == column_keys[j] and count < n:
-                total += history.scores[t, s] * odds[j]
-                found[count], sums[count], count = j, total, count + 1
-        taken[t] = found[min((sums[:count] <= uniform[t] * total).sum(), count - 1)]
+            if difference == column_keys[j]:
+                weight = trace.scores[t, s] * odds[j]
+                total += weight
+                if u * total <= weight:
+                    taken[t], u = j, u * total / weight if weight else u
+                else:
+                    u = (u * total - weight) / (total - weight)
         key ^= column_keys[taken[t]]
-    return taken
 
 
 def plain_seconds(n: int, entries: float, width: float) -> float:
@@ -140,33 +188,43 @@ def plain_seconds(n: int, entries: float, width: float) -> float:
     return 1e-6 * n + 1.2e-9 * entries * width
 
 
-class Plan(NamedTuple):
+class Sweeper(NamedTuple):
     """A matrix made ready to sweep."""
 
-    rows: Rows
-    guide: Guide
     P: Array
     log_scale: float
+    order: Array  # P's rows, as they are taken
+    columns: Array  # Column t is the partner of row t, in a term that is known not to vanish.
+    front: float
+    critical: bool  # near condensation, where the look-ahead fails
+    rows: Rows
+    log_look_ahead: float
+    head_entries: int
+    guide: Guide | None = None
 
     @classmethod
-    def of(cls, P: Array, log_scale: float) -> "Plan":
-        return cls(plan_rows(P, log_scale), Guide.none(), P, log_scale)
+    def of(cls, P: Array, log_scale: float) -> "Sweeper":
+        if (partners := matching(P)) is None:
+            raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
+        order, front = best_order(P @ P)
+        tables = tabulated(P, order, partners[order], for_guide=False)
+        return cls(P, log_scale, order, partners[order], front, near_condensation(P), *tables)
 
-    def guided(self) -> "Plan":
-        rows = self.rows
-        guide = Guide.of(self.P[np.ix_(rows.order, rows.columns)], rows.front)
-        return self._replace(rows=guided_rows(rows, self.P, self.log_scale), guide=guide)
+    def with_guide(self) -> "Sweeper":
+        guide = Guide.of(self.P[np.ix_(self.order, self.columns)], self.front)
+        rows, log_r, heads = tabulated(self.P, self.order, self.columns, for_guide=True)
+        return self._replace(rows=rows, log_look_ahead=log_r, head_entries=heads, guide=guide)
 
     def wants_guide(self, seconds: float, width: int) -> bool:
         """Whether a guide repays its making, in sweeps of this width that take this long."""
-        n, front = len(self.P), self.rows.front
-        useful = not (self.guide.stride or self.rows.critical) and front >= _GUIDED_FRONT
-        return useful and width * n <= _GUIDED_ROOM and seconds > 4 * Guide.seconds(n, front)
+        n, front = len(self.P), self.front
+        useful = not (self.guide or self.critical) and front >= _LEAST_FRONT
+        return useful and width * n <= _MOST_CHANCES and seconds > _REPAYS * Guide.seconds(n, front)
 
     def seconds(self, width: float) -> float:
         """Roughly what one sweep takes."""
-        n, entries = len(self.rows.middle), self.rows.head_entries
-        if self.guide.stride:
+        n, entries = len(self.rows.middle), self.head_entries
+        if self.guide:
             return (width + 24) * (5e-8 * n + 1e-9 * entries)
         return plain_seconds(n, entries, width)
 
@@ -177,10 +235,9 @@ class Plan(NamedTuple):
     def run(self, width: int, size: int, rng: np.random.Generator) -> tuple[Array, bool]:
         """ln of `size` estimates, and whether they are exact."""
         n = len(self.rows.middle)
-        keys = rng.integers(2**63, size=n)
-        return _sweeps(
-            self.rows, self.guide, width, keys, rng.random((size, n, 3)), History.of(0, 0)
-        )
+        settings = _Settings(width, rng.integers(2**63, size=n), Trace.of(0, 0))
+        log_values, exact = _sweeps(self.rows, self.guide, settings, rng.random((size, n, 3)))
+        return self.log_scale + self.log_look_ahead + log_values, exact
 
     def sample(self, width: int, rng: np.random.Generator) -> tuple[float, Array]:
         """ln of one estimate, and the row that holds each column.
@@ -190,8 +247,11 @@ class Plan(NamedTuple):
         """
         n = len(self.rows.middle)
         keys = rng.integers(1 << _INDEX_SHIFT, size=n) | np.arange(n) << _INDEX_SHIFT
-        history, holder = History.of(n, width), np.empty(n, np.int64)
-        log_values, _ = _sweeps(self.rows, self.guide, width, keys, rng.random((1, n, 3)), history)
-        taken = _trace_back(self.rows, history, keys, rng.random(n))
-        holder[self.rows.columns[taken]] = self.rows.order
-        return float(log_values[0]), holder
+        settings, (taken, holder) = (
+            _Settings(width, keys, Trace.of(n, width)),
+            np.zeros((2, n), int),
+        )
+        log_values, _ = _sweeps(self.rows, self.guide, settings, rng.random((1, n, 3)))
+        _trace_back(self.rows, settings, rng.random(n), np.empty(n), taken)
+        holder[self.columns[taken]] = self.order
+        return self.log_scale + self.log_look_ahead + float(log_values[0]), holder

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._permutations.sweep.extensions import extend_tail
+from mcbe._permutations.sweep.guide import Guide
 from mcbe._permutations.sweep.rows import Rows
-from mcbe._permutations.sweep.states import Extensions, States
+from mcbe._permutations.sweep.states import SPARE, Extensions, Step, Workspace
 from mcbe._support import lanes
 from mcbe._support.checks import Array
 from mcbe._support.jit import aligned_zeros, inline, inner_kernel, kernel, trailing_zeros
@@ -19,9 +20,14 @@ from mcbe._support.lanes import LANES, below, load, store, where
 _single, _index = np.float32, np.uint64
 # The first modes matter least, and wait until the extensions are chosen.
 _MINOR = 8
+# No set gains less than this, however poorly the guide rates it.
+_LEAST_GAIN = 0.005
 
 
-class Room(NamedTuple):
+class Steering(NamedTuple):
+    """A guide, and its workspace."""
+
+    guide: Guide
     sums: Array  # (2, states × modes): the used columns' vectors, in even rows and in odd ones
     modes: Array  # (modes × lanes): one group's sums, from the centre
     heads: Array  # (3, columns): the odds, the decay, and the level of the column's own vector
@@ -33,32 +39,40 @@ class Room(NamedTuple):
 
 @kernel
 def _singles(rows: int, columns: int) -> Array:
-    return aligned_zeros(rows, columns // 2 + LANES).view(_single)
+    return aligned_zeros(rows, columns + 2 * LANES, _single)
 
 
 @kernel
-def new_room(columns: int, states: int, extensions: int) -> Room:
-    states += LANES
-    return Room(
-        _singles(2, states * LANES), _singles(1, LANES**2)[0], _singles(3, columns),
-        _singles(3, states), _singles(1, columns * states)[0], np.zeros(columns + 4, np.uint16),
+def new_steering(guide: Guide, rows: Rows, width: int, extensions: int) -> Steering:
+    states, columns = width + SPARE + LANES, 0
+    for t in range(len(rows.middle)):
+        columns = max(columns, rows.middle[t] - rows.start[t])
+    return Steering(
+        guide,
+        _singles(2, states * LANES),
+        _singles(1, LANES**2)[0],
+        _singles(3, columns),
+        _singles(3, states),
+        _singles(1, columns * states)[0],
+        np.zeros(columns + 4, np.uint16),
         _singles(1, extensions)[0],
-    )  # fmt: skip
+    )
 
 
 @inline
 def _gain(level: Any) -> Any:
-    """Like exp(−level), with a longer tail, since underrated rare sets would skew the weights."""
+    """(1 + level/8)⁻⁸. With exp(−level), underrated rare sets would skew the weights."""
     x = 1.0 / (1.0 + level * 0.125)
     for _ in range(3):
         x = x * x
-    return x + 0.005
+    return x + _LEAST_GAIN
 
 
 @inner_kernel
-def sum_vectors(rows: Rows, t: int, vectors: Array, states: States, count: int, room: Room) -> None:
+def sum_vectors(step: Step, steering: Steering) -> None:
     """Start afresh with new vectors. Each state differs little from the one before it."""
-    running = lanes.spread(0.0)
+    rows, t, states, count = step
+    vectors, running = steering.guide.vectors[t // steering.guide.stride], lanes.spread(0.0)
     for s in range(count):
         for word in range(rows.first_word[t], rows.last_word[t] + 1):
             used = states.bits[word, s]
@@ -68,22 +82,22 @@ def sum_vectors(rows: Rows, t: int, vectors: Array, states: States, count: int, 
                 sign = _single(2 * (used >> bit & 1) - 1)
                 running = running + load(vectors, (64 * word + bit) * LANES) * sign
                 changed &= changed - 1
-        store(room.sums[t & 1], s * LANES, running)
+        store(steering.sums[t & 1], s * LANES, running)
 
 
 @inner_kernel
-def weigh_heads(
-    rows: Rows, t: int, vectors: Array, centre: Array, states: States, count: int, room: Room
-) -> float:
+def weigh_heads(step: Step, steering: Steering) -> float:
     """Move the look-ahead past row t, and tabulate odds × gain; return about the total score."""
-    columns, sums = rows.column[rows.start[t] : rows.middle[t]], room.sums[t & 1]
-    odds, decays, levels = room.heads[0], room.heads[1], room.heads[2]
+    rows, t, states, count = step
+    vectors, centre = steering.guide.vectors[t // steering.guide.stride], steering.guide.centres[t]
+    columns, sums = rows.column[rows.start[t] : rows.middle[t]], steering.sums[t & 1]
+    odds, decays, levels = steering.heads[0], steering.heads[1], steering.heads[2]
     for k, j in enumerate(columns):
         odds[k], decays[k] = rows.odds[rows.start[t] + k], rows.decay[rows.start[t] + k]
         levels[k] = 0
         for m in range(_MINOR, LANES):
             levels[k] += vectors[j, m] ** 2 / 2
-    score, modes, total, place = room.own[0], room.modes, 0.0, 0
+    score, modes, total, place = steering.own[0], steering.modes, 0.0, 0
     for low in range(0, count, LANES):
         for s in range(LANES):
             for m in range(_MINOR, LANES):
@@ -103,28 +117,28 @@ def weigh_heads(
                     odd = odd + load(modes, (m + 1) * LANES) * vectors[j, m + 1]
                 value = where(free, _gain(even + odd) * odds[k], 0.0)
                 weight, decay = weight + value, where(free, decay * decays[k], decay)
-            store(room.chances, place, value)
+            store(steering.chances, place, value)
             place += LANES
-        store(room.own[1], low, _gain(level))
-        store(room.own[2], low, decay)
+        store(steering.own[1], low, _gain(level))
+        store(steering.own[2], low, decay)
         for s in range(low, min(low + LANES, count)):
-            score[s] = states.score[s] = states.score[s] * room.own[2, s]
+            score[s] = states.score[s] = states.score[s] * steering.own[2, s]
         total += lanes.total(load(score, low) * weight)
     return total
 
 
 @inner_kernel
 def extend_heads(
-    rows: Rows, t: int, states: States, count: int, threshold: float, u: float, out: Extensions,
-    room: Room,
-) -> int:  # fmt: skip
+    step: Step, threshold: float, u: float, out: Extensions, steering: Steering
+) -> int:
     """As `extend_head`, with the chance min(1, score × gain/τ). The scores stay plain."""
+    rows, t, states, count = step
     columns, odds = rows.column[rows.start[t] : rows.middle[t]], rows.odds[rows.start[t] :]
-    score, phases, hits, filled = room.own[0], room.own[2], room.hits, _index(1)
+    score, phases, hits, filled = steering.own[0], steering.own[2], steering.hits, _index(1)
     words = hits[: (len(columns) + 3) & ~3].view(np.int64)
     hits[len(columns) : len(columns) + 3] = 0
     for low in range(0, count, LANES):
-        chances, rate = room.chances[low * len(columns) :], load(score, low) * (1 / threshold)
+        chances, rate = steering.chances[low * len(columns) :], load(score, low) * (1 / threshold)
         light = lanes.spread(0.0)
         for k in range(len(columns)):
             chance = load(chances, k * LANES) * rate
@@ -152,18 +166,18 @@ def extend_heads(
 
 @inner_kernel
 def extend_tails(
-    rows: Rows, t: int, states: States, count: int, threshold: float, most: float, u: float,
-    out: Extensions, filled: int, room: Room,
-) -> int:  # fmt: skip
+    step: Step, threshold: float, most: float, u: float, out: Extensions, filled: int, gains: Array
+) -> int:
     """As `extend_tail`, for at most this many. The parent's gain stands for the extension's."""
+    rows, t, states, count = step
     if rows.middle[t] == rows.start[t + 1]:
         return filled
-    gains, total = room.own[1], 0.0
+    total = 0.0
     for s in range(count):
         states.score[s] *= gains[s]
         total += states.score[s]
     threshold = max(threshold, total * rows.decay[rows.middle[t]] / most)
-    end = extend_tail(rows, t, states, count, threshold, u, out, filled)
+    end = extend_tail(step, threshold, u, out, filled)
     for c in range(filled, end):
         out.score[c] /= gains[out.parent[c]]
     return end
@@ -175,10 +189,9 @@ def _sum_of(sums: Array, vectors: Array, out: Extensions, c: int) -> Any:
 
 
 @inner_kernel
-def apply_gains(
-    t: int, vectors: Array, centre: Array, out: Extensions, size: int, room: Room
-) -> None:
-    sums, gains, middle = room.sums[t & 1], room.gains, load(centre, 0)
+def apply_gains(t: int, out: Extensions, size: int, steering: Steering) -> None:
+    vectors, centre = steering.guide.vectors[t // steering.guide.stride], steering.guide.centres[t]
+    sums, gains, middle = steering.sums[t & 1], steering.gains, load(centre, 0)
     for c in range(size):
         offset = _sum_of(sums, vectors, out, c) - middle
         gains[c] = lanes.total(offset * offset)
@@ -189,11 +202,10 @@ def apply_gains(
 
 
 @inner_kernel
-def remove_gains(
-    t: int, vectors: Array, out: Extensions, order: Array, count: int, room: Room, score: Array
-) -> None:
+def remove_gains(t: int, count: int, space: Workspace, steering: Steering, score: Array) -> None:
     """Give the survivors their plain scores back, and their sums of vectors."""
-    before, after = room.sums[t & 1], room.sums[~t & 1]
+    vectors, out, order = steering.guide.vectors[t // steering.guide.stride], space.out, space.order
+    before, after = steering.sums[t & 1], steering.sums[~t & 1]
     for s in range(count):
-        score[s] /= room.gains[order[s]]
+        score[s] /= steering.gains[order[s]]
         store(after, s * LANES, _sum_of(before, vectors, out, order[s]))

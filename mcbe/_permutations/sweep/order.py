@@ -1,0 +1,93 @@
+"""The order in which a sweep takes the rows, so that few columns are partly used at any time.
+
+After some rows the *front* is Σ q(1 − q), where q are their column sums. It follows from P².
+"""
+
+import numpy as np
+
+from mcbe._support.checks import Array
+from mcbe._support.jit import inline, inner_kernel
+
+# A small matrix gets the first number of attempts, and from `_LARGE` rows on the second.
+_ATTEMPTS, _LARGE = (2, 6), 64
+# Passes over the rows for each attempt, and for the best one.
+_PASSES, _LAST_PASSES = 2, 5
+# A row moves only if that gains more than rounding could.
+_LEAST_GAIN = 1e-9
+
+
+def best_order(overlap: Array) -> tuple[Array, float]:
+    """The order with the least Σ front⁴, and its mean front. Attempts start at different edges."""
+    n, attempts = len(overlap), _ATTEMPTS[len(overlap) >= _LARGE]
+    fronts, workspace = np.zeros(n + 1), np.empty((2, n))
+    best, least, first = np.arange(n), np.inf, int(overlap.diagonal().argmax())
+    for attempt in range(attempts):
+        order = np.empty(n, np.int64)
+        _greedy(overlap, first, order, workspace[0])
+        _refine(overlap, order, order.copy(), _PASSES, fronts, workspace)
+        if (cost := (fronts**4).sum()) < least:
+            best, least = order, cost
+        first = order[(attempt + 1) * n // _ATTEMPTS[1] - 1] if attempt % 2 else order[-1]
+    _refine(overlap, best, best.copy(), _LAST_PASSES, fronts, workspace)
+    return best, float(fronts.mean())
+
+
+@inner_kernel
+def _greedy(overlap: Array, row: int, order: Array, change: Array) -> None:
+    """From this row on, always take the one that adds least to the front."""
+    n = len(order)
+    for i in range(n):
+        change[i] = 1 - overlap[i, i]
+    for t in range(n):
+        order[t], change[row], following = row, np.inf, 0
+        for i in range(n):
+            change[i] -= 2 * overlap[row, i]
+        for i in range(n):
+            following = i if change[i] < change[following] else following
+        row = following
+
+
+@inner_kernel
+def _refine(
+    overlap: Array, order: Array, rows: Array, passes: int, fronts: Array, workspace: Array
+) -> None:
+    """Move each row to where Σ front² is least. `fronts` gets that after each number of rows."""
+    n = len(order)
+    for t in range(n):
+        fronts[t + 1] = fronts[t] + 1 - overlap[order[t], order[t]]
+        for earlier in range(t):
+            fronts[t + 1] -= 2 * overlap[order[t], order[earlier]]
+    for _ in range(passes):
+        moved = False
+        for t in range(n):
+            rows[t] = order[t]
+        for t in range(n):
+            moved |= _move(overlap, order, rows[t], fronts, workspace)
+        if not moved:
+            return
+
+
+@inline
+def _move(overlap: Array, order: Array, row: int, fronts: Array, workspace: Array) -> bool:
+    """Take one row out, and put it back at its best place. Return whether that is another."""
+    n, place, without, within = len(order), 0, workspace[0], workspace[1]
+    while order[place] != row:
+        place += 1
+    for t in range(place, n - 1):
+        order[t] = order[t + 1]
+    change, cost, least, best = 1 - overlap[row, row], 0.0, np.inf, place
+    for t in range(n):
+        without[t] = fronts[t] if t <= place else fronts[t + 1] - change
+        within[t] = without[t] + change
+        change -= 2 * overlap[row, order[t]]
+        cost += without[t] * without[t]
+        bonus = _LEAST_GAIN if t == place else 0.0
+        if cost - bonus < least:
+            least, best = cost - bonus, t
+        cost -= within[t] * within[t]
+    for t in range(n - 1, best, -1):
+        order[t] = order[t - 1]
+    order[best] = row
+    for t in range(1, n + 1):
+        fronts[t] = without[t] if t <= best else within[t - 1]
+    return best != place

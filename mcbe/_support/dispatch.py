@@ -1,0 +1,171 @@
+"""What mcbe changes in Numba, so that kernels compile and load soon.
+
+This is the only module that touches Numba's private names, which is why its version is bounded.
+"""
+
+import contextlib
+import gc
+import pickle
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import codegen, compiler, entrypoints, event, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.cpu import CPUTargetOptions
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
+
+from mcbe._support.clock import pauses, say
+
+
+class _Pausing(event.Listener):
+    """Stops the clocks while Numba compiles a kernel or loads one."""
+
+    def on_start(self, _: Any) -> None:
+        pauses.begin()
+
+    def on_end(self, _: Any) -> None:
+        pauses.end()
+
+
+class _Announcing(event.Listener):
+    """Says once why nothing seems to happen."""
+
+    said = False
+
+    def on_start(self, compiling: Any) -> None:
+        ours = compiling.data["dispatcher"].py_func.__module__.startswith("mcbe.")
+        if ours and not self.said:
+            self.said = True
+            say("mcbe is compiling kernels; later runs reuse them.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compiler_lock", _Pausing())
+event.register("numba:compile", _Announcing())
+
+
+class _ForgivingCache:
+    """A kernel's cache on disk, whose every failure means only that it is compiled again."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            # The public method would first import all of the compiler, for half a second.
+            rtsys.initialize(context)
+            return self._cache._load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(Exception):
+                self._cache.flush()  # A new index, so that the next run finds good entries.
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+
+def _check_contents(cache: Any) -> None:
+    """Store a checksum with each entry: LLVM would crash on damaged machine code, not raise."""
+    files = cache._cache_file
+    save, load = files.save, files.load
+
+    def checked_save(key: Any, data: Any) -> None:
+        packed = files._dump(data)
+        save(key, (zlib.crc32(packed), packed))
+
+    def checked_load(key: Any) -> Any:
+        if (entry := load(key)) is None:
+            return None
+        return pickle.loads(entry[1]) if zlib.crc32(entry[1]) == entry[0] else None
+
+    files.save, files.load = checked_save, checked_load
+
+
+class _Library(codegen.JITCodeLibrary):
+    """LLVM code that is optimised as a whole, and not first function by function."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _PartLibrary(_Library):
+    """LLVM code that is only ever copied into its callers, and so is optimised only there."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _PartCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        context = self.state.targetctx
+        self.state.library = _PartLibrary(context.codegen(), function.__qualname__)
+        self.state.flags.no_compile = True
+        result = super().compile_extra(function)
+        key = object()  # in place of the machine code, of which there is none
+        context.insert_user_function(key, result.fndesc, [result.library])
+        return result._replace(entry_point=key)
+
+
+class _Part(CPUDispatcher):
+    """A kernel as other kernels call it."""
+
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Numba would compile it anew for each constant that it is given."""
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+
+
+class Kernel(CPUDispatcher):
+    """A kernel as Python calls it. Its machine code is kept on disk, with that of its parts."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        # No kernel is called from C, and that entry would be compiled for nothing.
+        options = options | {"nopython": True, "no_cfunc_wrapper": True}
+        options = {k: v for k, v in options.items() if hasattr(CPUTargetOptions, k)}
+        inner = options | {"no_cpython_wrapper": True}
+        self._part = _Part(function, targetoptions=inner, pipeline_class=_PartCompiler)
+        super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
+        # Neither the install nor the user's cache may be open to writing.
+        with contextlib.suppress(RuntimeError, OSError):
+            self.enable_caching()
+            _check_contents(self._cache)
+            self._cache: Any = _ForgivingCache(self._cache)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._part)
+
+    def _compilation_chain_init_hook(self) -> None:
+        """Numba's would import every package that extends it, such as Awkward. We use none."""
+
+    @global_compiler_lock
+    def compile(self, signature: Any) -> Any:
+        load_extensions, entrypoints.init_all = entrypoints.init_all, lambda: None
+        collecting = gc.isenabled()
+        gc.disable()  # The compiler makes millions of objects, and searching them finds little.
+        try:
+            return super().compile(signature)
+        finally:
+            entrypoints.init_all = load_extensions
+            if collecting:
+                gc.enable()
