@@ -2,7 +2,7 @@
 
 Each case draws σ, λ and α from the whole range that `tune` searches, and tunes on other events:
 σ and λ at the true α, or all three. The events are a gas of π⁺ and π⁻, as wide as the peak needs
-for about a quarter of them to move.
+for about a third of them to move.
 """
 
 import itertools
@@ -20,8 +20,8 @@ from samples import gas
 
 KINDS = list(itertools.product(["global", "local"], ["correlation", "delta"]))
 NAMES = "sigma", "strength", "alpha"
-EVENTS, EACH = size(3000, 300), 8
-GIVEN, FREE = size(100, 4), size(32, 4)
+EVENTS, EACH = size(5000, 300), 12
+GIVEN, FREE = size(100, 4), size(20, 4)
 # The global model always says this of a dense gas. It is no doubt about a tune's errors.
 SIDE_EFFECT = "the bosons' mean momentum changed"
 
@@ -32,11 +32,11 @@ def charged_gas(scale, rng):
 
 
 def spread_for(sigma, alpha, rng):
-    """The spread of momenta at which a boson's partners have ΣA² = 0.3."""
+    """The spread of momenta at which a boson's partners have ΣA² = 0.4."""
     for scale in sigma * 1.15 ** np.arange(60):
         (event,) = gas(1, 400, rng, scale)
         A = mcbe.correlation_matrix(event.momenta[:400], sigma, metric="invariant", alpha=alpha)
-        if ((A**2).sum() - 400) / 400**2 * EACH < 0.3:
+        if ((A**2).sum() - 400) / 400**2 * EACH < 0.4:
             break
     return scale
 

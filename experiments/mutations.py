@@ -13,12 +13,12 @@ MUTATIONS = {
         ("_estimate/driver.py", "sum(map(math.log1p, variances))", "max([0.0, *variances])"),
         ("_estimate/driver.py", "if rtol and rel_error > rtol:", "if False:"),
         ("_estimate/result.py", "(1 + level) / 2", "level"),
-        ("estimators/_naive.py", "math.log2(outcome.samples / 100) >= self.n", "True"),
+        ("estimators/_naive.py", "math.log2(outcome.samples / _LEAST_EFFECTIVE) >= self.n", "True"),
     ],
     "estimators/test_statistics.py": [
         ("_sampling/tally.py", "error = math.sqrt(state", "error = 0.5 * math.sqrt(state"),
         ("_sampling/quasi.py", "float(means.std(ddof=1))", "float(means.std(ddof=1)) / 2"),
-        ("_sampling/sampler.py", "if k is not None and k > 0.5 and", "if False and"),
+        ("_sampling/sampler.py", "if k is not None and any(", "if False and any("),
         ("_sampling/sampler.py", "share / counts", "0 * counts"),
         ("_integral/proposal.py", "peaks - (self.n + m + 1)", "peaks - (self.n + m)"),
         ("estimators/_gaussian.py", "np.log(np.maximum(t, 0) / math.sqrt(n))", "np.log(t > 0)"),
@@ -30,7 +30,7 @@ MUTATIONS = {
     ],
     "integral/test_saddle.py integral/test_chains.py": [
         ("_integral/saddle.py", "-1.5 * h @ h", "-1.4 * h @ h"),
-        ("_integral/saddle.py", "float(1.8 * abs(", "float(0.9 * abs("),
+        ("_integral/saddle.py", "_THIRD_LOOP = 1.8", "_THIRD_LOOP = 0.9"),
         ("_integral/chains.py", "if not rhat.max() <= MAX_RHAT:", "if False:"),
         ("_integral/hamiltonian.py", "exponential() > -gain", "exponential() > -0.5 * gain"),
     ],
@@ -39,7 +39,7 @@ MUTATIONS = {
     ],
     "permutations": [
         ("_permutations/sweep/states.py", "c, floor if light else share", "c, share"),
-        ("_permutations/sweep/rows.py", "return torn > 0.2", "return False"),
+        ("_permutations/sweep/rows.py", "return torn > _MOST_TORN", "return False"),
         ("_permutations/annealing/annealing.py", "+ total * rise /", "+ 0.97 * total * rise /"),
         ("estimators/_exact.py", "> 1e-6 * abs(total):", "> math.inf:"),
     ],
@@ -96,9 +96,9 @@ MUTATIONS = {
         ("_analysis/fitting/minuit.py", "<= _AT_LIMIT", "< 0"),
         ("_analysis/fitting/reading/variables.py", "np.sqrt(np.sum([error.size**2 for", "(np.sum([error.size for"),
     ],
-    "analysis/test_tune.py": [
+    "analysis/test_search.py analysis/test_tune.py": [
         ("_analysis/tuning/search.py", "np.ix_(free, free)] = self.covariance", "np.ix_(free, free)] = self.covariance / 4"),
-        ("_analysis/tuning/tune.py", "if special.chdtrc(ndf, chi2) < POOR:", "if False:"),
+        ("_analysis/tuning/conclusion.py", "if special.chdtrc(ndf, chi2) < POOR:", "if False:"),
     ],
     "studies": [
         ("_studies/dataset.py", '["bias_error"] = np.sqrt(', '["bias_error"] = 0.5 * np.sqrt('),
@@ -131,11 +131,11 @@ HELD_BACK = {
         ("_events/source.py", 'self.doubt("the files were made with different settings")', "pass"),
     ],
     "integral/test_saddle.py estimators/test_estimate.py": [
-        ("estimators/_loops.py", "if abs(shift) > 0.2:", "if False:"),
+        ("estimators/_loops.py", "if abs(shift) > _LARGE:", "if False:"),
         ("known.py", "second.log_value - 2 * first.log_value", "second.log_value - first.log_value"),
     ],
     "inclusion/test_weigh.py": [
-        ("_inclusion/weighing/normalisation.py", "if sparse > 0.05:", "if False:"),
+        ("_inclusion/weighing/normalisation.py", "if sparse > _MOST_SPARSE:", "if False:"),
     ],
     "inclusion/test_symmetrise.py": [
         ("_inclusion/symmetrising/global_model/model.py", "log_factor(task.bosons) / 2", "log_factor(task.bosons) * 0"),

@@ -6,8 +6,8 @@ from ._analysis.correlating.correlate import correlate as correlate
 from ._analysis.correlating.function import CorrelationFunction as CorrelationFunction
 from ._analysis.fitting.curve import Fit as Fit
 from ._analysis.fitting.fit import fit as fit
-from ._analysis.tuning.tune import Tuned as Tuned
 from ._analysis.tuning.tune import tune as tune
+from ._analysis.tuning.tuned import Tuned as Tuned
 from ._estimate.driver import estimate as estimate
 from ._estimate.gradient import Gradient as Gradient
 from ._estimate.gradient import gradient as gradient

@@ -72,7 +72,7 @@ def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
     """Compare the estimators on two ready-made events."""
     import numpy as np
 
-    from mcbe._cli import report
+    from mcbe._cli import compiling, report
     from mcbe._formats.momenta import read_array
     from mcbe._matrix.correlation import correlation_matrix
     from mcbe.families import Uniform
@@ -85,6 +85,6 @@ def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
             pions, 0.2, metric="invariant"
         ),
     }
-    methods = report.estimators([])
-    reports = [report.run(t, A, methods, {"max_seconds": 10}, rng) for t, A in events.items()]
+    methods = compiling.alongside(report.estimators([]))
+    reports = [report.run(t, A, methods(), {"max_seconds": 10}, rng) for t, A in events.items()]
     report.show(reports, plot, as_json, several=True)

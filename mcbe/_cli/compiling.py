@@ -1,13 +1,49 @@
-"""`mcbe compile`."""
+"""`mcbe compile`, and compiling on a second core while the demo starts."""
 
+import subprocess
+import sys
 import tempfile
 import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
 import mcbe
 from mcbe._cli import options
+
+# These take about as long to compile as the methods before them in the demo do to compile and run.
+_SECOND_CORE = "sis", "sweep", "annealed", "sequential"
+
+
+def alongside(methods: list[Any]) -> Callable[[], Iterator[Any]]:
+    """A function that gives the methods in turn, of which another process compiles the later."""
+    from mcbe._support.threads import meanwhile, thread_count
+    from mcbe.estimators._sis import _paths
+
+    def compile_there() -> None:
+        if thread_count() > 1 and not _paths.is_stored():
+            code = f"import {__name__}; {__name__}.compile_later_methods()"
+            subprocess.run([sys.executable, "-c", code], capture_output=True, check=False)
+
+    wait = meanwhile(compile_there)
+
+    def in_turn() -> Iterator[Any]:
+        for method in methods:
+            if method.name in _SECOND_CORE:
+                wait()
+            yield method
+
+    return in_turn
+
+
+def compile_later_methods() -> None:
+    import numpy as np
+
+    A = mcbe.families.Uniform()(12, np.random.default_rng(0))
+    for method in _SECOND_CORE:
+        mcbe.estimate(A, method, samples=32, max_seconds=0.05, rng=0)
 
 
 def _integral() -> None:

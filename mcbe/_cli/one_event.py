@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mcbe._cli import options
+from mcbe._events.chunks import Chunk
 from mcbe._events.selection import Selection, boson_codes
-from mcbe._events.source import Chunk, Source
+from mcbe._events.source import Source
 from mcbe._formats import recognise
 from mcbe._formats.columnar.roles import Layout
 from mcbe._formats.event_table import EventTable

@@ -264,6 +264,6 @@ def report_ignored(names: Iterable[str], reason: str) -> None:
 
 def input_files(names: Iterable[Path | str | None]) -> list[Path]:
     """The files behind these names, of which some may be patterns, or - for standard input."""
-    from mcbe._events.source import files_behind
+    from mcbe._events.files import files_behind
 
     return [path for name in names if name is not None for path in files_behind(name)]

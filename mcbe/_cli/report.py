@@ -3,6 +3,7 @@
 import math
 import textwrap
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,7 +46,7 @@ def estimators(names: list[str]) -> list[Estimator]:
 
 
 def run(
-    title: str, A: Array, methods: list[Estimator], budget: dict[str, Any], rng: int | None
+    title: str, A: Array, methods: Iterable[Estimator], budget: dict[str, Any], rng: int | None
 ) -> Report:
     report = Report(title, len(A), recorded_seed(rng), {}, {})
     for method in methods:
@@ -101,13 +102,19 @@ def _table(report: Report) -> str:
         )
         deviations = (_percent(report.deviation(result, other)) for other in ("exact", "one-loop"))
         rows.append(
-            (name, written(result), _percent(result.rel_error, ""), *deviations,
-             f"{result.samples:,}" if result.samples else "-", duration(result.seconds),
-             verdict if result.reliable else "UNRELIABLE")
-        )  # fmt: skip
+            (
+                name,
+                written(result),
+                _percent(result.rel_error, ""),
+                *deviations,
+                f"{result.samples:,}" if result.samples else "-",
+                duration(result.seconds),
+                verdict if result.reliable else "UNRELIABLE",
+            )
+        )
         if result.warnings:
-            more = len(result.warnings) - 1
-            notes.append(f"{name}: {result.warnings[0]}" + f" [{more} more in --json]" * (more > 0))
+            first, *more = result.warnings
+            notes.append(f"{name}: {first}" + (f" [{len(more)} more in --json]" if more else ""))
     rows += [(name, *"------", "cannot run") for name in report.refusals]
     notes += [f"{name}: {text}" for name, text in report.refusals.items()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

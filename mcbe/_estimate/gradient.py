@@ -34,7 +34,10 @@ from mcbe._support.display import Shown
 from mcbe._support.threads import serial_blas, thread_map
 from mcbe.estimators._annealed import Annealed
 
+# The largest n for the exact sum by default, the independent groups of samples, and the largest n.
 _EXACT, _GROUPS, _LARGEST = 18, 32, 1000
+# Beyond this variance the phases wind, and 1/φ has a heavy tail.
+_PHASE_LIMIT = 0.3
 # One group's ln(estimate of W), its minors over W, and the log-weights of its samples.
 _Group = Callable[[np.random.Generator], tuple[float, Array, Array]]
 
@@ -147,11 +150,15 @@ def gradient(
             tally.add(np.concatenate(weights))
             doubts += weight_doubts(tally, tally.pareto_k())
     return Gradient(
-        log_value=log_value, rel_error=error, matrix=minors, method=method, warnings=doubts,
+        log_value=log_value,
+        rel_error=error,
+        matrix=minors,
+        method=method,
+        warnings=doubts,
         matrix_error=np.linalg.norm(scatter, axis=0),
         sigma=None if slope is None else float(np.vdot(slope, minors)),
         sigma_error=None if slope is None else float(np.linalg.norm(np.tensordot(scatter, slope))),
-    )  # fmt: skip
+    )
 
 
 def _by_sigma(A: Array, sigma: float, alpha: float, strength: float) -> Array:
@@ -199,8 +206,7 @@ def _choose(
         try:
             saddle = Saddle.of(A)
             require_positive(saddle.mu)
-            # 1/φ has a heavy tail where the phases wind.
-            if not (doubts := saddle.doubts(0.3)) or method == "importance":
+            if not (doubts := saddle.doubts(_PHASE_LIMIT)) or method == "importance":
                 return "importance", _around(saddle, size, rng), doubts
         except MethodError:
             if method == "importance":

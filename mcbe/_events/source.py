@@ -1,88 +1,41 @@
-"""A stream of events, cut into chunks that can travel to a worker."""
+"""A stream of events, from any input."""
 
 from __future__ import annotations
 
-import glob
 import inspect
 import itertools
-import json
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mcbe._events.adapters import as_events, is_table
+from mcbe._events.chunks import CHUNK_BYTES, Chunk, events_in, in_chunks
+from mcbe._events.files import STANDARD_INPUT, expand, recorded_settings
 from mcbe._formats import recognise
 from mcbe._formats.columnar.files import Columnar
 from mcbe._formats.columnar.roles import Layout
-from mcbe._formats.hepmc.reading import HepMC, stored_settings
+from mcbe._formats.hepmc.reading import HepMC
 from mcbe._formats.les_houches import LesHouches
 from mcbe._formats.record import Format, Record
 from mcbe._particles import particles
-from mcbe._particles.event import ONE_VERTEX, SHIFTED, Event, notes_of, trusted
-from mcbe._storage.outputs import read_settings
-from mcbe._storage.versions import check_stamp
+from mcbe._particles.event import ONE_VERTEX, SHIFTED, Event, notes_of
 from mcbe._support.checks import FileError, count
 from mcbe._support.spool import Spool
-from mcbe._support.threads import limited_threads, meanwhile, thread_map
-from mcbe._text.lines import fingerprint, head
+from mcbe._support.threads import limited_threads, meanwhile
+from mcbe._text.lines import fingerprint
 from mcbe._text.streams import Input, Pipe, as_input
 
-CHUNK_BYTES = 1 << 20
-# Threads take turns at Python's lock between kernels, so they want longer work.
-THREADS_CHUNK_BYTES = 1 << 22
 # Beyond this many, threads would wait for the part of the work that is Python.
 _MOST_THREADS = 4
-CHUNK_EVENTS = 128
 # A few numbers for each event stay in memory.
 MAX_DRAWS = 10**8
-# What the events can tell, such as their ancestry, is judged from this many.
-PROBED_EVENTS = 50
-# Where the system has it, this leads to the file that the shell has redirected.
-_STANDARD_INPUT = Path("/dev/stdin")
-_OWN_FORMATS = ("weights", "generated", "unweighted", "symmetrised")
-
-
-class Chunk(NamedTuple):
-    """Consecutive events from position `first` on. Those from a text file are not yet parsed."""
-
-    first: int
-    items: list[Record | Event]
-
-    def events(self, origins: bool) -> Iterator[tuple[int, Event]]:
-        for index, item in enumerate(self.items, self.first):
-            event = recognise.parse(item, origins) if isinstance(item, Record) else item
-            yield index, trusted(event, number=index) if event.number is None else event
-
-    def describe(self, index: int) -> str:
-        return recognise.describe(self.items[index - self.first], index)
-
-
-def _size(item: Record | Event) -> int:
-    return item.size if isinstance(item, Record) else 300 * len(item.pdg)
-
-
-def _expand(name: str | os.PathLike[str]) -> list[Path]:
-    """A file, or those that match a pattern, with run2 before run10."""
-    text = os.fspath(name)
-    if os.path.exists(text) or not glob.has_magic(text):
-        return [Path(text)]
-    found = sorted(glob.glob(text), key=lambda x: re.sub(r"\d+", lambda d: d[0].zfill(20), x))
-    if not found:
-        raise FileNotFoundError(f"no file matches {text}")
-    return [Path(entry) for entry in found]
-
-
-def files_behind(name: str | os.PathLike[str]) -> list[Path]:
-    """What reading this name would read, which no output may replace."""
-    if os.fspath(name) == "-":
-        return [_STANDARD_INPUT]
-    return [Path(name), *map(Path, glob.glob(os.fspath(name)))]
+# What the events can tell, such as their ancestry, is judged from this many, or so many particles.
+PROBED_EVENTS, _PROBED_PARTICLES = 50, 50_000
 
 
 class Unread:
@@ -132,7 +85,7 @@ class Source:
         listed = isinstance(events, list | tuple) and len(events) > 0
         if listed and all(isinstance(name, str | os.PathLike | Pipe) for name in events):
             for name in events:
-                self.inputs += [name] if isinstance(name, Pipe) else map(as_input, _expand(name))
+                self.inputs += [name] if isinstance(name, Pipe) else map(as_input, expand(name))
             if len(set(map(os.path.realpath, self.paths))) < len(self.paths):
                 raise ValueError("a file is given twice, so its events would count twice")
             self._report_layout(self.format(0))
@@ -191,14 +144,12 @@ class Source:
     def protected(self) -> list[Path]:
         """The files that no output may replace."""
         piped = any(isinstance(x, Pipe) and x.is_standard_input for x in self.inputs)
-        return [*self.paths, *([_STANDARD_INPUT] if piped else []), *self._behind]
+        return [*self.paths, *([STANDARD_INPUT] if piped else []), *self._behind]
 
     @property
     def name(self) -> str | None:
-        return (
-            ", ".join(path.name for path in self.inputs[:3]) + ", …" * (len(self.inputs) > 3)
-            or None
-        )
+        names = [path.name for path in self.inputs]
+        return ", ".join(names if len(names) <= 3 else [*names[:3], "…"]) or None
 
     def fingerprint(self) -> str | None:
         """A hash of the input, if all of it is in regular files."""
@@ -264,27 +215,13 @@ class Source:
         """
         try:
             if threads:
-                yield from self._events_in(self.chunks(peeking=True), threads=True)
+                yield from events_in(self.chunks(peeking=True), self.origins, threads=True)
             else:
                 for index, item in enumerate(self.items(peeking=True)):
                     yield next(Chunk(index, [item]).events(self.origins))[1]
         except ValueError:
             if strict:
                 raise
-
-    def _events_in(self, chunks: Iterable[Chunk], threads: bool) -> Iterator[Event]:
-        for events, error in thread_map(self._parsed, chunks, worthwhile=threads):
-            yield from events
-            if error is not None:
-                raise error
-
-    def _parsed(self, chunk: Chunk) -> tuple[list[Event], ValueError | None]:
-        events: list[Event] = []
-        try:
-            events.extend(event for _, event in chunk.events(self.origins))
-        except ValueError as error:
-            return events, error
-        return events, None
 
     def probe(self) -> list[Event]:
         """The first few events, after noting any doubts that they raise."""
@@ -294,7 +231,7 @@ class Source:
             self.notes |= set(notes_of(event))
             for note in set(notes_of(event)) - {SHIFTED, ONE_VERTEX}:
                 self.doubt(f"{self.name or 'the input'}: {note}")
-            if (size := size + len(event.pdg)) > 50_000:
+            if (size := size + len(event.pdg)) > _PROBED_PARTICLES:
                 break
         pdg = np.concatenate([np.zeros(0, int), *(event.pdg for event in events)])
         if not particles.are_hadrons(pdg).any():
@@ -308,28 +245,17 @@ class Source:
     def chunks(
         self, skip: int = 0, *, peeking: bool = False, most_bytes: int = CHUNK_BYTES
     ) -> Iterator[Chunk]:
-        """If reading fails, the events before the failure still come out."""
-        chunk, size = Chunk(skip, []), 0
-        try:
-            for item in itertools.islice(self.items(peeking=peeking), skip, None):
-                chunk.items.append(item)
-                size += _size(item)
-                if size >= most_bytes or len(chunk.items) == CHUNK_EVENTS:
-                    yield chunk
-                    chunk, size = Chunk(chunk.first + len(chunk.items), []), 0
-        except Exception:
-            yield chunk
-            raise
-        if chunk.items:
-            yield chunk
+        return in_chunks(
+            itertools.islice(self.items(peeking=peeking), skip, None), skip, most_bytes
+        )
 
     def events(self) -> Iterator[Event]:
-        return self._events_in(self.chunks(), self.is_scanned)
+        return events_in(self.chunks(), self.origins, threads=self.is_scanned)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
         """What mcbe recorded with these events, if it wrote them."""
-        found = [self._settings(index) for index in range(len(self.inputs))]
+        found = [recorded_settings(path, self.format(i)) for i, path in enumerate(self.inputs)]
         keys = ("mcbe_format", "sigma", "species", "direct", "metric", "alpha", "strength")
         if any(entry.get(key) != found[0].get(key) for entry in found for key in keys):
             self.doubt("the files were made with different settings")
@@ -337,19 +263,3 @@ class Source:
             return dict(getattr(self._events, "settings", {}))
         doubts = dict.fromkeys(text for entry in found for text in entry.get("warnings", ()))
         return found[0] and found[0] | {"warnings": list(doubts)}
-
-    def _settings(self, index: int) -> dict[str, Any]:
-        path, format_ = self.inputs[index], self.format(index)
-        if isinstance(format_, HepMC):
-            text = stored_settings(head(path, 1 << 20).partition(b"\nE ")[0] + b"\n")
-        elif isinstance(format_, Columnar) and isinstance(path, Path):
-            try:
-                text = format_.guarded(format_.settings, path)
-            except FileError as error:
-                raise FileError(f"{path}: {error}") from None
-        else:
-            return read_settings(Path(str(path)), head(path, 1 << 16), *_OWN_FORMATS) or {}
-        if text is None:
-            return {}
-        check_stamp(stored := json.loads(text), Path(str(path)), *_OWN_FORMATS)
-        return dict(stored)

@@ -14,7 +14,7 @@ from mcbe._formats.record import Record
 from mcbe._particles.event import Event
 from mcbe._support.checks import Array, FileError, choice
 from mcbe._text.lines import Truncated, blocks, numbered
-from mcbe._text.numbers import FINITE, LABEL, SKIPPED, UNBOUNDED, plain_rows
+from mcbe._text.numbers import Kind, plain_rows
 from mcbe._text.streams import Input
 from mcbe._text.table import Table, plain_name
 
@@ -126,10 +126,13 @@ class EventTable:
 
     @cached_property
     def _kinds(self) -> Array:
-        kinds, special = np.full(self.table.width, SKIPPED), {"event": LABEL, "label": LABEL}
-        special |= {"distance": UNBOUNDED, "ancestor_width": UNBOUNDED}
+        kinds, special = (
+            np.full(self.table.width, Kind.SKIPPED.value),
+            {"event": Kind.LABEL, "label": Kind.LABEL},
+        )
+        special |= {"distance": Kind.UNBOUNDED, "ancestor_width": Kind.UNBOUNDED}
         for role, column in self.roles.items():
-            kinds[column] = special.get(role, FINITE)
+            kinds[column] = special.get(role, Kind.FINITE)
         return kinds
 
     def parse(self, record: Record, origins: bool) -> Event:

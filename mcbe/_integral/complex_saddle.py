@@ -14,7 +14,11 @@ from mcbe._integral.field import maximum, unit_diagonal, vectors
 from mcbe._integral.saddle import Saddle
 from mcbe._support.checks import Array, MethodError
 
+# Without a second loop or a wound law, the phases' variance must stay below this.
+COMPLEX_PHASE_LIMIT = 0.15
+# The saddle counts as unique if searches from this many points agree.
 _STARTS = 12
+# Of the three Student t's: their shares, and their widths over the Hessian's.
 _SHARES, _WIDER = np.array([0.75, 0.2, 0.05]), np.array([1.0, 1.3, 1.5])
 
 

@@ -9,6 +9,7 @@ A complex E is given as its real part above its imaginary part. φ then has n ro
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,28 @@ from mcbe._support.jit import kernel
 
 # A trajectory whose energy is off by this much has diverged, as in Stan.
 DIVERGENT = 1000.0
+# This many factors are multiplied for each logarithm. More could overflow.
+_FACTORS = 24
+# A step is between these multiples of the nominal one, and a trajectory has at most so many.
+_JITTER, _MOST_LEAPS = (0.4, 1.2), 100
+# The warm-up has this many rounds of so many short trajectories, and aims at this acceptance.
+_ROUNDS, _IN_A_ROUND, _SHORT, _ACCEPTANCE = 30, 4, 2.0, 0.8
+# In radians of the Gaussian's rotation: the step to start from, and the longest.
+_FIRST_STEP, _LONGEST_STEP = 0.3, 0.8
+# One call into the kernel works on about this many entries of E, and gives at most so many states.
+_ENTRIES_IN_A_CALL, _STATES_IN_A_CALL = 200_000, 64
+
+
+class Target(NamedTuple):
+    E: Array
+    floor: Array
+    beta: float
+
+
+class Walkers(NamedTuple):
+    z: Array
+    phi: Array
+    level: Array  # their `log_target`
 
 
 def stacked(E: Array) -> Array:
@@ -44,7 +67,7 @@ def log_target(phi: Array, floor: Array, beta: float) -> Array:
         real, imaginary = phi[mu], phi[mu, chains:]
         for s in range(chains):
             product[s] *= floor[mu] + beta * (real[s] ** 2 + imaginary[s] ** 2)
-        if mu % 24 == 23 or mu == n - 1:
+        if (mu + 1) % _FACTORS == 0 or mu == n - 1:
             for s in range(chains):
                 total[s] += np.log(abs(product[s]))
                 product[s] = 1.0
@@ -58,7 +81,9 @@ def sign_of_target(phi: Array, floor: Array) -> Array:
 
 
 @kernel
-def _force(E: Array, phi: Array, floor: Array, beta: float, pull: Array, force: Array) -> None:
+def _force(target: Target, phi: Array, pull: Array, force: Array) -> None:
+    """∂/∂z of `log_target`: E† 2βφ / (floor + β|φ|²)."""
+    E, floor, beta = target
     chains = phi.shape[1] // 2
     n = len(floor)
     for mu in range(n):
@@ -82,44 +107,45 @@ def _add_energy(z: Array, momentum: Array, sign: float, energy: Array) -> None:
 
 
 @kernel
-def move(
-    E: Array,
-    floor: Array,
-    beta: float,
-    z: Array,
-    phi: Array,
-    level: Array,
-    step: float,
-    leaps: int,
-    rng: np.random.Generator,
-) -> Array:
-    """One trajectory for each chain. Update z, φ and level = log_target.
-
-    Return rows of the chance of acceptance, the energy afterwards, and the energy's error.
-    """
-    chains = len(level)
-    momentum = rng.standard_normal(z.shape)
-    trial, field = z.copy(), phi.copy()
+def _trajectory(
+    target: Target, z: Array, phi: Array, momentum: Array, step: float, leaps: int
+) -> None:
+    """Half a kick, then in turn a rotation by `step` and a kick; the last kick is half too."""
     pull, force = np.empty_like(phi), np.empty_like(z)
-    energy = np.zeros(2 * chains)
-    _add_energy(z, momentum, 0.5, energy)
-    report = np.empty((3, chains))
-    for s in range(chains):
-        report[1, s] = energy[s] + energy[chains + s] - level[s]
-    q, p, f = trial.reshape(-1), momentum.reshape(-1), force.reshape(-1)
+    q, p, f = z.reshape(-1), momentum.reshape(-1), force.reshape(-1)
     cosine, sine = math.cos(step), math.sin(step)
-    _force(E, field, floor, beta, pull, force)
+    _force(target, phi, pull, force)
     for leap in range(leaps):
         kick = step if leap else step / 2
         for i in range(len(q)):
             kicked = p[i] + kick * f[i]
             q[i], p[i] = cosine * q[i] + sine * kicked, cosine * kicked - sine * q[i]
-        field_of(E, trial, len(floor), field)
-        _force(E, field, floor, beta, pull, force)
+        field_of(target.E, z, len(target.floor), phi)
+        _force(target, phi, pull, force)
     for i in range(len(q)):
         p[i] += step / 2 * f[i]
+
+
+@kernel
+def move(
+    target: Target, walkers: Walkers, step: float, leaps: int, rng: np.random.Generator
+) -> Array:
+    """One trajectory for each chain, and Metropolis's choice.
+
+    Return rows of the chance of acceptance, the energy afterwards, and the energy's error.
+    """
+    z, phi, level = walkers
+    chains = len(level)
+    momentum = rng.standard_normal(z.shape)
+    trial, field = z.copy(), phi.copy()
+    energy = np.zeros(2 * chains)
+    _add_energy(z, momentum, 0.5, energy)
+    report = np.empty((3, chains))
+    for s in range(chains):
+        report[1, s] = energy[s] + energy[chains + s] - level[s]
+    _trajectory(target, trial, field, momentum, step, leaps)
     _add_energy(trial, momentum, -0.5, energy)
-    reached = log_target(field, floor, beta)
+    reached = log_target(field, target.floor, target.beta)
     accept = np.empty(2 * chains, np.bool_)
     for s in range(chains):
         gain = reached[s] - level[s] + energy[s] + energy[chains + s]
@@ -149,9 +175,9 @@ def _moves(
     states, reports = np.empty((count, *z.shape)), np.empty((count, 5, len(level)))
     for i in range(count):
         # Random steps and lengths break resonances, and free a chain that is near a zero.
-        size = step * (0.4 + 0.8 * rng.random())
-        leaps = min(math.ceil(length * (0.5 + rng.random()) / step), 100)
-        reports[i, :3] = move(E, floor, 1.0, z, phi, level, size, leaps, rng)
+        size = step * (_JITTER[0] + (_JITTER[1] - _JITTER[0]) * rng.random())
+        leaps = min(math.ceil(length * (0.5 + rng.random()) / step), _MOST_LEAPS)
+        reports[i, :3] = move(Target(E, floor, 1.0), Walkers(z, phi, level), size, leaps, rng)
         states[i], reports[i, 3], reports[i, 4] = z, size, leaps
     return states, reports
 
@@ -170,11 +196,13 @@ def walk(
     """
     chains, floor, E = len(start), -shift, stacked(E) / math.sqrt(2)
     z = math.sqrt(2) * np.hstack([start[:, 0].real.T, start[:, 0].imag.T]).copy()
-    step = 0.3
-    for round_ in range(30):
-        accepted = _moves(E, floor, z, step, min(length, 2.0), 4, rng)[1][:, 0].mean()
-        step = min(step * math.exp(3 * (accepted - 0.8) / math.sqrt(round_ + 1)), 0.8)
-    count = min(max(200_000 // E.size, 1), 64)
+    step = _FIRST_STEP
+    for round_ in range(_ROUNDS):
+        accepted = _moves(E, floor, z, step, min(length, _SHORT), _IN_A_ROUND, rng)[1][:, 0].mean()
+        step = min(
+            step * math.exp(3 * (accepted - _ACCEPTANCE) / math.sqrt(round_ + 1)), _LONGEST_STEP
+        )
+    count = min(max(_ENTRIES_IN_A_CALL // E.size, 1), _STATES_IN_A_CALL)
     while True:
         states, reports = _moves(E, floor, z, step, length, count, rng)
         states = states.transpose(0, 2, 1)[:, :, None]

@@ -17,7 +17,10 @@ from mcbe._integral.saddle import Saddle
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
+# Each law's place in the tables of a `Proposal`.
 CORE, TAIL, WOUND = range(3)
+# From this variance of the phases on they can wind, and the wound law gets more pairs of centres.
+WINDING, _FEW_PAIRS, _MANY_PAIRS = 0.06, 8, 64
 
 
 class Proposal:
@@ -50,7 +53,7 @@ class Proposal:
         self._newton = (self._real * hessian[:m] ** 2).T.copy()
         # Twice the Gaussian spread of the phases, since the core serves the middle.
         spread = 2 / np.sqrt(2 * n * np.maximum(1 - mu, 1e-6))
-        pairs = pairs or (64 if saddle.phase_variance > 0.06 else 8)
+        pairs = pairs or (_MANY_PAIRS if saddle.phase_variance > WINDING else _FEW_PAIRS)
         phases = (self._real * spread) @ rng.standard_normal((m, pairs))
         self._centres = self._centres_with(np.hstack([phases, -phases]))
 

@@ -11,6 +11,9 @@ from mcbe._matrix.blocks import require_nonnegative
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._support.checks import Array, MethodError
 
+# This factor in `truncation_error` covered 99% of the events on which it was set.
+_THIRD_LOOP = 1.8
+
 
 @dataclass(frozen=True)
 class Saddle:
@@ -98,11 +101,10 @@ class Saddle:
         return float(log_value + self._log_determinant() + self._second_loop.sum())
 
     def truncation_error(self) -> float:
-        """The size of the third loop: the second, times the two parameters of the expansion.
-
-        The factor 1.8 covered 99% of the events on which it was set.
-        """
-        return float(1.8 * abs(self._second_loop.sum()) * (1 / self.n + self.phase_variance))
+        """The size of the third loop: the second, times the two parameters of the expansion."""
+        return float(
+            _THIRD_LOOP * abs(self._second_loop.sum()) * (1 / self.n + self.phase_variance)
+        )
 
     def vectors(self) -> Array:
         """E with A = EEᵀ and its first axis along the saddle; for eigenvalues ≥ 0."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,15 @@ from mcbe._support.threads import serial_blas
 
 SAMPLERS = ("emcee", "hmc")
 MAX_STEPS, MAX_CHAINS = 10**8, 256
+# This share of the diagonal lifts a negative mode that is only rounding.
 _NUDGE = 1e-9
+# The steps that are kept are this many times the burn-in.
+_BURN_IN = 4
+# A trajectory turns the softest mode by this many radians. Its gap is taken as no smaller than the
+# second number, and without a saddle as the third.
+_TURN, _LEAST_GAP, _UNKNOWN_GAP = 1.2, 0.05, 0.25
+# Thinning keeps up to twice these draws and numbers. Diagnostics need so many states and steps.
+_MOST_DRAWS, _MOST_NUMBERS, _LEAST_STATES, _LEAST_STEPS = 2**16, 2**23, 32, 20
 
 
 class Density(NamedTuple):
@@ -113,11 +122,11 @@ def sample(
         )
 
 
-def default_shape(sampler: str, rank: int, guided: bool = False) -> tuple[int, int, int]:
+def default_shape(sampler: str, rank: int, jumps: bool = False) -> tuple[int, int, int]:
     """Chains, walkers and steps. An ensemble's autocorrelation time is about 8 × rank steps."""
     if sampler == "hmc":
         return 8, 1, 2000
-    if guided:
+    if jumps:
         return 4, max(4 * rank, 128), 96
     return 4, max(4 * rank, 32), min(max(200 * rank, 2000), 8000)
 
@@ -134,57 +143,79 @@ def run_chains(
 
     With a `proposal`, emcee walks in its coordinates and also jumps to its draws.
     """
-    E, shift, saddle = density
-    clock, (n, rank) = current_clock(), E.shape
-    walkers = default_shape(sampler, rank, proposal is not None)[1]
-    began = clock.elapsed
-    # Rows of unit length give the same density, and keep the product within range.
-    lengths = np.linalg.norm(E, axis=1)
-    rows, floor = np.ascontiguousarray(E / lengths[:, None]), shift / lengths**2
-    x, y = rng.standard_normal((2, chains, walkers, rank)) / math.sqrt(2)
-    if saddle is None:
-        start, ends, gap = x + 1j * y + maximum(rows, rng), (0, n - 1), 0.25
-    else:
-        mu, gap = np.concatenate([[1.0], saddle.mu]), saddle.gap
-        start = x / np.sqrt(1 + mu) + 1j * y / np.sqrt(np.maximum(1 - mu, 1 / (n + 1)))
-        start[..., 0] = start[..., 0].real + math.sqrt(n)
-        softest = saddle.directions[:, 0] if rank > 1 else np.arange(n)
-        ends = int(softest.argmin()), int(softest.argmax())
-    if sampler == "hmc":
-        states = hamiltonian.walk(rows, floor, start, 1.2 / math.sqrt(max(gap, 0.05)), rng)
-    elif proposal is None:
-        states = emcee_adapter.walk(rows, floor, start, rng)
-    else:
-        states = emcee_adapter.walk_with(proposal, chains, walkers, rng)
-
-    total = steps + steps // 4
-    most = max(min(2**16 // (chains * walkers), 2**23 // start.size), 32)
-    stored, thin, diverged = [], 1, np.zeros(chains, int)
-    for step, (state, report) in enumerate(states, 1):
-        if len(report):
-            diverged = diverged + ~(report[2] < hamiltonian.DIVERGENT)
-        if step % thin == 0:
-            stored.append((state, report, diverged))
-        if len(stored) == 2 * most:
-            stored, thin = stored[1::2], 2 * thin
-        if step == total or (not clock.tick(step, total) and step >= 20):
-            break
-    burnt = len(stored) // 5
+    began, walkers = (
+        current_clock().elapsed,
+        default_shape(sampler, density.E.shape[1], proposal is not None)[1],
+    )
+    states = _walk(density, sampler, (chains, walkers), rng, proposal)
+    stored, thin, done = _thinned(states, steps + steps // _BURN_IN)
+    burnt = len(stored) // (_BURN_IN + 1)
     draws, reports, counts = zip(*stored, strict=True)
-    z = np.stack(draws[burnt:], axis=2).reshape(chains, -1, rank)
     stats = dict(zip(hamiltonian.STATISTICS, np.stack(reports[burnt:], axis=-1), strict=False))
     if stats:
         stats["diverging"] = np.diff(np.stack(counts[burnt - 1 :], axis=-1)) > 0
         stats["n_steps"] = stats["n_steps"].astype(int)
     return Chains(
-        z=z,
-        e=E,
-        shift=shift,
+        z=np.stack(draws[burnt:], axis=2).reshape(chains, -1, density.E.shape[1]),
+        e=density.E,
+        shift=density.shift,
         sampler=sampler,
         walkers=walkers,
         thin=thin,
-        seconds=clock.elapsed - began,
-        steps=steps if step == total else step - step // 5,
+        seconds=current_clock().elapsed - began,
+        steps=min(steps, done - done // (_BURN_IN + 1)),
         sample_stats=stats,
-        _ends=ends,
+        _ends=_ends(density),
     )
+
+
+def _ends(density: Density) -> tuple[int, int]:
+    """The particles at the two ends of the softest mode."""
+    if density.saddle is None or not len(density.saddle.mu):
+        return 0, len(density.E) - 1
+    softest = density.saddle.directions[:, 0]
+    return int(softest.argmin()), int(softest.argmax())
+
+
+def _walk(
+    density: Density,
+    sampler: str,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    proposal: SmoothProposal | None,
+) -> Iterator[tuple[Array, Array]]:
+    """Endless states and reports of (chains, walkers), which start in the saddle's Gaussian."""
+    (E, shift, saddle), (n, rank) = density, density.E.shape
+    # Rows of unit length give the same density, and keep the product within range.
+    lengths = np.linalg.norm(E, axis=1)
+    rows, floor = np.ascontiguousarray(E / lengths[:, None]), shift / lengths**2
+    x, y = rng.standard_normal((2, *shape, rank)) / math.sqrt(2)
+    if saddle is None:
+        start, gap = x + 1j * y + maximum(rows, rng), _UNKNOWN_GAP
+    else:
+        mu, gap = np.concatenate([[1.0], saddle.mu]), saddle.gap
+        start = x / np.sqrt(1 + mu) + 1j * y / np.sqrt(np.maximum(1 - mu, 1 / (n + 1)))
+        start[..., 0] = start[..., 0].real + math.sqrt(n)
+    if sampler == "hmc":
+        return hamiltonian.walk(rows, floor, start, _TURN / math.sqrt(max(gap, _LEAST_GAP)), rng)
+    if proposal is None:
+        return emcee_adapter.walk(rows, floor, start, rng)
+    return emcee_adapter.walk_with(proposal, *shape, rng)
+
+
+def _thinned(
+    states: Iterator[tuple[Array, Array]], steps: int
+) -> tuple[list[tuple[Array, Array, Any]], int, int]:
+    """Evenly spaced (state, report, divergences so far), their spacing, and the steps taken."""
+    stored, thin, diverged = [], 1, 0
+    for step, (state, report) in enumerate(states, 1):
+        if len(report):
+            diverged = diverged + ~(report[2] < hamiltonian.DIVERGENT)
+        if step % thin == 0:
+            stored.append((state, report, diverged))
+        most = min(_MOST_DRAWS // state[..., 0].size, _MOST_NUMBERS // state.size)
+        if len(stored) == 2 * max(most, _LEAST_STATES):
+            stored, thin = stored[1::2], 2 * thin
+        if step == steps or (not current_clock().tick(step, steps) and step >= _LEAST_STEPS):
+            break
+    return stored, thin, step

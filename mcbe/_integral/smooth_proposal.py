@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from mcbe._integral import smooth_map
-from mcbe._integral.proposal import CORE, TAIL, WOUND, Proposal, place, pull
+from mcbe._integral.proposal import CORE, TAIL, WINDING, WOUND, Proposal, place, pull
 from mcbe._integral.saddle import Saddle
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
@@ -14,6 +14,15 @@ from mcbe._support.jit import kernel
 # The core's weights are held below about this many one-loop values.
 CAP = 6.0
 _TILE = 64
+# A saddle is mild with up to this many modes, or with Σμ² below the second number.
+_FEW_MODES, _MILD = 20, 0.5
+# Beyond this variance of the phases, the core's weights get no cap.
+_WRAPPING = 0.25
+# A pattern has this many strata. Below `WINDING`, below `_WRAPPING` and beyond, the wound law has
+# these numbers of them, and of pairs of centres.
+_STRATA, _WOUND = 32, ((1, 4), (3, 16), (7, 64))
+# Modes above the first number are widened by the second times that variance, up to the third.
+_WIDENED, _WIDENING, _WIDEST = 1e-3, 0.2, 0.03
 
 
 def is_mild(saddle: Saddle) -> bool:
@@ -22,7 +31,7 @@ def is_mild(saddle: Saddle) -> bool:
     Over many modes that are all somewhat soft they spread far above it, and a cap would hand
     most of W to defences that never find it.
     """
-    return len(saddle.mu) <= 20 or float(saddle.mu @ saddle.mu) < 0.5
+    return len(saddle.mu) <= _FEW_MODES or float(saddle.mu @ saddle.mu) < _MILD
 
 
 class SmoothProposal(Proposal):
@@ -34,15 +43,15 @@ class SmoothProposal(Proposal):
 
     def __init__(self, saddle: Saddle, rng: np.random.Generator) -> None:
         spread, n = saddle.phase_variance, saddle.n
-        super().__init__(saddle, rng, 4 if spread < 0.06 else 16 if spread < 0.25 else 64)
-        wound = 1 if spread < 0.06 else 3 if spread < 0.25 else 7
-        self.pattern = (TAIL, *[WOUND] * wound, *[CORE] * (31 - wound))
+        wound, pairs = _WOUND[(spread >= WINDING) + (spread >= _WRAPPING)]
+        super().__init__(saddle, rng, pairs)
+        self.pattern = (TAIL, *[WOUND] * wound, *[CORE] * (_STRATA - 1 - wound))
         self.shares = np.bincount(self.pattern) / len(self.pattern)
-        capped = spread < 0.25 and is_mild(saddle)
+        capped = spread < _WRAPPING and is_mild(saddle)
         self._log_cap = saddle.log_one_loop() + math.log(CAP) if capped else None
         left, widths = 2.0 * (n + 1) + np.arange(2 * self.m), self.widths[CORE]
         stretch = 3 * np.tile(saddle.mu, 2) * widths**2
-        wider = 1 + min(0.2 * spread, 0.03) * np.tile(saddle.mu > 1e-3, 2)
+        wider = 1 + min(_WIDENING * spread, _WIDEST) * np.tile(saddle.mu > _WIDENED, 2)
         self._map = left[0], 1 / (left - 0.5) / 8, stretch, widths * wider
 
     def _core(self, student: Array, straight: Array) -> Array:
@@ -58,9 +67,13 @@ class SmoothProposal(Proposal):
         turn, inner = np.divmod(special.ndtr(own[0]) * len(self._centres), 1)
         own[0] = special.ndtri(np.clip(inner, 1e-12, 1 - 1e-12))
         points[:, rest] = place(
-            np.vstack([own[1::2], own[::2]]), np.sqrt(half / rng.standard_gamma(half)), law[rest],
-            self.widths, self._centres, turn.astype(np.int64),
-        )  # fmt: skip
+            np.vstack([own[1::2], own[::2]]),
+            np.sqrt(half / rng.standard_gamma(half)),
+            law[rest],
+            self.widths,
+            self._centres,
+            turn.astype(np.int64),
+        )
         return np.asarray(points)
 
     def laws(self, size: int, rng: np.random.Generator) -> Array:

@@ -54,7 +54,8 @@ def checked_matrix(matrix: Any, *, keep_sparse: bool = False, hermitian: bool = 
     if imaginary is None:
         return A
     root = np.sqrt(np.abs(A.diagonal()))
-    for i, k in np.argwhere(np.abs(imaginary + imaginary.T) > _ROUNDING * np.outer(root, root))[:1]:
+    if (wrong := np.abs(imaginary + imaginary.T) > _ROUNDING * np.outer(root, root)).any():
+        i, k = np.argwhere(wrong)[0]
         raise ValueError(f"a complex matrix must be Hermitian, but A[{i}, {k}] ≠ conj A[{k}, {i}]")
     imaginary = (imaginary - imaginary.T) / 2
     return A + 1j * imaginary if imaginary.any() else A
@@ -90,8 +91,8 @@ def _checked_sparse(matrix: Any) -> Any:
     if not np.isfinite(A.data).all():
         raise ValueError("the matrix must be finite, but has NaN or infinity")
     gap, root = (A - A.T).tocoo(), np.sqrt(np.abs(A.diagonal()))
-    for place in np.flatnonzero(np.abs(gap.data) > _ROUNDING * root[gap.row] * root[gap.col])[:1]:
-        raise ValueError(_asymmetric(A, gap.row[place], gap.col[place]))
+    if (wrong := np.abs(gap.data) > _ROUNDING * root[gap.row] * root[gap.col]).any():
+        raise ValueError(_asymmetric(A, gap.row[wrong][0], gap.col[wrong][0]))
     return A - gap.tocsr() / 2
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbe._matrix.correlation import Correlation, Metric, separation
-from mcbe._support.chain_random import accepts, below, scramble, uniform
+from mcbe._support.chain_random import GOLDEN, HOPELESS, accepts, below, scramble, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
 from mcbe._support.sorting import counting_sort
@@ -21,8 +21,13 @@ from mcbe._support.sorting import counting_sort
 FEW = 12
 # In a crowded cell, each particle tries this many partners.
 PARTNERS = 3
-# Cycles this long are the condensate.
-LONG_CYCLE = 10
+# Cycles this long are the condensate, and a gas with this share in them counts as condensed.
+LONG_CYCLE, CONDENSED = 10, 0.25
+# A cell's side is the first number times the Q/σ at which A² = e⁻². With the second number as its
+# chance, again and again, it is the third times as long.
+_SIDE, _COARSE_CHANCE, _COARSER = 1.75, 0.1, 3
+# In rapidity. A thicker layer of the mass shell is too curved for one grid.
+_THICKEST = 2.5
 
 
 class Link(NamedTuple):
@@ -41,6 +46,12 @@ class Link(NamedTuple):
         return cls(inverse, metric, alpha / 2, penalty, mass)
 
 
+class Permutation(NamedTuple):
+    after: Array  # π
+    before: Array  # its inverse
+    cost: Array  # −ln of the weight of the link that leaves each row
+
+
 @inline
 def link_cost(p: Array, i: int, k: int, link: Link) -> float:
     if i == k:
@@ -50,41 +61,37 @@ def link_cost(p: Array, i: int, k: int, link: Link) -> float:
 
 
 @inline
-def exchange(after: Array, before: Array, i: int, j: int) -> None:
-    """Rows i and j exchange their columns. `after` is π, and `before` its inverse."""
+def exchange(state: Permutation, i: int, j: int, first: float, second: float) -> None:
+    """Rows i and j exchange their columns, and their links get these costs."""
+    after, before, cost = state
     a, b = after[i], after[j]
-    after[i], after[j], before[b], before[a] = b, a, i, j
+    after[i], after[j], before[b], before[a], cost[i], cost[j] = b, a, i, j, first, second
 
 
 @inline
-def _try(
-    p: Array, after: Array, before: Array, cost: Array, i: int, j: int, link: Link, stream: Array
-) -> None:
-    old, first = cost[i] + cost[j], link_cost(p, i, after[j], link)
-    if first < old + 36:
-        second = link_cost(p, j, after[i], link)
+def _try(p: Array, state: Permutation, i: int, j: int, link: Link, stream: Array) -> None:
+    old, first = state.cost[i] + state.cost[j], link_cost(p, i, state.after[j], link)
+    if first < old + HOPELESS:
+        second = link_cost(p, j, state.after[i], link)
         if accepts(stream, first + second - old):
-            exchange(after, before, i, j)
-            cost[i], cost[j] = first, second
+            exchange(state, i, j, first, second)
 
 
 @inline
 def _mix(key: np.uint64, coordinate: float) -> np.uint64:
-    return key * np.uint64(0x9E3779B97F4A7C15) + np.uint64(
-        np.int64(math.floor(min(max(coordinate, -1e15), 1e15)))
-    )
+    return key * GOLDEN + np.uint64(np.int64(math.floor(min(max(coordinate, -1e15), 1e15))))
 
 
 @inner_kernel
 def _fill_cells(p: Array, link: Link, stream: Array, cells: Array, buckets: int) -> None:
     """Hash each particle's cell. Cells are a few σ across in the metric's own geometry."""
-    side = 1.75 * 2.0 ** (1 / link.half_alpha)
-    while uniform(stream) < 0.1:
-        side *= 3
+    side = _SIDE * 2.0 ** (1 / link.half_alpha)
+    while uniform(stream) < _COARSE_CHANCE:
+        side *= _COARSER
     a, b, c = uniform(stream), uniform(stream), uniform(stream)
     rate = link.inverse[0] / side
     # The mass shell is a hyperbolic space, with the height 1/p⁺ over the plane of p_T/p⁺.
-    thickness = min(2 * math.asinh(0.5 / (rate * max(link.mass, 1e-9))), 2.5)
+    thickness = min(2 * math.asinh(0.5 / (rate * max(link.mass, 1e-9))), _THICKEST)
     for i in range(len(cells)):
         key = np.uint64(0)
         if link.metric == Metric.EUCLIDEAN:
@@ -114,7 +121,8 @@ def cell_pairs(p: Array, n: int, link: Link, stream: Array, workspace: Array, pa
         i = order[place]
         start, end = ends[cells[i] - 1] if cells[i] else 0, ends[cells[i]]
         everyone = end - start <= 2 * PARTNERS + 1
-        for attempt in range(place - start if everyone else PARTNERS):
+        attempts = place - start if everyone else PARTNERS
+        for attempt in range(attempts):
             j = order[start + (attempt if everyone else below(stream, end - start))]
             if i != j:
                 pairs[2 * size], pairs[2 * size + 1], size = i, j, size + 1
@@ -122,16 +130,25 @@ def cell_pairs(p: Array, n: int, link: Link, stream: Array, workspace: Array, pa
 
 
 @inner_kernel
-def reconnect(
-    p: Array, after: Array, before: Array, cost: Array, link: Link, stream: Array, workspace: Array
-) -> None:
-    """One pass of transpositions. `cost[i]` is −ln A(i, π(i)); `workspace` has 12n + 2 places."""
-    n = len(after)
+def reconnect(p: Array, state: Permutation, link: Link, stream: Array, workspace: Array) -> None:
+    """One pass of transpositions. `workspace` has 12n + 2 places."""
+    n = len(state.after)
     if n <= FEW:
         for i in range(n):
             for j in range(i):
-                _try(p, after, before, cost, i, j, link, stream)
+                _try(p, state, i, j, link, stream)
         return
     pairs = workspace[6 * n + 2 :]
     for pair in range(cell_pairs(p, n, link, stream, workspace, pairs)):
-        _try(p, after, before, cost, pairs[2 * pair], pairs[2 * pair + 1], link, stream)
+        _try(p, state, pairs[2 * pair], pairs[2 * pair + 1], link, stream)
+
+
+@inline
+def drift_at(step: int, steps: int, after: Array) -> float:
+    """Summed over a run: how many more rows were in cycles in the last quarter than before."""
+    quarter, moved = max(steps // 4, 1), 0
+    if steps - step > 2 * quarter:
+        return 0.0
+    for i in range(len(after)):
+        moved += after[i] != i
+    return moved / quarter if steps - step <= quarter else -moved / quarter

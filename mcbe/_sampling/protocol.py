@@ -68,6 +68,9 @@ class Value:
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         return Outcome(
-            self.log_value, 0.0 if self.exact else None, self.sign, doubts=self.doubts,
+            self.log_value,
+            0.0 if self.exact else None,
+            self.sign,
+            doubts=self.doubts,
             truncation_error=self.truncation_error,
-        )  # fmt: skip
+        )

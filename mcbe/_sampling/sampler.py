@@ -12,7 +12,7 @@ import numpy as np
 
 from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.stages import Stages, Target
-from mcbe._sampling.tally import MIN_FOR_TAIL, Tally
+from mcbe._sampling.tally import HEAVY, MIN_FOR_TAIL, VERY_HEAVY, Tally
 from mcbe._support.checks import Array, MethodError, draw_seed, duration
 from mcbe._support.clock import current_clock, now, refuse_hours
 from mcbe._support.threads import thread_count, thread_map
@@ -21,6 +21,18 @@ from mcbe._support.threads import thread_count, thread_map
 MARGIN = 2.0
 # No error bar is smaller than the rounding and the dropped modes behind the weights.
 ROUNDING = 1e-9
+# Each pilot is this many times the one before.
+_GROWTH = 4
+# A pilot's variance is carried to a run at most this many times as long, or if it has doubts that.
+_REACH, _REACH_DOUBTFUL = 128, 8
+# No further pilot starts once one takes this share of the time that is left.
+_PILOT_SHARE = 1 / 16
+# In seconds: a shorter run loses more to starting threads than it gains.
+_WORTH_THREADS = 2e-3
+# By Markov's inequality, a mean of positive weights is e⁵ too high once in 148 times at most.
+_MOST_EXCESS = 5
+# Fewer samples say nothing of their variance. Few weights dominate below that share of the samples.
+_FEWEST, _DOMINATED = 8, 0.7
 
 
 def batch_size(numbers_per_sample: int) -> int:
@@ -52,7 +64,8 @@ class Forecast:
 
     def carry_out(self, most: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         """Run on fresh samples: to stop when the running error looks small would bias W."""
-        samples = min(self.samples, most or self.samples)
+        least = self.plan._least if isinstance(self.plan, Sampler) else 1
+        samples = int(min(max(self.samples, least), most or math.inf))
         seconds = self.measured * samples / self.samples
         if current_clock().refuses(seconds):
             raise MethodError(
@@ -74,10 +87,9 @@ class Forecast:
 
 def best_in_time(outcomes: list[Outcome]) -> Outcome:
     """The best of runs that `max_seconds` left. Failed estimates are too low, not too high."""
-    # By Markov's inequality, a mean of positive weights is e⁵ too high once in 148 times at most.
     positive = (o for o in outcomes if o.average_sign is None or o.average_sign > 0.99)
     top = max((o.log_value for o in positive), default=-math.inf)
-    near = (o for o in outcomes if o.log_value >= top - 5)
+    near = (o for o in outcomes if o.log_value >= top - _MOST_EXCESS)
     best = min(near, key=lambda o: (bool(o.doubts), min(o.rel_error or 0.0, 0.5), -o.log_value))
     return replace(
         best, notes=best.notes or ("max_seconds ran out, so this is the best pilot run",)
@@ -114,6 +126,7 @@ class Sampler:
     doubts: tuple[str, ...] = ()
     _rate: ClassVar[float] = 1.0  # The variance falls as samples to this power.
     _granule: ClassVar[int] = 1  # Runs that a pilot sizes are multiples of this.
+    _least: ClassVar[int] = 1  # And they are no shorter than this.
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         if rtol is None:
@@ -124,32 +137,35 @@ class Sampler:
         if samples is not None and samples <= self.pilot:
             return self.run(samples, rng)
         for forecast in self.forecasts(rtol, rng):
-            if samples is not None and forecast.samples > 4 * samples:
+            if samples is not None and forecast.samples > _GROWTH * samples:
                 break
         return forecast.carry_out(samples, rtol, rng)
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
         """Ever larger pilots, until one can be trusted to size the run."""
-        clock, size = current_clock(), self.pilot
+        size = self.pilot
         while True:
             start = now()
             pilot = self.run(size, rng)
-            seconds = now() - start
-            doubtful = len(pilot.doubts) > len(self.doubts)
-            error = min(pilot.rel_error or 0.0, 2.0)
-            drawn = pilot.samples or size  # An exact outcome counts none.
-            need = math.ceil(drawn * (MARGIN * (error / rtol) ** 2) ** (1 / self._rate))
-            need = max(need, 4 * size if doubtful else size)
-            need += -need % self._granule
-            measured = seconds * need / drawn
-            settled = need <= (8 if doubtful else 128) * size or 16 * seconds > clock.remaining
-            settled |= seconds > 1 and clock.refuses(measured)
-            yield Forecast(
-                self, need, measured, bool(pilot.doubts), settled, 4 * size * self.cost, pilot
-            )
-            if settled:
+            yield (forecast := self._forecast(pilot, size, now() - start, rtol))
+            if forecast.settled:
                 return
-            size *= 4
+            size *= _GROWTH
+
+    def _forecast(self, pilot: Outcome, size: int, seconds: float, rtol: float) -> Forecast:
+        clock, doubtful = current_clock(), len(pilot.doubts) > len(self.doubts)
+        error, drawn = min(pilot.rel_error or 0.0, 2.0), pilot.samples or size  # Exact counts none.
+        need = math.ceil(drawn * (MARGIN * (error / rtol) ** 2) ** (1 / self._rate))
+        need = max(need, _GROWTH * size if doubtful else size)
+        need += -need % self._granule
+        measured = seconds * need / drawn
+        near = need <= (_REACH_DOUBTFUL if doubtful else _REACH) * size
+        late, hopeless = (
+            seconds > _PILOT_SHARE * clock.remaining,
+            seconds > 1 and clock.refuses(measured),
+        )
+        settled, next_seconds = near or late or hopeless, _GROWTH * size * self.cost
+        return Forecast(self, need, measured, bool(pilot.doubts), settled, next_seconds, pilot)
 
     def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
         """Draw this many samples, as many as the time allows, or more if the `target` needs it."""
@@ -164,7 +180,7 @@ class Sampler:
             size, own = stages.begin(2 * self.batch if stages.left > 8 * self.batch else 1)
             wanted = pooled.count + size + stages.left
             sizes = (min(self.batch, size - start) for start in range(0, size, self.batch))
-            threaded = size > self.batch and size * self.cost > 2e-3
+            threaded = size > self.batch and size * self.cost > _WORTH_THREADS
             for weights in thread_map(work, zip(sizes, numbers, strict=False), worthwhile=threaded):
                 pooled.add(*weights)
                 if target is not None:
@@ -216,12 +232,14 @@ def checked_weights(drawn: Any, size: int) -> tuple[Array, Array | None]:
 def weight_doubts(tally: Tally, k: float | None) -> tuple[str, ...]:
     """Why the sample variance of these weights may understate the true one."""
     count, ess = tally.count, tally.ess
-    if count < 8:
+    if count < _FEWEST:
         return (f"{count} samples are too few to judge the error",)
-    if ess < min(0.7 * count, MIN_FOR_TAIL):
+    if ess < min(_DOMINATED * count, MIN_FOR_TAIL):
         cause = "signs cancel" if 0 < abs(tally.average_sign) < 0.5 else "a few weights dominate"
         return (f"{cause}: the effective sample size is {ess:.3g} of {count:,}",)
     # A steep tail among nearly equal weights harms nothing until it reaches the variance.
-    if k is not None and k > 0.5 and tally.largest_share() > (0.02 if k > 0.7 else 0.1):
+    if k is not None and any(
+        k > t.k and tally.largest_share() > t.share for t in (HEAVY, VERY_HEAVY)
+    ):
         return (f"the weights' tail is heavy (Pareto k = {k:.2f}), so the error may be too small",)
     return ()

@@ -75,43 +75,53 @@ class Scrambles(NamedTuple):
 
 
 @kernel
-def points(scrambles: Scrambles, first: int, size: int) -> tuple[Array, Array]:
-    """Samples from `first` on: their coordinates, of shape (dimension, size), and strata."""
-    directions, seeds, offsets, pattern = scrambles
-    length, kinds = len(pattern), len(seeds)
-    earlier = np.zeros((2 * length + 1, kinds), np.int64)
+def _places(scrambles: Scrambles, first: int, size: int) -> Array:
+    """Rows of each sample's stratum, its scramble, and its index in that stratum's sequence."""
+    offsets, pattern = scrambles.offsets, scrambles.pattern
+    length, found = len(pattern), np.empty((3, size), np.int64)
+    earlier = np.zeros((2 * length + 1, len(scrambles.seeds)), np.int64)  # turns of each stratum
     for turn in range(2 * length):
-        for kind in range(kinds):
+        for kind in range(earlier.shape[1]):
             earlier[turn + 1, kind] = earlier[turn, kind] + (pattern[turn % length] == kind)
-    strata, index, owner = (
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-    )
-    low, high = np.full(kinds, 1 << 62), np.zeros(kinds, np.int64)
     for s in range(size):
         turn, own = divmod(first + s, len(offsets))
         rounds, place = divmod(turn, length)
         kind = pattern[(place + offsets[own]) % length]
-        index[s] = (
-            rounds * earlier[length, kind]
-            + earlier[place + offsets[own], kind]
-            - earlier[offsets[own], kind]
-        )
-        strata[s], owner[s], low[kind], high[kind] = (
-            kind,
-            own,
-            min(low[kind], index[s]),
-            max(high[kind], index[s]),
-        )
-    span = max((high - low).max() + 1, 1)
-    u, plain, words = (
-        np.empty((len(directions), size)),
-        np.zeros((kinds, span), np.uint32),
-        np.empty(size, np.uint32),
+        in_round = earlier[place + offsets[own], kind] - earlier[offsets[own], kind]
+        found[0, s], found[1, s], found[2, s] = kind, own, rounds * earlier[length, kind] + in_round
+    return found
+
+
+@inline
+def _scrambled(x: np.uint32) -> float:
+    """Laine and Karras's hash, in which a bit changes only higher ones, on the reversed word."""
+    x = _WORD(x ^ x * _WORD(0x6C50B47C))
+    x = _WORD(x ^ x * _WORD(0xB82F1E52))
+    x = _WORD(x ^ x * _WORD(0xC7AFE638))
+    x = _WORD(x ^ x * _WORD(0x8D22F6E6))
+    return float((_reverse(x) + 0.5) * 2.0**-32)  # A coordinate of exactly 0 has no quantile.
+
+
+@kernel
+def points(scrambles: Scrambles, first: int, size: int) -> tuple[Array, Array]:
+    """Samples from `first` on: their coordinates, of shape (dimension, size), and strata."""
+    directions, seeds, places = (
+        scrambles.directions,
+        scrambles.seeds,
+        _places(scrambles, first, size),
     )
+    strata, owner, index = places[0], places[1], places[2]
+    low, high, span = np.full(len(seeds), 1 << 62), np.zeros(len(seeds), np.int64), 1
+    for s in range(size):
+        low[strata[s]], high[strata[s]] = (
+            min(low[strata[s]], index[s]),
+            max(high[strata[s]], index[s]),
+        )
+        span = max(span, high[strata[s]] - low[strata[s]] + 1)
+    plain, words = np.zeros((len(seeds), span), np.uint32), np.empty(size, np.uint32)
+    u = np.empty((len(directions), size))
     for d in range(len(directions)):
-        for kind in range(kinds):
+        for kind in range(len(seeds)):  # The scrambles share the plain sequence.
             for i in range(low[kind], high[kind] + 1):
                 word = _WORD(0)
                 for bit in range(directions.shape[1]):
@@ -124,10 +134,5 @@ def points(scrambles: Scrambles, first: int, size: int) -> tuple[Array, Array]:
                 + seeds[stratum, d, np.uint64(owner[s])]
             )
         for s in range(size):
-            x = words[s]
-            x = _WORD(x ^ x * _WORD(0x6C50B47C))
-            x = _WORD(x ^ x * _WORD(0xB82F1E52))
-            x = _WORD(x ^ x * _WORD(0xC7AFE638))
-            x = _WORD(x ^ x * _WORD(0x8D22F6E6))
-            u[d, s] = (_reverse(x) + 0.5) * 2.0**-32  # A coordinate of exactly 0 has no quantile.
+            u[d, s] = _scrambled(words[s])
     return u, strata

@@ -4,6 +4,7 @@ Moments follow Welford (Technometrics 4, 419), and the tail Zhang and Stephens (
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,18 @@ MIN_FOR_TAIL = 100
 # The running estimate is kept at counts this factor apart, so that this many rows reach past 10¹⁵.
 _SPACING, _MOST_ROWS = 1.15, 256
 
+# Places in a tally's state.
 _COUNT, _SHIFT, _MEAN, _SPREAD, _SIZE, _MARK = range(6)
+
+
+class Tail(NamedTuple):
+    """A tail harms once its Pareto k is this, and one weight makes this share of the variance."""
+
+    k: float
+    share: float
+
+
+HEAVY, VERY_HEAVY = Tail(0.5, 0.1), Tail(0.7, 0.02)
 
 
 class Tally:

@@ -12,6 +12,8 @@ from mcbe._support.jit import inline
 
 _WORD = np.uint64
 GOLDEN = _WORD(0x9E3779B97F4A7C15)
+# A rise of the action whose chance is below the spacing of uniform numbers.
+HOPELESS = 36
 
 
 def new_stream(rng: np.random.Generator) -> Array:
@@ -76,7 +78,7 @@ def normal(stream: Array) -> float:
 @inline
 def accepts(stream: Array, cost: float) -> bool:
     """Metropolis's rule for a rise of the action by `cost`. NaN is refused."""
-    if not 0 < cost < 36:
+    if not 0 < cost < HOPELESS:
         return cost <= 0
     # Bounds on exp(−cost) settle most cases without it.
     u = uniform(stream)

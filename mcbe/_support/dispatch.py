@@ -5,6 +5,7 @@ This is the only module that touches Numba's private names, which is why its ver
 
 import contextlib
 import gc
+import os
 import pickle
 import zlib
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
+from numba.core.types.misc import unliteral
 
 from mcbe._support.clock import pauses, say
 
@@ -132,7 +134,7 @@ class _Part(CPUDispatcher):
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         """Numba would compile it anew for each constant that it is given."""
-        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+        return super().get_call_template(tuple(map(unliteral, arguments)), keywords)
 
 
 class Kernel(CPUDispatcher):
@@ -150,6 +152,11 @@ class Kernel(CPUDispatcher):
             self.enable_caching()
             _check_contents(self._cache)
             self._cache: Any = _ForgivingCache(self._cache)
+
+    def is_stored(self) -> bool:
+        """Whether any of its machine code is on disk, or else none can be."""
+        files = getattr(self._cache, "_cache_file", None)
+        return files is None or os.path.exists(files._index_path)
 
     @property
     def _numba_type_(self) -> Any:

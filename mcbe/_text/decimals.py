@@ -23,7 +23,7 @@ _DIGITS = 19
 LONGEST = 24
 
 
-class Reading(IntEnum):
+class Parsed(IntEnum):
     EXACT, UNSURE, NO_NUMBER = range(3)
 
 
@@ -81,7 +81,7 @@ def _digits(text: Array, place: int, word: np.uint64) -> tuple[np.uint64, int]:
 
 
 @inner_kernel
-def read_float(text: Array, place: int) -> tuple[float, int, Reading]:
+def read_float(text: Array, place: int) -> tuple[float, int, Parsed]:
     """The number that starts at `place`, where it ends, and how sure that is."""
     sign = -1.0 if at(text, place) == MINUS else 1.0
     start = place + (at(text, place) == MINUS or at(text, place) == PLUS)
@@ -95,17 +95,17 @@ def read_float(text: Array, place: int) -> tuple[float, int, Reading]:
         exponent, place, found = read_integer(text, place + 1)
         power, valid = power + exponent, valid and found
     if not valid:
-        return 0.0, place, Reading.NO_NUMBER
+        return 0.0, place, Parsed.NO_NUMBER
     while count > _DIGITS and (at(text, start) == ZERO or at(text, start) == POINT):
         count, start = count - (at(text, start) == ZERO), start + 1
     if power + count > 308 and word != 0:  # It would overflow.
-        return 0.0, place, Reading.NO_NUMBER
+        return 0.0, place, Parsed.NO_NUMBER
     if count > _DIGITS or abs(power) > _RANGE:
-        return 0.0, place, Reading.UNSURE
+        return 0.0, place, Parsed.UNSURE
     if word == 0:
-        return math.copysign(0.0, sign), place, Reading.EXACT
+        return math.copysign(0.0, sign), place, Parsed.EXACT
     value, sure = _nearest_double(word, power)
-    return sign * value, place, Reading.EXACT if sure else Reading.UNSURE
+    return sign * value, place, Parsed.EXACT if sure else Parsed.UNSURE
 
 
 @inline

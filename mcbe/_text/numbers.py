@@ -1,18 +1,23 @@
 """A compiled reader for the rows of a table that hold nothing but plain numbers."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
-from mcbe._text.decimals import BLANK, NEWLINE, ZERO, Reading, at, is_digit, read_float
+from mcbe._text.decimals import BLANK, NEWLINE, ZERO, Parsed, at, is_digit, read_float
 
-# What a column is read as. A label is a whole number without leading zeros, and so is its own text.
-SKIPPED, FINITE, UNBOUNDED, LABEL = range(4)
 _TAB, _QUOTE, _I, _N, _F = b'\t"inf'
 # A double holds every whole number of this many digits.
 _LONGEST_LABEL = 15
+
+
+class Kind(IntEnum):
+    """What a column is read as. A label is a whole number that is its own text: no leading 0."""
+
+    SKIPPED, FINITE, UNBOUNDED, LABEL = range(4)
 
 
 class Numbers(NamedTuple):
@@ -36,22 +41,22 @@ def plain_rows(text: bytes, delimiter: str | None, kinds: Array) -> Numbers | No
 def _cell(text: Array, start: int, delimiter: int, kind: int) -> tuple[float, int, bool]:
     """Its value, where it ends, and whether it is of its kind."""
     place = start
-    if kind == SKIPPED:
+    if kind == Kind.SKIPPED:
         while (
             at(text, place) != delimiter and at(text, place) >= BLANK and at(text, place) != _QUOTE
         ):
             place += 1
         return 0.0, place, place > start and is_digit(at(text, place - 1))
-    if kind == UNBOUNDED and at(text, start) == _I:
+    if kind == Kind.UNBOUNDED and at(text, start) == _I:
         found = at(text, start + 1) == _N and at(text, start + 2) == _F
         return np.inf, start + 3 * found, found
     value, end, reading = read_float(text, start)
-    if kind == LABEL:
+    if kind == Kind.LABEL:
         while is_digit(at(text, place)):
             place += 1
         padded = at(text, start) == ZERO and end > start + 1
         return value, end, start < place == end <= start + _LONGEST_LABEL and not padded
-    return value, end, reading == Reading.EXACT
+    return value, end, reading == Parsed.EXACT
 
 
 @inline

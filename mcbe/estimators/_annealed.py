@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,19 @@ CHAINS, PILOT_CHAINS = 24, 16
 MAX_PASSES = 10**8
 # Up to this variance of the log-weights, few chains give an honest error.
 TAME = 0.16
+# A pilot's variance is noisy, so the run aims this factor lower.
 _MARGIN = 1.7
 # A chain with fewer steps than this for each particle cannot keep up with t.
 _LEAST_STEPS = 150
+# Longer chains than this many seconds gain nothing once their weights are tame.
+_LONGEST_SECONDS = 3.0
+# The share of the time left that a run may plan to use, since the cost model is rough.
+_TIME_SHARE = 0.8
+# A pilot's variance is carried to chains this many times as long. The next pilot's are the second
+# factor below the final length, so that it should settle, and grow by no more than the third.
+_REACH, _BELOW, _MOST_GROWTH = 40, 25, 30
+# Short chains go to a thread in batches of about this many seconds.
+_BATCH_SECONDS = 2e-3
 
 
 @dataclass(frozen=True)
@@ -43,32 +53,39 @@ class Annealed:
         if self.passes is not None:
             count("passes", self.passes, most=MAX_PASSES)
 
-    def prepare(self, A: Any, rng: np.random.Generator) -> Chains:
+    def prepare(self, A: Any, rng: np.random.Generator) -> _AnnealedSampler:
         require_nonnegative(A, self.name)
         schedule = Schedule.of(A, rng)
         return _chains(schedule, self.passes or _LEAST_STEPS / schedule.length, not self.passes)
 
 
-def _chains(schedule: Schedule, passes: float, tune: bool) -> Chains:
+def _chains(schedule: Schedule, passes: float, adaptive: bool) -> _AnnealedSampler:
     seen: list[float] = []
 
     def draw(size: int, rng: np.random.Generator) -> Array:
         found = [schedule.run(passes, rng)[0] for _ in range(size)]
-        seen.extend(found if tune else ())
+        seen.extend(found if adaptive else ())
         return np.array(found)
 
     cost = schedule.seconds(passes)
-    return Chains(
-        draw, samples=CHAINS, batch=min(max(int(2e-3 / cost), 1), 64), pilot=PILOT_CHAINS,
-        cost=cost, schedule=schedule, passes=passes, tune=tune, seen=seen,
-    )  # fmt: skip
+    return _AnnealedSampler(
+        draw,
+        samples=CHAINS,
+        batch=min(max(int(_BATCH_SECONDS / cost), 1), 64),
+        pilot=PILOT_CHAINS,
+        cost=cost,
+        schedule=schedule,
+        passes=passes,
+        adaptive=adaptive,
+        seen=seen,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chains(Sampler):
+class _AnnealedSampler(Sampler):
     schedule: Schedule
     passes: float
-    tune: bool
+    adaptive: bool
     seen: list[float]
 
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
@@ -76,7 +93,7 @@ class Chains(Sampler):
         return with_unseen(super().judge(tally, dof, wanted), 1 / self.schedule.width(self.passes))
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
-        if not self.tune:
+        if not self.adaptive:
             return super().solve(samples, rtol, rng)
         *_, forecast = self.forecasts(rtol or math.inf, rng)
         return replace(forecast, samples=forecast.samples if rtol else samples or CHAINS).carry_out(
@@ -85,39 +102,64 @@ class Chains(Sampler):
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
         """The variance of the log-weights falls as 1/passes, once the chains keep up with t."""
-        if not self.tune:
+        if not self.adaptive:
             yield from super().forecasts(rtol, rng)
             return
-        clock, schedule, least = current_clock(), self.schedule, self.passes
-        wanted = min(TAME, CHAINS * min(rtol, 1.0) ** 2) / _MARGIN
-        unseen = 2 * STEPS_PER_STATE / (CHAINS * rtol * schedule.length)
-        passes = least
+        passes = self.passes
         while True:
-            sampler, start = _chains(schedule, passes, True), now()
-            pilot = sampler.run(PILOT_CHAINS, rng)
-            seconds = (now() - start) / pilot.samples
-            # A short pilot's variance is noisy, so the schedule's own forecast backs it up.
-            variance = max(passes * _robust_variance(sampler.seen), schedule.variance)
-            need = max(variance / wanted, least, unseen)
-            pace = seconds / sampler.cost  # of the clock, against the model
-            affordable = schedule.passes_in(0.8 * clock.remaining / (CHAINS * pace))
-            # Longer chains than a few seconds gain nothing once their weights are tame.
-            longest = max(variance * _MARGIN / TAME, schedule.passes_in(3.0))
-            final = max(min(need, longest, affordable), least / 4)
-            size, plan = (
-                math.ceil(CHAINS * max(need / longest, 1.0)),
-                _chains(schedule, final, False),
-            )
-            settled, measured = final <= 40 * passes, size * pace * plan.cost
-            settled |= PILOT_CHAINS * seconds > 1 and clock.refuses(measured / 4)
-            following = max(min(final / 25, 30 * passes), 2 * passes)
-            next_seconds = PILOT_CHAINS * schedule.seconds(following)
-            yield Forecast(
-                plan, size, measured, False, settled, next_seconds, pilot, affordable < passes
-            )
-            if settled:
+            forecast, passes = _forecast(_Pilot.of(self.schedule, passes, rng), self.passes, rtol)
+            yield forecast
+            if forecast.settled:
                 return
-            passes = following
+
+
+class _Pilot(NamedTuple):
+    """A finished pilot, the variance of a chain of one pass, and one chain's time on the clock."""
+
+    sampler: _AnnealedSampler
+    outcome: Outcome
+    variance: float
+    seconds: float
+
+    @classmethod
+    def of(cls, schedule: Schedule, passes: float, rng: np.random.Generator) -> _Pilot:
+        sampler, start = _chains(schedule, passes, True), now()
+        outcome = sampler.run(PILOT_CHAINS, rng)
+        # A short pilot's variance is noisy, so the schedule's own forecast backs it up.
+        variance = max(passes * _robust_variance(sampler.seen), schedule.variance)
+        return cls(sampler, outcome, variance, (now() - start) / outcome.samples)
+
+    def passes_for(self, rtol: float) -> float:
+        """With which `CHAINS` chains would do, the allowance for unseen links included."""
+        wanted = min(TAME, CHAINS * min(rtol, 1.0) ** 2) / _MARGIN
+        unseen = 2 * STEPS_PER_STATE / (CHAINS * rtol * self.sampler.schedule.length)
+        return max(self.variance / wanted, unseen)
+
+
+def _forecast(pilot: _Pilot, least: float, rtol: float) -> tuple[Forecast, float]:
+    """The run that a pilot calls for, and the passes of the next pilot."""
+    clock, schedule, passes = current_clock(), pilot.sampler.schedule, pilot.sampler.passes
+    need, pace = max(pilot.passes_for(rtol), least), pilot.seconds / pilot.sampler.cost
+    affordable = schedule.passes_in(_TIME_SHARE * clock.remaining / (CHAINS * pace))
+    longest = max(pilot.variance * _MARGIN / TAME, schedule.passes_in(_LONGEST_SECONDS))
+    final = max(min(need, longest, affordable), least / 4)
+    size, chosen = math.ceil(CHAINS * max(need / longest, 1.0)), _chains(schedule, final, False)
+    measured, following = (
+        size * pace * chosen.cost,
+        max(min(final / _BELOW, _MOST_GROWTH * passes), 2 * passes),
+    )
+    hopeless = PILOT_CHAINS * pilot.seconds > 1 and clock.refuses(measured / 4)
+    forecast = Forecast(
+        chosen,
+        size,
+        measured,
+        doubtful=False,
+        settled=hopeless or final <= _REACH * passes,
+        next_seconds=PILOT_CHAINS * schedule.seconds(following),
+        pilot=pilot.outcome,
+        hurried=affordable < passes,
+    )
+    return forecast, following
 
 
 def _robust_variance(log_weights: list[float]) -> float:

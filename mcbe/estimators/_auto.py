@@ -38,8 +38,15 @@ _SADDLE_EACH, _SADDLE_ALL = 0.5, 1.5
 # Below this sum the matrix is far inside the condensed phase. No sets merge there, and single paths
 # have a light tail.
 _CONDENSED = 0.15
-# In a shorter run of `sis`, one weight often holds so much of the variance that the run is flagged.
-_LEAST_PATHS = 4096
+# Where the exact sum takes under this many seconds, a sampler aims that factor below its target.
+_QUICK, _SURE = 0.25, 1.5
+# A pilot this many errors below the annealing's is refuted.
+_REFUTED = 4
+# Sobol points gain nothing in the short run that a looser target than this needs. Without them the
+# smooth map is only cheaper, and its tail is heavier beyond that variance of the phases.
+_QUASI_RTOL, _SMOOTH_VARIANCE = 5e-3, 0.1
+# The size of the saddle's first pilot, and how many doubtful pilots a method may have.
+_SADDLE_PILOT, _DOUBTFUL_PILOTS = 512, 3
 
 
 @dataclass(frozen=True)
@@ -111,26 +118,21 @@ class _Race:
     A: Any
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
-        n, clock = self.A.shape[0], current_clock()
-        exact = exact_seconds(n) * (COMPLEX_COST if self.A.dtype.kind == "c" else 1)
-        if n > ALWAYS_EXACT:
-            if 2 * exact > clock.remaining:
-                exact = math.inf
-            # Where the exact sum is quick, a sampler may win only if it is sure of its target.
-            target = (rtol or Auto.default_rtol) / (1.5 if exact < 0.25 else 1)
-            runners = self._runners(target, rng)
-            winner = _race(runners, exact)
-            if winner is not None and winner.forecast is not None:
-                run = winner.forecast
-                if winner.name == "sis":
-                    run = replace(run, samples=max(run.samples, _LEAST_PATHS))
-                outcome = run.carry_out(samples, rtol or Auto.default_rtol, rng)
-                outcome = replace(outcome, method=winner.name)
-                if outcome.doubts and clock.max_seconds is not None and outcome.notes:
+        if self.A.shape[0] > ALWAYS_EXACT:
+            rtol, exact = rtol or Auto.default_rtol, self._exact_seconds()
+            runners = self._runners(rtol / _SURE if exact < _QUICK else rtol, rng)
+            if (winner := _race(runners, exact)) is not None and winner.forecast is not None:
+                outcome = replace(winner.forecast.carry_out(samples, rtol, rng), method=winner.name)
+                if outcome.doubts and outcome.notes and current_clock().max_seconds is not None:
                     return best_in_time([outcome, *filter(None, (r.pilot for r in runners))])
                 return outcome
         outcome = Exact().prepare(dense(self.A, "exact"), rng).solve(samples, rtol, rng)
         return replace(outcome, method="exact")
+
+    def _exact_seconds(self) -> float:
+        """Infinite if the time that is left might not do."""
+        seconds = exact_seconds(self.A.shape[0]) * (COMPLEX_COST if self.A.dtype.kind == "c" else 1)
+        return seconds if 2 * seconds <= current_clock().remaining else math.inf
 
     def _runners(self, rtol: float, rng: np.random.Generator) -> list[_Runner]:
         A, n = self.A, self.A.shape[0]
@@ -191,7 +193,7 @@ def _cross_check(runners: list[_Runner]) -> None:
     for runner in runners:
         if (own := runner.pilot) is not None and not own.doubts:
             error = math.hypot(own.rel_error or 0.0, check.rel_error or 0.0)
-            runner.refuted |= check.log_value - own.log_value > 4 * error
+            runner.refuted |= check.log_value - own.log_value > _REFUTED * error
 
 
 def _race(runners: list[_Runner], exact: float) -> _Runner | None:
@@ -237,18 +239,17 @@ def _saddle_pilots(A: Array, rtol: float, rng: np.random.Generator) -> Iterator[
         saddle = Saddle.of(A)
     except MethodError:
         return
-    # Sobol points gain nothing in the short run that a loose target needs.
-    quasi = rtol < 5e-3
-    # Without them the smooth map is only cheaper, and its tail is heavier once the phases spread.
-    proposal = "smooth" if quasi or saddle.phase_variance < 0.1 else "mixture"
+    quasi = rtol < _QUASI_RTOL
+    proposal = "smooth" if quasi or saddle.phase_variance < _SMOOTH_VARIANCE else "mixture"
     plan = Importance(quasi, proposal).around(saddle, rng)
     if not isinstance(plan, Sampler):
         yield Forecast(plan, 1, 0.0, False, True, 0.0)
     elif not plan.doubts:
-        yield from _while_hopeful(replace(plan, pilot=512).forecasts(rtol, rng))
+        yield from _while_hopeful(replace(plan, pilot=_SADDLE_PILOT).forecasts(rtol, rng))
 
 
 def _while_hopeful(pilots: Iterator[Forecast]) -> Iterator[Forecast]:
-    """Give up on a method whose third pilot still has untrustworthy weights."""
-    for number, forecast in enumerate(pilots):
-        yield replace(forecast, settled=True) if forecast.doubtful and number == 2 else forecast
+    """Give up on a method whose pilots keep having untrustworthy weights."""
+    for number, forecast in enumerate(pilots, 1):
+        hopeless = forecast.doubtful and number == _DOUBTFUL_PILOTS
+        yield replace(forecast, settled=True) if hopeless else forecast

@@ -13,6 +13,9 @@ from mcbe._integral.saddle import Saddle
 from mcbe._sampling.sampler import Sampler, batch_size
 from mcbe._support.checks import Array
 
+# The variance of the phases up to which the Gaussian covers the integrand.
+_PHASE_LIMIT = 0.1
+
 
 @dataclass(frozen=True)
 class GaussianImportance:
@@ -45,4 +48,4 @@ class GaussianImportance:
                 return log_one_loop + log_ratio + np.log(np.maximum(t, 0) / math.sqrt(n))
 
         cost = 2e-8 * len(mu) + 1e-10 * n * (len(mu) + 30)
-        return Sampler(draw, batch=batch_size(n), cost=cost, doubts=saddle.doubts(0.1))
+        return Sampler(draw, batch=batch_size(n), cost=cost, doubts=saddle.doubts(_PHASE_LIMIT))

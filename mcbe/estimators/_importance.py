@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._integral.complex_saddle import ComplexSaddle
+from mcbe._integral.complex_saddle import COMPLEX_PHASE_LIMIT, ComplexSaddle
 from mcbe._integral.proposal import CORE, Proposal
 from mcbe._integral.saddle import Saddle
 from mcbe._integral.smooth_map import normal_quantiles
@@ -48,7 +48,10 @@ class Importance:
         saddle = ComplexSaddle.of(A)
         cost = 3e-7 + 6e-8 * len(saddle.mu) + 1e-9 * len(A) * (len(saddle.mu) + 20)
         return Sampler(
-            saddle.log_weights, batch=batch_size(4 * len(A)), cost=cost, doubts=saddle.doubts(0.15)
+            saddle.log_weights,
+            batch=batch_size(4 * len(A)),
+            cost=cost,
+            doubts=saddle.doubts(COMPLEX_PHASE_LIMIT),
         )
 
     def around(self, saddle: Saddle, rng: np.random.Generator) -> Sampler | Value:

@@ -8,21 +8,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._integral.complex_saddle import saddle_of
+from mcbe._integral.complex_saddle import COMPLEX_PHASE_LIMIT, saddle_of
 from mcbe._integral.saddle import Saddle
 from mcbe._sampling.protocol import Value
 from mcbe._support.checks import Array
 
-_DIVERGENT = 5.0
+# The second loop is too large above the first number, and the series diverges above the second.
+_LARGE, _DIVERGENT = 0.2, 5.0
+# The variance of the phases that the loops can bear.
+_PHASE_LIMIT = 0.5
 
 
 def _doubts(saddle: Saddle, log_two_loop: float) -> tuple[str, ...]:
     # Each particle adds its own error, so small phases alone do not make the series converge.
     shift = log_two_loop - saddle.log_one_loop()
-    if abs(shift) > 0.2:
+    if abs(shift) > _LARGE:
         reason = f"the second loop shifts ln W by {shift:+.2g} (the gap is {saddle.gap:.2g})"
-        return saddle.doubts(0.5) or (reason,)
-    return saddle.doubts(0.5)
+        return saddle.doubts(_PHASE_LIMIT) or (reason,)
+    return saddle.doubts(_PHASE_LIMIT)
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,10 @@ class OneLoop:
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Value:
         saddle = saddle_of(A)
-        # Without a second loop to ask, a complex matrix needs narrower phases.
         doubts = (
-            saddle.doubts(0.15) if A.dtype.kind == "c" else _doubts(saddle, saddle.log_two_loop())
+            saddle.doubts(COMPLEX_PHASE_LIMIT)
+            if A.dtype.kind == "c"
+            else _doubts(saddle, saddle.log_two_loop())
         )
         return Value(saddle.log_one_loop(), exact=False, doubts=doubts)
 

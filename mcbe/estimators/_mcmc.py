@@ -81,13 +81,13 @@ class _Bridge(Sampler):
     sampler: str
 
     def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
-        guide = None if self.density.shift.any() else self.proposal
-        count, walkers, _ = default_shape(self.sampler, self.proposal.m + 1, guide is not None)
+        jumps = None if self.density.shift.any() else self.proposal
+        count, walkers, _ = default_shape(self.sampler, self.proposal.m + 1, jumps is not None)
         steps = max(-(-samples // (count * walkers)), 16)
-        chains = run_chains(self.density, self.sampler, count, steps, rng, guide)
+        chains = run_chains(self.density, self.sampler, count, steps, rng, jumps)
         shape = count, walkers, -1
         held, drawn = (x.reshape(shape) for x in self._log_ratios(chains.z, rng))
-        signs = chains.signs.reshape(shape) if guide is None else np.ones(held.shape)
+        signs = chains.signs.reshape(shape) if jumps is None else np.ones(held.shape)
 
         used, kept = count * walkers * chains.steps, held.shape[2]
         rows = []

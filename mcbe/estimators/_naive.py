@@ -14,6 +14,9 @@ from mcbe._sampling.sampler import Sampler, batch_size
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array
 
+# Fewer effective samples than this cannot show their own tail.
+_LEAST_EFFECTIVE = 100
+
 
 @dataclass(frozen=True)
 class Naive:
@@ -49,7 +52,10 @@ class _NaiveSampler(Sampler):
         outcome = super().judge(tally, dof, wanted)
         # A sample can look tame and still have missed the tail. The second moment is 2ⁿ W²
         # even for uncorrelated particles, so this many samples are needed whatever they show.
-        if outcome.doubts or math.log2(outcome.samples / 100) >= self.n:
+        if outcome.doubts or math.log2(outcome.samples / _LEAST_EFFECTIVE) >= self.n:
             return outcome
-        doubt = f"centred samples need at least 100·2ⁿ draws at n = {self.n}; use method='auto'"
+        doubt = (
+            f"centred samples need at least {_LEAST_EFFECTIVE}·2ⁿ draws at n = {self.n}; use "
+            "method='auto'"
+        )
         return replace(outcome, doubts=(doubt,))

@@ -46,7 +46,7 @@ class Sweep:
 
     One sample is one sweep: positive, unbiased, and exact if no set had to be dropped. Light
     sets are resampled as by Fearnhead and Clifford (J. R. Stat. Soc. B 65, 887). `width`
-    is the most sets kept. By default it is 1,024, or tuned by pilots when there is an `rtol`.
+    is the most sets kept. By default it is 1,024, or chosen by pilots when there is an `rtol`.
     """
 
     width: int | None = None
@@ -60,7 +60,7 @@ class Sweep:
         sweeper, width = Sweeper.of(*scaled(A, self.name)), int(self.width or 1024)
         if sweeper.wants_guide(SWEEPS * sweeper.seconds(width), width):
             sweeper = sweeper.with_guide()
-        return sweep_sampler(sweeper, width, tune=self.width is None)
+        return sweep_sampler(sweeper, width, adaptive=self.width is None)
 
 
 class Strain(NamedTuple):
@@ -85,7 +85,7 @@ class Strain(NamedTuple):
 
 
 def sweep_sampler(
-    sweeper: Sweeper, width: int, *, tune: bool = True, earlier: Strain | None = None
+    sweeper: Sweeper, width: int, *, adaptive: bool = True, earlier: Strain | None = None
 ) -> _SweepSampler:
     """`earlier` is the evidence of the pilots, which the verdict weighs with the run's own."""
     exact = []
@@ -104,7 +104,7 @@ def sweep_sampler(
         cost=cost,
         sweeper=sweeper,
         width=width,
-        tune=tune,
+        adaptive=adaptive,
         earlier=earlier or Strain(),
         exact=exact,
     )
@@ -162,7 +162,7 @@ class _Pilot(NamedTuple):
 class _SweepSampler(Sampler):
     sweeper: Sweeper
     width: int
-    tune: bool
+    adaptive: bool
     earlier: Strain
     exact: list[bool] = field(repr=False)
 
@@ -179,14 +179,14 @@ class _SweepSampler(Sampler):
         return outcome
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
-        if rtol is not None and self.tune:
+        if rtol is not None and self.adaptive:
             *_, forecast = self.forecasts(rtol, rng)
             return forecast.carry_out(samples, rtol, rng)
         return super().solve(samples, rtol, rng)
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
         """Ever wider pilots, until one is near enough to the final width to be trusted."""
-        if not self.tune:
+        if not self.adaptive:
             yield from super().forecasts(rtol, rng)
             return
         sweeper, width, strain = self.sweeper, FIRST_WIDTH, Strain()

@@ -9,7 +9,15 @@ from typing import ClassVar
 import numpy as np
 
 from mcbe._integral.field import modes, unit_diagonal, vectors
-from mcbe._integral.hamiltonian import field_of, log_target, move, sign_of_target, stacked
+from mcbe._integral.hamiltonian import (
+    Target,
+    Walkers,
+    field_of,
+    log_target,
+    move,
+    sign_of_target,
+    stacked,
+)
 from mcbe._integral.shift import least_shift
 from mcbe._sampling.resampling import systematic
 from mcbe._sampling.sampler import Sampler
@@ -17,9 +25,17 @@ from mcbe._support.checks import Array, MethodError, duration, positive
 from mcbe._support.clock import current_clock
 from mcbe._support.jit import kernel
 
-_PILOT_CHAINS = 64
-_SAMPLES = 4096
+# Chains in the pilot that fixes the schedule, and in a run without a budget.
+_PILOT_CHAINS, _SAMPLES = 64, 4096
+# From one temperature to the next, ln w spreads by this over √n.
+_SPREAD = 0.3
+# Next to a zero of a shifted factor ∂ ln w/∂β has a pole, which would stall the schedule.
 _STEEPEST = 30.0
+# In radians of the Gaussian's rotation: a whole trajectory, the first step, and the longest.
+_TURN, _FIRST_STEP, _LONGEST_STEP = 1.2, 0.6, 0.7
+_MOST_LEAPS, _ACCEPTANCE = 5, 0.7
+# Once only this share of the time is left, each stage of the schedule is twice the one before.
+_HURRY = 0.7
 # A smaller spare diagonal gains nothing, and costs a matrix its low rank.
 _WORTH_SPARING = 1e-3
 
@@ -58,7 +74,7 @@ class Tempered:
         if not shift.any() and (spare := _spare_diagonal(R)).max() > _WORTH_SPARING:
             diagonal, E = spare, _factor(R - np.diag(spare))
         E = stacked(E) / math.sqrt(2)
-        betas, steps = _schedule(E, diagonal, 0.3 / (self.stages * math.sqrt(n)), rng)
+        betas, steps = _schedule(E, diagonal, _SPREAD / (self.stages * math.sqrt(n)), rng)
         log_scale = 2 * np.log(scale).sum()
 
         def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -91,7 +107,7 @@ def _factor(B: Array) -> Array:
 @kernel
 def _leaps(step: float) -> int:
     """Enough leaps to turn the Gaussian by about a quarter period."""
-    return min(math.ceil(1.2 / step), 5)
+    return min(math.ceil(_TURN / step), _MOST_LEAPS)
 
 
 def _schedule(
@@ -99,15 +115,14 @@ def _schedule(
 ) -> tuple[Array, Array]:
     """Temperatures between which ln w spreads by `spread`, from a small resampled population."""
     clock, chains = current_clock(), _PILOT_CHAINS
-    hurry = clock.remaining * 0.7
+    hurry = clock.remaining * _HURRY
     z = rng.standard_normal((E.shape[1], 2 * chains))
-    beta, step, n, scratch = 0.0, 0.6, len(diagonal), np.empty((len(E), 2 * chains))
+    beta, step, n, scratch = 0.0, _FIRST_STEP, len(diagonal), np.empty((len(E), 2 * chains))
     betas, steps = [], []
     while beta < 1:
         phi = field_of(E, z, n, scratch)[:n]
         excess = phi[:, :chains] ** 2 + phi[:, chains:] ** 2 + diagonal[:, None] - 1
         slope = excess / (1 + beta * excess)
-        # Next to a zero of a shifted factor the slope has a pole, which would stall the schedule.
         bounded = np.clip(slope, -_STEEPEST, _STEEPEST) if diagonal.min() < 0 else slope
         change = min(spread / max(bounded.sum(axis=0).std(), 1e-9), 1 - beta)
         clock.tick(beta, 1.0)
@@ -119,8 +134,10 @@ def _schedule(
         z = np.ascontiguousarray(z[:, np.concatenate([kept, kept + chains])])
         phi, floor = field_of(E, z, n, scratch), 1 - beta + beta * diagonal
         level = log_target(phi, floor, beta)
-        accepted = move(E, floor, beta, z, phi, level, step, _leaps(step), rng)[0].mean()
-        step = min(step * math.exp(accepted - 0.7), 0.7)
+        accepted = move(Target(E, floor, beta), Walkers(z, phi, level), step, _leaps(step), rng)[
+            0
+        ].mean()
+        step = min(step * math.exp(accepted - _ACCEPTANCE), _LONGEST_STEP)
         betas.append(beta)
         steps.append(step)
     return np.array(betas), np.array(steps)
@@ -139,6 +156,12 @@ def _anneal(
         level = log_target(phi, floor, beta)
         log_weights += level - before
         if beta < 1:
-            move(E, floor, beta, z, phi, level, steps[stage], _leaps(steps[stage]), rng)
+            move(
+                Target(E, floor, beta),
+                Walkers(z, phi, level),
+                steps[stage],
+                _leaps(steps[stage]),
+                rng,
+            )
         before = level
     return log_weights, phi

@@ -26,9 +26,16 @@ def _points(
     ax: Axes, x: Array, y: Array, error: Array, label: str, look: int = 0, **more: Any
 ) -> None:
     ax.errorbar(
-        x, y, error, fmt=_MARKERS[look], color=_COLOURS[look], markersize=3.5, elinewidth=1,
-        label=label, **more,
-    )  # fmt: skip
+        x,
+        y,
+        error,
+        fmt=_MARKERS[look],
+        color=_COLOURS[look],
+        markersize=3.5,
+        elinewidth=1,
+        label=label,
+        **more,
+    )
 
 
 def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas
 import pytest
 import uproot
+from matplotlib.figure import Figure
 from samples import pairs_with, toy_events, write
 from support import calibrated, on_shell
 
@@ -223,3 +224,13 @@ def test_a_long_tail_of_weights_is_warned_of():
     dense, dilute = (events(2000, 8, 0, spread) for spread in (0.22, 0.7))
     assert "long tail" in str(mcbe.correlate(dense, mcbe.weigh(dense, 0.2)))
     assert "long tail" not in str(mcbe.correlate(dilute, mcbe.weigh(dilute, 0.2)))
+
+
+def test_k_t_is_the_pair_s_mean_and_a_plot_shows_the_warnings():
+    sample = events(15, 2, 0)
+    result = mcbe.correlate(sample, reference=sample, kt_bins=[0, 0.15, 9], q_max=9)
+    soft = sum(np.hypot(*event.momenta[:, :2].mean(axis=0)) < 0.15 for event in sample)
+    assert 15 * result.by_kt[0, 0.15].pairs.values().sum() == pytest.approx(soft)
+    calm = replace(result, warnings=())
+    texts = [len(mcbe.plots.correlation(x, ax=Figure().subplots()).texts) for x in (result, calm)]
+    assert result.warnings and texts == [1, 0]

@@ -139,3 +139,19 @@ def test_wide_bins_with_the_force_are_averaged_and_warned_of():
     found = mcbe.fit(np.transpose(rows), coulomb=True)
     assert (found.strength, found.radius) == pytest.approx((0.6, 3), rel=0.01)
     assert "within the bins" in str(found.warnings)
+
+
+def test_sigma_has_the_radius_s_relative_error_and_a_limit_is_named():
+    q = np.linspace(0.02, 1, 30)
+    found = mcbe.fit(np.column_stack([q, peak(q), np.full(30, 0.01)]))
+    assert found.sigma_error / found.sigma == pytest.approx(found.radius_error / found.radius)
+    step = mcbe.fit(np.column_stack([q, peak(q, alpha=9), np.full(30, 0.05)]), alpha="free")
+    assert not step.valid and "α is at the limit" in str(step.warnings)
+
+
+def test_an_empty_error_column_and_two_species_are_not_passed_over(tmp_path):
+    rows = "".join(f"{q},{peak(q)},,0.01\n" for q in np.linspace(0.02, 1, 30))
+    (tmp_path / "m.csv").write_text("Q,C,syst,stat\n" + rows)
+    assert "syst (empty)" in str(mcbe.fit(tmp_path / "m.csv").warnings)
+    with pytest.raises(ValueError, match="one species"):
+        mcbe.fit(tmp_path / "m.csv", coulomb=True, species="pi+,K+")

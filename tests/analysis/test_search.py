@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+import pytest
+from support import calibrated
 
 from mcbe._analysis.fitting.measurement import Measurement
 from mcbe._analysis.tuning.response import ClosedForm
@@ -16,7 +18,7 @@ class NoisyRuns:
 
     def __init__(self, truth, noise, rng):
         edges = math.exp(truth[0]) * np.linspace(0.2, 4, 18)
-        self.q, self.rng, self.count = (edges[1:] + edges[:-1]) / 2, rng, 0
+        self.q, self.rng = (edges[1:] + edges[:-1]) / 2, rng
         self.unit, self.error = edges[-1], noise * self.q[0] / self.q
         value = self.exact(truth) + self.error * rng.standard_normal(len(self.q))
         self.data = Measurement(edges[:-1], edges[1:], value, self.error)
@@ -32,7 +34,6 @@ class NoisyRuns:
         return ClosedForm(ones, ones[0], self.q[:, None], ones[0][:, None], lambda _: 1.0)
 
     def __call__(self, points):
-        self.count += len(points)
         groups = self.rng.standard_normal((len(points), GROUPS, len(self.q))) * GROUPS**0.5
         whole = groups.mean(axis=1, keepdims=True)
         replicas = np.concatenate([whole, (GROUPS * whole - groups) / (GROUPS - 1)], axis=1)
@@ -47,8 +48,19 @@ def tuned(seed, noise, free_alpha=True):
     limits = limits if free_alpha else limits.within(2, truth[2], truth[2])
     found = search(runs := NoisyRuns(truth, noise, rng), runs.data, limits)
     free = limits.free[:3]
-    return (
-        (found.point[:3] - truth)[free] / found.covariance.diagonal()[:3][free] ** 0.5,
-        found.doubts,
-        runs.count,
-    )
+    errors = found.covariance.diagonal()[:3][free] ** 0.5
+    return (found.point[:3] - truth)[free] / errors, found.doubts
+
+
+@pytest.mark.parametrize(("noise", "free_alpha"), [(0.06, False), (0.01, True)])
+def test_errors_cover_the_truth(noise, free_alpha):
+    results = [tuned(seed, noise, free_alpha) for seed in range(100, 160)]
+    pulls = np.array([z for z, doubts in results if not doubts])
+    assert len(pulls) > 48
+    for z in pulls.T:
+        assert calibrated(z) and not calibrated(2 * z) and not calibrated(z + 1)
+
+
+def test_noisy_runs_do_not_pass_for_information():
+    """The data hardly fix α here, and a quadratic through the runs' noise would seem to."""
+    assert all(tuned(seed, 0.15)[1] for seed in range(4))

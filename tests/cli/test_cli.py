@@ -152,3 +152,15 @@ def test_absurd_sizes_are_refused(line):
 def test_a_plain_table_is_filtered_by_its_labels():
     Path("t.csv").write_text("event_id,pdg,x\n7,321,0.1\n7,321,0.1\n7,-211,0.1\n")
     assert exact_value("t.csv --sigma 1 --species K+") == pytest.approx(2)
+
+
+def test_the_table_and_the_plot_show_what_cannot_be_believed():
+    from mcbe import estimate, plots
+
+    np.save("A.npy", A := event(12, 0, 12.0))
+    lines = mcbe("compare A.npy --matrix -m exact,one-loop --no-plot").splitlines()
+    assert lines[2].endswith("exact") and lines[3].endswith("UNRELIABLE")
+    exact, found = estimate(A, "exact"), estimate(A, "sis", samples=256, rng=0)
+    ((bar,),) = plots.deviations([exact, found]).containers[1].lines[2:]
+    width = 200 * found.rel_error * found.value / exact.value
+    assert np.ptp(bar.get_segments()[0][:, 0]) == pytest.approx(width)

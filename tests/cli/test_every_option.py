@@ -204,7 +204,7 @@ def outcome(inputs, tmp_path, monkeypatch):
 
 def numbers_of(result):
     if isinstance(result, mcbe.Calibration):
-        return str(result._fitted.model.stored()) + numbers_of(
+        return str(result._calibrated.model.stored()) + numbers_of(
             result.symmetrise("in.hepmc3", rng=1)
         )
     if isinstance(result, xarray.Dataset):

@@ -4,6 +4,7 @@ import math
 import multiprocessing
 import pickle
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -186,3 +187,17 @@ def test_importance_with_many_soft_modes_is_right_or_flagged(n, row):
     result = mcbe.estimate(constant(n, row / n), "importance", samples=8192, rng=1)
     miss = abs(result.log_value - mcbe.known.constant(n, row / n))
     assert miss < (5 * result.rel_error if result.reliable else 1)
+
+
+def test_an_interval_is_student_s():
+    result = mcbe.estimate(event(18, 0, 4.0), mcbe.estimators.Sweep(8), samples=16, rng=0)
+    low, high = result.log_interval(0.9)
+    assert (high - low) / 2 == pytest.approx(1.753 * result.rel_error, rel=1e-3)
+
+
+def test_few_centred_samples_are_flagged_however_tame_they_look():
+    few, enough = (mcbe.estimate(event(2), "naive", samples=k, rng=0) for k in (390, 1 << 16))
+    assert enough.reliable and not few.reliable
+    tame = mcbe.estimators.Naive().prepare(np.eye(9) + 0.1, np.random.default_rng(0))
+    flat = replace(tame, draw=lambda size, rng: rng.random(size))
+    assert "100·2ⁿ" in str(flat.run(50_000, np.random.default_rng(0)).doubts)

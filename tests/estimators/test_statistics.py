@@ -24,6 +24,7 @@ import mcbe
 from mcbe import known
 from mcbe._sampling.tally import Tally
 from mcbe.estimators import MCMC, SIS, Annealed, Importance, Sweep
+from mcbe.estimators._mcmc import _bridge
 
 
 def alternating(A):
@@ -61,7 +62,7 @@ CASES = {
 }
 
 
-LONG = "mcmc, emcee", "mcmc, shifted", "tempered, weak", "tempered, negative entries"
+LONG = "mcmc", "mcmc, emcee", "mcmc, shifted", "tempered, weak", "tempered, negative entries"
 
 
 @pytest.mark.parametrize(
@@ -223,3 +224,16 @@ def test_two_loops_bound_their_own_error():
         if (result := mcbe.estimate(A, "two-loop")).reliable:
             ratios.append(abs(result.log_value - exact(A)) / result.truncation_error)
     assert len(ratios) > 100 and np.mean(np.array(ratios) < 1) > 0.9 and np.median(ratios) > 0.2
+
+
+def test_the_bridge_s_error_is_its_scatter():
+    """The target is a normal law times e³, and the proposal is a wider one."""
+
+    def pull(seed):
+        rng = np.random.default_rng(seed)
+        held, drawn = (3 + math.log(2) - 3 * x**2 / 8 for x in rng.normal(0, [[1], [2]], (2, 400)))
+        log_value, error, _ = _bridge(held.reshape(4, 1, -1), drawn, np.ones(400))
+        return (log_value - 3) / error
+
+    z = np.array([pull(seed) for seed in range(RUNS)])
+    assert calibrated(z) and not calibrated(1.5 * z)

@@ -169,3 +169,19 @@ def test_public_files_have_their_counts(shared_events, name):
     events = list(mcbe.read_events(shared_events / name))
     pdg = np.concatenate([event.pdg for event in events])
     assert (len(events), *((pdg == code).sum() for code in (211, -211, 111))) == SHARED[name]
+
+
+def test_lengths_in_cm_are_ten_times_those_in_mm(tmp_path):
+    text = write(tmp_path / "mm", toy_events(1), "hepmc3").read_text()
+    (tmp_path / "cm").write_text(text.replace("U GEV MM", "U GEV CM"))
+    mm, cm = (next(mcbe.read_events(tmp_path / name)).distance for name in ("mm", "cm"))
+    assert (mm.max(), cm.max()) == pytest.approx((50, 500))
+
+
+def test_what_is_assumed_of_a_table_or_a_list_of_files_is_said(tmp_path):
+    (path := tmp_path / "p.csv").write_text("event,px,py,pz\n1,0.1,0.2,0.3\n1,0.2,0.2,0.3\n")
+    with pytest.warns(UserWarning, match="no pdg column"):
+        assert "no pdg column" in str(mcbe.weigh(path, 0.2))
+    (tmp_path / "link.csv").symlink_to(path)
+    with pytest.raises(ValueError, match="given twice"):
+        mcbe.weigh([path, tmp_path / "link.csv"], 0.2)

@@ -26,8 +26,8 @@ SIZES = st.floats(1e-240, 1e240) | st.floats(1e-3, 1e4) | st.just(0.0)
 def test_numbers_are_read_and_written_as_python_does(size, form, sign):
     word = (form % (sign * size)).encode()
     value, end, reading = decimals.read_float(np.frombuffer(word + b"\n", np.uint8), 0)
-    assert end == len(word) and reading != decimals.Reading.NO_NUMBER
-    assert value == float(word) or reading == decimals.Reading.UNSURE
+    assert end == len(word) and reading != decimals.Parsed.NO_NUMBER
+    assert value == float(word) or reading == decimals.Parsed.UNSURE
     out = np.zeros(decimals.LONGEST, np.uint8)
     assert float(out[: decimals.write(out, 0, sign * size)].tobytes()) == sign * size
 

@@ -143,3 +143,17 @@ def test_a_table_becomes_a_record_that_other_readers_take():
         event = file.read()
     assert [len(event.beams), len(event.vertices[0].particles_out)] == [2, 8]
     assert json.loads(event.run_info.attributes["mcbe"].astype(str))["input"] == source.name
+
+
+def test_a_stored_law_of_sigma_is_interpolated_as_a_power(tmp_path):
+    mcbe.calibrate(gas(60, 10), lambda n: n**-0.3, steps=4).save(tmp_path / "c.json")
+    correlation = mcbe.Calibration.load(tmp_path / "c.json")._calibrated.request.correlation
+    for n in 7, 1234, 54_321:
+        assert correlation.at(n).sigma == pytest.approx([n**-0.3])
+
+
+def test_a_boson_with_too_little_energy_is_named():
+    events = gas(60, 10)
+    events[7].momenta[2] = 3, 0, 4, 4.7
+    with pytest.raises(ValueError, match=r"event 7 .* E < \|p\|"):
+        mcbe.symmetrise(events, 0.1, steps=4)

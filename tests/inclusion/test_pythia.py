@@ -47,3 +47,30 @@ def test_pythia_s_record_gets_the_momenta_of_an_event_and_stays_whole(model):
                 end = [q.xDec(), q.yDec(), q.zDec(), q.tDec()]
                 np.testing.assert_allclose(after[daughters[0], 5:], end, rtol=1e-6, atol=1e-9)
     assert moved > 50
+
+
+def test_origins_are_those_of_pythia_s_own_record():
+    pythia = pythia8mc.Pythia("", False)
+    for setting in (
+        "Print:quiet = on",
+        "Beams:eCM = 900",
+        "WeakSingleBoson:ffbar2gmZ = on",
+        "23:onMode = off",
+        "23:onIfAny = 15",
+    ):
+        pythia.readString(setting)
+    pythia.init()
+    for _ in range(10):
+        assert pythia.next()
+        (event,), final = mcbe.read_events([pythia]), [q for q in pythia.event if q.isFinal()]
+        places = 1e12 * record(pythia)[[q.index() for q in final], 5:]
+        transverse, squares = np.hypot(*places.T[:2]), places**2 @ [-1, -1, -1, 1]
+        np.testing.assert_allclose(
+            event.distance, np.maximum(transverse, np.abs(squares) ** 0.5), rtol=1e-4, atol=1e-3
+        )
+        np.testing.assert_array_equal(event.pdg, [q.id() for q in final])
+        assert not event.primary[
+            [q.status() == 91 and pythia.event[q.mother1()].idAbs() != 311 for q in final]
+        ].any()
+        assert event.primary[[q.status() < 91 for q in final]].all()
+        assert (event.decay_group == -2).sum() >= 4  # the τ's daughters

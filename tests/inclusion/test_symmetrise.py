@@ -13,7 +13,7 @@ from support import PION, on_shell
 
 import mcbe
 from mcbe._inclusion.symmetrising.global_model.model import Crowding
-from mcbe._inclusion.symmetrising.mover import Mover
+from mcbe._inclusion.symmetrising.symmetriser import Symmetriser
 
 each_model = pytest.mark.parametrize("model", ["local", "global"])
 
@@ -136,10 +136,10 @@ def test_workers_inputs_and_resuming_give_the_same_events(tmp_path, monkeypatch,
             )
     assert (momenta(symmetrise(source, 0.2, rng=2)) != expected).any()
     for name in "out.hepmc3", "out.csv":
-        move = Mover.move
+        move = Symmetriser.move
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
             patch.setattr(
-                Mover,
+                Symmetriser,
                 "move",
                 lambda self, batch, first, move=move: (
                     move(self, batch, first) if first < 200 else 1 / 0

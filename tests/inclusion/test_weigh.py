@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import awkward as ak
@@ -214,3 +215,35 @@ def test_warnings_of_single_events_reach_the_sample():
     assert "mcbe symmetrise" in str(
         mcbe.weigh(toy_events(100, size=60, spread=0.15), 0.2, rtol=0.3, rng=0)
     )
+
+
+def test_an_unreliable_species_makes_its_event_unreliable():
+    crowded = mcbe.Event([211] * 14, on_shell(np.random.default_rng(0).normal(0, 0.1, (14, 3))))
+    weights = mcbe.weigh([crowded], 0.1, method="one-loop")
+    assert not weights.reliable[0] and "unreliable" in str(weights)
+
+
+def test_an_unweighted_event_keeps_the_ratios_of_its_weights(tmp_path):
+    events = [replace(event, weight=0.5) for event in toy_events(20)]
+    mcbe.unweight(
+        write(tmp_path / "in", events, "hepmc3"), 0.2, output=tmp_path / "u.hepmc3", rng=0
+    )
+    with pyhepmc.open(tmp_path / "u.hepmc3") as file:
+        weights = [event.weights for event in file]
+    np.testing.assert_allclose(weights, [[1, 0.123456789 / 0.5]] * len(weights))
+    assert weights
+
+
+@pytest.mark.parametrize("label", ["=1+1", "+cmd", "-cmd", "@SUM(A1)"])
+def test_no_label_becomes_a_formula(tmp_path, label):
+    mcbe.weigh([replace(toy_events(1)[0], number=label)], 0.2, output=tmp_path / "w.csv")
+    assert (tmp_path / "w.csv").read_text().splitlines()[1].startswith(f"'{label},")
+
+
+def test_a_source_that_fails_is_no_short_sample():
+    def events():
+        yield from toy_events(200)
+        raise ValueError("the generator broke")
+
+    with ThreadPoolExecutor(2) as pool, pytest.raises(ValueError, match="the generator broke"):
+        mcbe.weigh(events(), 0.2, executor=pool)

@@ -48,7 +48,7 @@ def test_the_guide_is_the_inverse_covariance_of_the_later_rows():
 def test_guided_sweeps_are_calibrated(n, span, width):
     x = np.random.default_rng(n).uniform(0, span, n)
     plan = Sweeper.of(*scaled(mcbe.correlation_matrix(x, 0.5, alpha=1), "sweep")).with_guide()
-    sampler = sweep_sampler(plan, width, tune=False)
+    sampler = sweep_sampler(plan, width, adaptive=False)
     runs = [sampler.run(16, np.random.default_rng(seed)) for seed in range(RUNS)]
     assert_calibrated(runs, mcbe.known.exponential(x))
 
@@ -56,7 +56,7 @@ def test_guided_sweeps_are_calibrated(n, span, width):
 def test_a_guided_sweep_with_zeros_on_the_diagonal():
     A = event(20, 0, 3.0) * (1 - np.eye(20))
     plan = Sweeper.of(*scaled(A, "sweep")).with_guide()
-    result = sweep_sampler(plan, 256, tune=False).run(32, np.random.default_rng(0))
+    result = sweep_sampler(plan, 256, adaptive=False).run(32, np.random.default_rng(0))
     assert abs(result.log_value - exact(A)) < 4 * result.rel_error < 0.02
 
 

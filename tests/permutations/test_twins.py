@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from support import event, invariant_matrix, on_shell
 
 import mcbe
-from mcbe._analysis.correlating.pairs import count_pairs, count_triplets
+from mcbe._analysis.correlating.pairs import Bins, Jobs, count_pairs, count_triplets
 from mcbe._inclusion.symmetrising.global_model.frame import thrust_frames
 from mcbe._inclusion.symmetrising.recoil import gather, take_recoil
 from mcbe._integral import hamiltonian, smooth_map
@@ -63,10 +63,10 @@ def test_transpositions_give_each_link_its_exact_chance(n):
     correlation = Correlation.checked(0.3, "invariant", 1.5, 0.8)
     A = mcbe.correlation_matrix(p, 0.3, metric="invariant", alpha=1.5, strength=0.8)
     link, own, room = exchange.Link.of(correlation, 3, 0.14), stream(), np.empty(12 * n + 2, int)
-    after, before, cost, fixed = np.arange(n), np.arange(n), np.zeros(n), []
+    state, fixed = exchange.Permutation(np.arange(n), np.arange(n), np.zeros(n)), []
     for _ in range(30_000):
-        exchange.reconnect(p, after, before, cost, link, own, room)
-        fixed.append((after == np.arange(n)).sum())
+        exchange.reconnect(p, state, link, own, room)
+        fixed.append((state.after == np.arange(n)).sum())
     means = np.reshape(fixed, (50, -1)).mean(axis=1)
     pull = lambda B: abs(means.mean() - mcbe.gradient(B).matrix.trace()) / stats.sem(means)  # noqa: E731
     assert pull(A) < 4 < pull(A**1.06)
@@ -136,7 +136,11 @@ def test_a_hamiltonian_trajectory():
     S = hamiltonian.stacked(E)
     phi = hamiltonian.field_of(S, z, 5, np.empty((10, 2)))
     report = hamiltonian.move(
-        S, floor, 1.0, z, phi, np.array([first]), 0.2, 4, np.random.default_rng(1)
+        hamiltonian.Target(S, floor, 1.0),
+        hamiltonian.Walkers(z, phi, np.array([first])),
+        0.2,
+        4,
+        np.random.default_rng(1),
     )
     assert report[2, 0] == pytest.approx(energy(q, p) - before)
 
@@ -145,16 +149,19 @@ def test_a_hamiltonian_trajectory():
 def test_pairs_and_triplets(seed):
     p, edges = on_shell(np.random.default_rng(seed).normal(0, 0.2, (9, 3))), np.linspace(0, 0.8, 5)
     q, slots = np.sqrt(-2 * np.log(invariant_matrix(p, 1.0))), np.repeat([0, 1], [5, 4])
-    job = np.array([[0, 9] * 3]), np.zeros(1, int), np.ones(1)
+    job, bins = (
+        Jobs(np.array([[0, 9] * 3]), np.zeros(1, int), np.ones(1)),
+        Bins(1, edges, np.empty(0)),
+    )
     for partner in [0, 1], [1, 0]:
         out = np.zeros((1, 1, 5))
-        count_pairs(p, slots, np.array(partner), *job, 1, edges, np.empty(0), out)
+        count_pairs(p, slots, np.array(partner), job, bins, out)
         plain = [
             q[i, k] for i, k in itertools.combinations(range(9), 2) if partner[slots[i]] == slots[k]
         ]
         np.testing.assert_array_equal(out[0, 0], np.histogram(plain, [*edges, 99])[0])
     out = np.zeros((1, 5, 5))
-    count_triplets(p, slots, *job, 1, edges, out)
+    count_triplets(p, slots, job, bins, out)
     like = [t for t in itertools.combinations(range(9), 3) if not np.ptp(slots[list(t)])]
     plain = [math.hypot(q[i, k], q[k, j], q[i, j]) for i, k, j in like]
     np.testing.assert_array_equal(out[0, :, -1], [*np.histogram(plain, edges)[0], len(like)])

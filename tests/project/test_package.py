@@ -7,6 +7,8 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -25,7 +27,12 @@ FLOW = [
 ]  # fmt: skip
 
 
+@cache
 def imports(path):
+    return list(imported_names(path))
+
+
+def imported_names(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{name.name}".split(".") for name in node.names)
@@ -42,6 +49,14 @@ def test_each_stage_imports_only_from_earlier_ones():
             assert not used & {"_particles", "_text", "_formats", "_events"}, (
                 f"the mathematics reads files in {path}"
             )
+
+
+def test_the_manual_s_map_has_every_folder_in_that_order():
+    text = (PACKAGE.parent / "docs" / "contributing.md").read_text(encoding="utf-8")
+    listed = re.findall(r"(?m)^\| `([a-z_/]+)` \|", text.partition("| Command")[0])
+    assert [name for name in listed if "/" not in name] == FLOW
+    folders = {str(p.parent.relative_to(PACKAGE)) for p in PACKAGE.glob("*/**/__init__.py")}
+    assert set(listed) == folders | {"known", "families"}
 
 
 def test_libraries_that_may_change_are_touched_in_one_module():
@@ -74,6 +89,8 @@ def test_results_stay_text_in_a_notebook():
         type("E", (), {"name": "<b>", "prepare": mcbe.estimators.Exact().prepare})(),
     )._repr_html_()
     assert "<table>" in html and "&lt;b&gt;" in html and "1.25" in html
+    warned = replace(mcbe.estimate([[1.0]]), warnings=("<script>",))._repr_html_()
+    assert "&lt;script&gt;" in warned and "<script>" not in warned
 
 
 def test_all_advice_in_messages_can_be_followed():

@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from mcbe._analysis.correlating.acceptance import Seen
-from mcbe._analysis.correlating.pairs import count_pairs, count_triplets
+from mcbe._analysis.correlating.pairs import Bins, Jobs, count_pairs, count_triplets
 from mcbe._matrix.correlation import Metric
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array
@@ -55,17 +54,9 @@ class Binning:
         return np.asarray((np.searchsorted(self.multiplicity_edges, sizes, "right") - 1) % classes)
 
 
-class Jobs(NamedTuple):
-    """Ranges of particles to combine, with the row and the weight that each goes in with."""
-
-    ranges: Array
-    rows: Array
-    weights: Array
-
-    @classmethod
-    def within(cls, seen: Seen, rows: Array, weights: Array) -> "Jobs":
-        ranges = np.tile(np.column_stack([seen.starts[:-1], seen.starts[1:]]), 3)
-        return cls(ranges[seen.counted], rows[seen.counted], weights[seen.counted])
+def within_events(seen: Seen, rows: Array, weights: Array) -> Jobs:
+    ranges = np.tile(np.column_stack([seen.starts[:-1], seen.starts[1:]]), 3)
+    return Jobs(ranges[seen.counted], rows[seen.counted], weights[seen.counted])
 
 
 class Counts:
@@ -97,16 +88,12 @@ class Counts:
                 "like": np.where(binning.opposites < 0, -1, like),
                 "unlike": binning.opposites,
             }
+        jobs, bins = jobs._replace(rows=rows), Bins(binning.metric, binning.edges, binning.kt_edges)
         for name, partner in partners.items():
-            count_pairs(
-                seen.p, seen.slots, partner, ranges, rows, weights, binning.metric, binning.edges,
-                binning.kt_edges, flat[name],
-            )  # fmt: skip
+            count_pairs(seen.p, seen.slots, partner, jobs, bins, flat[name])
         if binning.triplet_edges is not None:
-            count_triplets(
-                seen.p, seen.slots, ranges, rows, weights, binning.metric, binning.triplet_edges,
-                flat["triplets"],
-            )  # fmt: skip
+            bins = bins._replace(edges=binning.triplet_edges)
+            count_triplets(seen.p, seen.slots, jobs, bins, flat["triplets"])
 
     def replicas(self, used: Array) -> dict[str, Array]:
         """The sums over all groups, and then without each of the `used` ones."""

@@ -96,10 +96,15 @@ class Analysis:
             centre = replicas[1:].mean(axis=0)
             replicas = np.concatenate([replicas[:1], centre + widened(replicas[1:] - centre)])
         return CorrelationFunction(
-            observable=self.observable, edges=self.edges, pairs=pairs, reference_pairs=reference,
-            reference=self.reference, ess=self.sides[0].tally.ess, _replicas=replicas,
+            observable=self.observable,
+            edges=self.edges,
+            pairs=pairs,
+            reference_pairs=reference,
+            reference=self.reference,
+            ess=self.sides[0].tally.ess,
+            _replicas=replicas,
             **more,
-        )  # fmt: skip
+        )
 
     def _of(self, classes: slice, kt: slice) -> CorrelationFunction:
         if self.observable == "delta":

@@ -5,12 +5,34 @@ mean one event, and different ones mixed events. Particles are sorted by species
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mcbe._matrix.correlation import Metric, out_side_long, separation
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
+
+
+class Jobs(NamedTuple):
+    """Ranges of particles to combine, with the row and the weight that each goes in with."""
+
+    ranges: Array
+    rows: Array
+    weights: Array
+
+
+class Bins(NamedTuple):
+    metric: int
+    edges: Array
+    kt_edges: Array
+
+
+class _Near(NamedTuple):
+    """The partners of one particle that lie within the last edge, and their Q²."""
+
+    rows: Array
+    squares: Array
 
 
 @inline
@@ -34,94 +56,98 @@ def _partners(slots: Array, start: int, stop: int, slot: int) -> tuple[int, int]
     return start, end
 
 
-@kernel
-def count_pairs(
-    p: Array, slots: Array, partner: Array, jobs: Array, rows: Array, weights: Array,
-    metric: int, edges: Array, kt_edges: Array, out: Array,
-) -> None:  # fmt: skip
-    """Add to out[row, k_T bin, Q bin] the pairs of each species s with the species partner[s].
-
-    The last bin of either axis takes what is out of range. Three axes of Q are flattened.
-    """
-    unit, bins, last = np.ones(3), len(edges) - 1, out.shape[2] - 1
-    low, high = edges[0], edges[-1]
-    for job in range(len(jobs)):
-        counts, weight, same = out[rows[job]], weights[job], jobs[job, 0] == jobs[job, 2]
-        start = stop = 0
-        for i in range(jobs[job, 0], jobs[job, 1]):
-            if i == jobs[job, 0] or slots[i] != slots[i - 1]:
-                start, stop = _partners(slots, jobs[job, 2], jobs[job, 3], partner[slots[i]])
-            for k in range(start, min(stop, i) if same else stop):
-                place, slice_ = last, len(counts) - 1
-                if len(kt_edges):
-                    kt = 0.5 * math.hypot(p[i, 0] + p[k, 0], p[i, 1] + p[k, 1])
-                    slice_ = _bin(kt_edges, kt) if kt_edges[0] <= kt < kt_edges[-1] else slice_
-                if metric != Metric.OUT_SIDE_LONG:
-                    square = separation(p, i, k, unit, metric)
-                    if square < high * high and low <= math.sqrt(square) < high:
-                        place = _bin(edges, math.sqrt(square))
-                else:
-                    a, b, c = out_side_long(p, i, k)
-                    a, b, c = abs(a), abs(b), abs(c)
-                    if a < high and b < high and c < high:
-                        place = (_bin(edges, a) * bins + _bin(edges, b)) * bins + _bin(edges, c)
-                counts[slice_, place] += weight
+@inline
+def _q_bin(p: Array, i: int, k: int, unit: Array, bins: Bins) -> int:
+    """−1 if it is out of range. Three axes of Q are flattened."""
+    edges, size, high = bins.edges, len(bins.edges) - 1, bins.edges[-1]
+    if bins.metric != Metric.OUT_SIDE_LONG:
+        square = separation(p, i, k, unit, bins.metric)
+        if square < high * high and edges[0] <= math.sqrt(square) < high:
+            return _bin(edges, math.sqrt(square))
+        return -1
+    out, side, long = out_side_long(p, i, k)
+    if abs(out) < high and abs(side) < high and abs(long) < high:
+        return (_bin(edges, abs(out)) * size + _bin(edges, abs(side))) * size + _bin(
+            edges, abs(long)
+        )
+    return -1
 
 
 @inline
-def _near(
-    p: Array,
-    i: int,
-    start: int,
-    stop: int,
-    unit: Array,
-    metric: int,
-    most: float,
-    which: Array,
-    squares: Array,
-) -> int:
-    size = 0
-    for k in range(start, stop):
-        which[size], squares[size] = k, separation(p, i, k, unit, metric)
-        size += squares[size] < most
-    return size
+def _kt_bin(p: Array, i: int, k: int, edges: Array) -> int:
+    """Of k_T = |p_Ti + p_Tk|/2; −1 if it is out of range."""
+    if not len(edges):
+        return -1
+    kt = 0.5 * math.hypot(p[i, 0] + p[k, 0], p[i, 1] + p[k, 1])
+    return _bin(edges, kt) if edges[0] <= kt < edges[-1] else -1
 
 
 @kernel
-def count_triplets(
-    p: Array,
-    slots: Array,
-    jobs: Array,
-    rows: Array,
-    weights: Array,
-    metric: int,
-    edges: Array,
-    out: Array,
+def count_pairs(p: Array, slots: Array, partner: Array, jobs: Jobs, bins: Bins, out: Array) -> None:
+    """Add to out[row, k_T bin, Q bin] the pairs of each species s with the species partner[s].
+
+    The last bin of either axis takes what is out of range.
+    """
+    unit = np.ones(3)
+    for job in range(len(jobs.rows)):
+        counts, ranges, weight = out[jobs.rows[job]], jobs.ranges[job], jobs.weights[job]
+        start = stop = 0
+        for i in range(ranges[0], ranges[1]):
+            if i == ranges[0] or slots[i] != slots[i - 1]:
+                start, stop = _partners(slots, ranges[2], ranges[3], partner[slots[i]])
+            end = min(stop, i) if ranges[0] == ranges[2] else stop  # One event has each pair once.
+            for k in range(start, end):
+                counts[_kt_bin(p, i, k, bins.kt_edges), _q_bin(p, i, k, unit, bins)] += weight
+
+
+@inline
+def _find_near(
+    p: Array, i: int, rows: tuple[int, int], unit: Array, bins: Bins, near: _Near
+) -> int:
+    size = 0
+    for k in range(rows[0], rows[1]):
+        near.rows[size], near.squares[size] = k, separation(p, i, k, unit, bins.metric)
+        size += near.squares[size] < bins.edges[-1] ** 2
+    return size
+
+
+@inline
+def _add_triplet(
+    squares: tuple[float, float, float], edges: Array, weight: float, counts: Array
 ) -> None:
+    """Q₃² is the sum of the three pairs' Q²."""
+    total, rate = squares[0] + squares[1] + squares[2], (len(edges) - 1) / edges[-1] * (1 - 1e-15)
+    if total < edges[-1] ** 2:
+        place = int(math.sqrt(total) * rate)
+        counts[place, -1] += weight
+        for square in squares:
+            counts[place, int(math.sqrt(square) * rate)] += weight
+
+
+@kernel
+def count_triplets(p: Array, slots: Array, jobs: Jobs, bins: Bins, out: Array) -> None:
     """Add like triplets to out[row, Q₃ bin, −1], and their pairs to out[row, Q₃ bin, Q bin].
 
     out[row, −1, −1] gets the number of all triplets. The bins are equal, and start at 0.
     """
-    unit, most, rate = np.ones(3), edges[-1] ** 2, (len(edges) - 1) / edges[-1] * (1 - 1e-15)
-    which, squares = np.empty((2, len(p) + 1), np.int64), np.empty((2, len(p) + 1))
-    for job in range(len(jobs)):
-        counts, weight, same = out[rows[job]], weights[job], jobs[job, 0] == jobs[job, 2]
-        a = b = c = d = 0
-        for i in range(jobs[job, 0], jobs[job, 1]):
-            if i == jobs[job, 0] or slots[i] != slots[i - 1]:
-                a, b = _partners(slots, jobs[job, 2], jobs[job, 3], slots[i])
-                c, d = _partners(slots, jobs[job, 4], jobs[job, 5], slots[i])
-            second = _near(p, i, a, i if same else b, unit, metric, most, which[0], squares[0])
-            third = 0 if same else _near(p, i, c, d, unit, metric, most, which[1], squares[1])
+    unit, most = np.ones(3), bins.edges[-1] ** 2
+    second = _Near(np.empty(len(p) + 1, np.int64), np.empty(len(p) + 1))
+    other = _Near(np.empty(len(p) + 1, np.int64), np.empty(len(p) + 1))
+    for job in range(len(jobs.rows)):
+        counts, ranges, weight = out[jobs.rows[job]], jobs.ranges[job], jobs.weights[job]
+        same = ranges[0] == ranges[2]
+        third, a, b, c, d = second if same else other, 0, 0, 0, 0
+        for i in range(ranges[0], ranges[1]):
+            if i == ranges[0] or slots[i] != slots[i - 1]:
+                a, b = _partners(slots, ranges[2], ranges[3], slots[i])
+                c, d = _partners(slots, ranges[4], ranges[5], slots[i])
+            seconds = _find_near(p, i, (a, i if same else b), unit, bins, second)
+            thirds = 0 if same else _find_near(p, i, (c, d), unit, bins, third)
             counts[-1, -1] += weight * ((i - a) * (i - a - 1) // 2 if same else (b - a) * (d - c))
-            side = 0 if same else 1
-            for k in range(second):
-                for j in range(k if same else third):
-                    total = squares[0, k] + squares[side, j]
-                    if total < most:
-                        closing = separation(p, which[0, k], which[side, j], unit, metric)
-                        if total + closing < most:
-                            place = int(math.sqrt(total + closing) * rate)
-                            counts[place, -1] += weight
-                            for square in squares[0, k], squares[side, j], closing:
-                                counts[place, int(math.sqrt(square) * rate)] += weight
+            for k in range(seconds):
+                end = k if same else thirds
+                for j in range(end):
+                    if second.squares[k] + third.squares[j] < most:
+                        closing = separation(p, second.rows[k], third.rows[j], unit, bins.metric)
+                        squares = second.squares[k], third.squares[j], closing
+                        _add_triplet(squares, bins.edges, weight, counts)

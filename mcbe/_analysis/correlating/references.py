@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbe._analysis.correlating.acceptance import Acceptance, Seen
-from mcbe._analysis.correlating.counts import GROUPS, Binning, Counts, Jobs
+from mcbe._analysis.correlating.counts import GROUPS, Binning, Counts, within_events
+from mcbe._analysis.correlating.pairs import Jobs
 from mcbe._events.batch import Batch, batches
 from mcbe._events.selection import Selection
 from mcbe._events.source import Source
@@ -45,7 +46,7 @@ def _numbered(events: Iterator[Event]) -> Iterator[tuple[Array, Batch]]:
 
 
 def _add(counts: Counts, seen: Seen, rows: Array, weights: Array) -> None:
-    counts.add(seen, Jobs.within(seen, rows, weights))
+    counts.add(seen, within_events(seen, rows, weights))
     add_weights(counts.tally, 0.0, weights[seen.counted])
 
 
@@ -135,7 +136,7 @@ def count_weighted(
         _add(bottom, seen, index % GROUPS, batch.weights)
         if kind and n is not None:
             rows = np.array([classes.setdefault(size, len(classes)) for size in n.tolist()])
-            by_class.add(seen, Jobs.within(seen, rows, weights))
+            by_class.add(seen, within_events(seen, rows, weights))
             events.append([index % GROUPS, rows, batch.weights, weights])
     if done != len(factors):
         raise ValueError(f"{MISMATCH}: there are {len(factors):,} for {done:,} events")

@@ -51,7 +51,9 @@ class Minimum(NamedTuple):
         inverse = np.linalg.pinv(self.jacobian, 1e-13)
         return np.asarray(inverse @ inverse.T)
 
-    def lopsided(self, index: int, error: float) -> tuple[float, float] | None:
+    def lopsided(
+        self, index: int, error: float, factor: float = _LOPSIDED
+    ) -> tuple[float, float] | None:
         """A parameter's 68% profile interval, unless its `error` describes it well.
 
         χ² is scaled to agree with that error, which may allow for correlated residuals.
@@ -65,7 +67,7 @@ class Minimum(NamedTuple):
         if all(abs(rise / (4 * scale) - 1) < _PARABOLIC for rise in rises):
             return None
         sides = np.abs(self._profile(index, 4 * scale)) / (2 * error)
-        if ((sides < _LOPSIDED) & (sides > 1 / _LOPSIDED)).all():
+        if ((sides < factor) & (sides > 1 / factor)).all():
             return None
         low, high = self.values[index] + self._profile(index, scale)
         return float(low), float(high)

@@ -13,7 +13,7 @@ from mcbe._analysis.fitting.fit import within_bins
 from mcbe._analysis.fitting.measurement import Measurement
 from mcbe._analysis.tuning.response import ClosedForm
 from mcbe._analysis.tuning.simulator import Simulator
-from mcbe._inclusion.symmetrising.models import Fitted
+from mcbe._inclusion.symmetrising.models import Calibrated
 from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._storage.journal import Journal
 from mcbe._support.checks import Array
@@ -30,7 +30,7 @@ class Runs:
     """Calling it gives the observable at some points, by (point, replica, bin)."""
 
     simulator: Simulator
-    calibrate: Callable[[Array], Fitted]
+    calibrate: Callable[[Array], Calibrated]
     data: Measurement
     tasks: Spool[tuple[int, bytes]]
     journal: Journal | None
@@ -44,7 +44,7 @@ class Runs:
         self._earlier = zip(stored, map(json.loads, notes), strict=False)
         # The last run's sums, and its model unless that run was done before a resume.
         self.sums = Sums()
-        self.last: Fitted | None = None
+        self.last: Calibrated | None = None
 
     def _pieces(self, points: Array) -> Iterator[tuple[bytes, dict[str, Any]]]:
         done = 0

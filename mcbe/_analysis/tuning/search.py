@@ -29,6 +29,8 @@ _WIDEST, _NARROWEST = np.array([0.3, 0.3, 0.45, 0.2]), 0.25
 _SINGLE_RUNS, _ROUNDS = 2, 8
 # A larger error than this is only rough.
 _ROUGH = np.array([0.22, 0.2, 0.3, 0.2])
+# As in a fit, but a response found from noisy runs bends a little by chance.
+_LOPSIDED = 1.5
 # The closed form's fit starts from this many σ, and otherwise from these values, if allowed.
 _STARTS, _TYPICAL = 9, np.array([0.0, 0.7, 1.6, -0.2, 1.0])
 # The closed form's λ stands for hλ, which can exceed 1 in dense events.
@@ -104,7 +106,7 @@ def _first_minimum(runs: Runs, form: ClosedForm, limits: Limits) -> minuit.Minim
     limits = limits.within(_POWER, typical[_POWER], typical[_POWER])
     rough = limits.within(_ALPHA, typical[_ALPHA], typical[_ALPHA])
     error = np.hypot(data.error, jackknife_error(form.plain))
-    best = _fitted(form, data, error, rough.within(_STRENGTH, 0.0, _HIGHEST_PEAK), starts)
+    best = _fitted(form.__call__, data, error, rough.within(_STRENGTH, 0.0, _HIGHEST_PEAK), starts)
     for left in reversed(range(_SINGLE_RUNS)):
         point = np.clip(best.values, *limits)[:_SIMULATED]
         point[_STRENGTH] = max(point[_STRENGTH], min(_FAINTEST, limits.high[_STRENGTH]))
@@ -199,7 +201,7 @@ class _Trial:
                 doubts.append(f"{NAMES[i]} is at the limit of its range, so its error is one-sided")
             elif i < _SIMULATED and errors[i] > _ROUGH[i]:
                 doubts.append(f"the data hardly constrain {NAMES[i]}, so its error is only rough")
-            elif interval := self._unbounded().lopsided(i, errors[i]):
+            elif interval := self._unbounded().lopsided(i, errors[i], _LOPSIDED):
                 ends = np.clip(interval, low[i], high[i])
                 lower, upper = (np.exp(ends) if i == _SIGMA else ends).tolist()
                 intervals[NAMES[i]] = lower, upper

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcbe._analysis.correlating.acceptance import Acceptance
-from mcbe._analysis.correlating.counts import GROUPS, Binning, Counts, Jobs
+from mcbe._analysis.correlating.counts import GROUPS, Binning, Counts, within_events
 from mcbe._events.batch import Batch
-from mcbe._inclusion.symmetrising.models import Fitted
+from mcbe._inclusion.symmetrising.models import Calibrated
 from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._inclusion.symmetrising.task import Draws
 from mcbe._matrix.multiplicity import PIVOT, EventCorrelation, PowerLaw
@@ -31,7 +31,7 @@ class Simulator:
     acceptance: Acceptance
     binning: Binning
     seed: int
-    points: tuple[Fitted, ...] = ()
+    points: tuple[Calibrated, ...] = ()
 
     def __call__(self, task: tuple[int, bytes]) -> tuple[bytes, Sums]:
         """By group, for the events as they are and then at each point: the like-sign pairs in each
@@ -41,8 +41,8 @@ class Simulator:
         """
         first, batch, sums = task[0], Batch.unpacked(task[1]), Sums()
         found, draws = [self._count(batch, first)], Draws.of(self.seed, first)
-        for fitted in self.points:
-            momenta, sums = fitted.move(batch, draws, audited=fitted is self.points[-1])
+        for calibrated in self.points:
+            momenta, sums = calibrated.move(batch, draws, audited=calibrated is self.points[-1])
             found.append(self._count(replace(batch, momenta=momenta), first))
         buffer = io.BytesIO()
         np.save(buffer, found)
@@ -50,7 +50,9 @@ class Simulator:
 
     def _count(self, batch: Batch, first: int) -> Array:
         counts, seen = Counts(self.binning), self.acceptance(batch)
-        counts.add(seen, Jobs.within(seen, (first + np.arange(len(batch))) % GROUPS, batch.weights))
+        counts.add(
+            seen, within_events(seen, (first + np.arange(len(batch))) % GROUPS, batch.weights)
+        )
         like, sums = counts.sums["like"][:, 0, 0, :-1], counts.sums
         if "unlike" in sums:
             return np.hstack([like, sums["unlike"][:, 0, 0, :-1], sums["particles"]])

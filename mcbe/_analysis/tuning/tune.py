@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import shlex
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -13,31 +12,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from mcbe._analysis.correlating.acceptance import Acceptance
-from mcbe._analysis.correlating.counts import Binning, jackknife_error
+from mcbe._analysis.correlating.counts import Binning
 from mcbe._analysis.fitting.coulomb import Coulomb
-from mcbe._analysis.fitting.curve import POOR, shape
+from mcbe._analysis.fitting.curve import shape
 from mcbe._analysis.fitting.fit import checked_range, within_bins
 from mcbe._analysis.fitting.measurement import Measurement, Reading, read_measurement
+from mcbe._analysis.tuning.conclusion import concluded
 from mcbe._analysis.tuning.runs import Runs
-from mcbe._analysis.tuning.search import NAMES, Found, Limits, search
+from mcbe._analysis.tuning.search import NAMES, Limits, search
 from mcbe._analysis.tuning.simulator import Simulator, correlation_at
 from mcbe._analysis.tuning.tuned import Tuned
 from mcbe._events.batch import batches
 from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
 from mcbe._inclusion.run import Run, inherited_warnings
-from mcbe._inclusion.symmetrising.models import Fitted, first_sample
-from mcbe._inclusion.symmetrising.report import MISSED_PEAK
+from mcbe._inclusion.symmetrising.models import Calibrated, first_sample
 from mcbe._inclusion.symmetrising.running import checked_request
 from mcbe._inclusion.symmetrising.task import STEPS
 from mcbe._matrix.correlation import HBAR_C, METRICS
 from mcbe._particles import particles
 from mcbe._storage.journal import Journal
 from mcbe._storage.outputs import claim, write_json
-from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array, Seed, choice, ignored, positive, real_array
 from mcbe._support.spool import Spool
 from mcbe._support.threads import limited_threads
@@ -158,11 +155,13 @@ def tune(
     settings |= {"observable": observable, "metric": metric, "model": model, "axis": axis}
     settings |= {"steps": request.steps, "seed": seed, "coulomb": bool(coulomb), "search": _SEARCH}
     settings |= {"limits": np.array(limits).tolist(), "measurement": np.transpose(data).tolist()}
-    fitted_to = Fitted.for_each(first_sample(source.peek(), selection, model), request, seed)
+    calibrated_at = Calibrated.for_each(
+        first_sample(source.peek(), selection, model), request, seed
+    )
 
-    def calibrate(point: Array) -> Fitted:
+    def calibrate(point: Array) -> Calibrated:
         with limited_threads(jobs):
-            return fitted_to(correlation_at(point, metric))
+            return calibrated_at(correlation_at(point, metric))
 
     with ExitStack() as stack:
         journal = None
@@ -175,7 +174,7 @@ def tune(
         found = search(runs, data, limits)
         last = runs.last or calibrate(found.point[:4])
         doubts += [*inherited_warnings(source), *last.doubts(runs.sums)]
-        result = _result(found, reading._replace(data=data), limits, doubts, source, settings)
+        result = concluded(found, reading._replace(data=data), limits, doubts, source, settings)
         if path is not None:
             write_json(path, result._as_dict())
     return result
@@ -233,46 +232,6 @@ def _coulomb(
     return factor, doubts
 
 
-def _result(
-    found: Found,
-    reading: Reading,
-    limits: Limits,
-    doubts: list[str],
-    source: Source,
-    settings: dict[str, Any],
-) -> Tuned:
-    data, model_error = reading.data, jackknife_error(found.curve)
-    chi2 = float(((found.curve[0] - data.value) ** 2 / (data.error**2 + model_error**2)).sum())
-    ndf, own = len(data.low) - int(limits.free.sum()), list(found.doubts)
-    if special.chdtrc(ndf, chi2) < POOR:
-        own.append(
-            f"the model does not describe the data (χ² = {chi2:.0f} for {ndf} degrees of "
-            "freedom), so the errors do not say how well its parameters are known"
-        )
-    scale = np.array([math.exp(found.point[0]), 1, 1, 1, 1])
-    values, covariance = (
-        [float(scale[0]), *found.point[1:].tolist()],
-        found.covariance * np.outer(scale, scale),
-    )
-    named: dict[str, Any] = dict(zip(NAMES, values, strict=True))
-    errors = np.sqrt(covariance.diagonal()).tolist()
-    return Tuned(
-        **named | {f"{name}_error": error for name, error in zip(NAMES, errors, strict=True)},
-        covariance=covariance[:4, :4],
-        intervals=found.intervals,
-        chi2=chi2,
-        ndf=ndf,
-        measurement=data,
-        model=found.curve[0],
-        model_error=model_error,
-        notes=reading.notes,
-        # The peak that the model was asked for is no aim here: only the measurement is.
-        warnings=(*own, *(text for text in doubts if not text.startswith(MISSED_PEAK))),
-        command=_command(source, named, settings),
-        settings=stamp("tuned") | settings,
-    )
-
-
 def _json_file(path: Any) -> list[Any]:
     if path.suffix.lower() != ".json":
         raise ValueError(f"the output must be named .json, got {path.name}")
@@ -290,17 +249,3 @@ def _limits(sigma_range: Any, *given: float | str) -> Limits:
     limits = Limits(*np.array(rows).T)
     correlation_at(limits.low[:4], "invariant"), positive("norm", float(limits.low[-1]))
     return limits
-
-
-def _command(source: Source, found: dict[str, float], settings: dict[str, Any]) -> str:
-    options = {
-        name: f"{found[name]:.6g}" for name in NAMES[:4] if found[name] or name == "strength"
-    }
-    options["species"] = ",".join(map(str, settings["species"]))
-    names = ["metric", "direct", "model", "axis", "steps", "seed", "tree", "collection"]
-    names += {"vertex": ["max_distance"], "resonances": ["min_width"]}.get(settings["direct"], [])
-    options |= {name: settings[name] for name in names if settings.get(name) is not None}
-    words = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    words += [f"--column={role}={name}" for role, name in settings.get("columns", {}).items()]
-    files = [str(path) for path in source.paths] or ["EVENTS"]
-    return shlex.join(["mcbe", "symmetrise", *files, *words, "-o", "symmetrised.hepmc3"])

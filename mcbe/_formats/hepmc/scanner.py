@@ -15,7 +15,7 @@ from mcbe._formats.hepmc.graph import Graph, inherit_places
 from mcbe._particles.history import History
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
-from mcbe._text.decimals import BLANK, NEWLINE, Reading, at, read_float, read_integer
+from mcbe._text.decimals import BLANK, NEWLINE, Parsed, at, read_float, read_integer
 
 _A, _P, _U, _V, _W, _AT, _OPEN, _CLOSE, _COMMA, _TAB = b"APUVW@[],\t"
 _HEAD = re.compile(rb"E +([-+]?\d{1,18}) +(\d+) +(\d+)(?: +@((?: +\S+){4}))? *\n")
@@ -139,9 +139,9 @@ def _integer(text: Array, place: int, finding: int) -> tuple[int, int, int]:
 def _float(text: Array, place: int, finding: int) -> tuple[float, int, int]:
     start = skip_blanks(text, place)
     value, end, reading = read_float(text, start)
-    if reading == Reading.NO_NUMBER or start == place:
+    if reading == Parsed.NO_NUMBER or start == place:
         return math.nan, end, Finding.MALFORMED.value
-    return value, end, max(finding, Finding.UNUSUAL.value) if reading == Reading.UNSURE else finding
+    return value, end, max(finding, Finding.UNUSUAL.value) if reading == Parsed.UNSURE else finding
 
 
 @inline

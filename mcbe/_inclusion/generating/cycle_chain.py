@@ -10,12 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._permutations.exchange import Link, link_cost, reconnect
+from mcbe._matrix.correlation import Metric
+from mcbe._permutations.exchange import Link, Permutation, link_cost, reconnect
 from mcbe._support.chain_random import accepts, below, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
 
-_OVER = -0.5
+# What a particle keeps of its offset from the centre of its Gaussian: a fixed share where steps are
+# exact, and otherwise 1 − `_MOST_RENEWED` u², so that some steps are short.
+_OVER, _MOST_RENEWED = -0.5, 1.7
+# A multiplicity this much less likely than the likeliest, in the logarithm, is under the rounding.
+_UNLIKELY = 40
 
 
 class State(NamedTuple):
@@ -34,15 +39,13 @@ def _put(p: Array, i: int, points: Array, row: int, link: Link) -> None:
     for axis in range(points.shape[1]):
         p[i, axis] = points[row, axis]
         energy += points[row, axis] ** 2
-    p[i, points.shape[1]] = math.sqrt(energy) if link.metric else 0.0
+    p[i, points.shape[1]] = 0.0 if link.metric == Metric.EUCLIDEAN else math.sqrt(energy)
 
 
 @inline
-def _offer(
-    state: State, c: int, i: int, points: Array, row: int, extra: float, link: Link, stream: Array
-) -> None:
+def _offer(state: State, c: int, i: int, extra: float, link: Link, stream: Array) -> None:
+    """Offer particle i of chain c the place in the chain's last row."""
     p, cost, spare, previous = state.p[c], state.cost[c], state.p.shape[1] - 1, state.before[c, i]
-    _put(p, spare, points, row, link)
     out, into = link_cost(p, spare, state.after[c, i], link), link_cost(p, previous, spare, link)
     if accepts(stream, out + into - cost[i] - cost[previous] + extra):
         cost[i], cost[previous] = out, into
@@ -70,7 +73,8 @@ def refresh(state: State, pool: Array, tries: int, link: Link, stream: Array) ->
                 row += 1
             else:
                 for _ in range(tries):
-                    _offer(state, c, i, pool, row, 0.0, link, stream)
+                    _put(state.p[c], state.p.shape[1] - 1, pool, row, link)
+                    _offer(state, c, i, 0.0, link, stream)
                     row += 1
 
 
@@ -102,12 +106,8 @@ def propose(
     They keep the Gaussian in which ρ has this mean and precision.
     Return the chains and rows, the old and new points, and the Gaussian's gain in logarithm.
     """
-    workspace, d = state.n.sum() // 2, len(mean)
-    rows, points, gain = (
-        np.empty((workspace, 2), np.int64),
-        np.empty((2, workspace, d)),
-        np.zeros(workspace),
-    )
+    most, d = state.n.sum() // 2, len(mean)
+    rows, points, gain = np.empty((most, 2), np.int64), np.empty((2, most, d)), np.zeros(most)
     seen, size = np.zeros(state.after.shape, np.bool_), 0
     stiffness = link.inverse[:d] ** 2
     total = 2 * stiffness + precision
@@ -119,7 +119,7 @@ def propose(
             while not seen[c, i]:
                 seen[c, i] = True
                 if place & 1 == parity and (parity or after[i] != first):
-                    kept = 1 - 1.7 * uniform(stream) ** 2
+                    kept = 1 - _MOST_RENEWED * uniform(stream) ** 2
                     noise = math.sqrt(1 - kept * kept)
                     for axis in range(d):
                         pull = stiffness[axis] * (p[after[i], axis] + p[state.before[c, i], axis])
@@ -138,16 +138,16 @@ def settle(
     state: State, rows: Array, points: Array, extra: Array, link: Link, stream: Array
 ) -> None:
     for row in range(len(rows)):
-        _offer(state, rows[row, 0], rows[row, 1], points, row, extra[row], link, stream)
+        _put(state.p[rows[row, 0]], state.p.shape[1] - 1, points, row, link)
+        _offer(state, rows[row, 0], rows[row, 1], extra[row], link, stream)
 
 
 @kernel
 def reconnect_all(state: State, link: Link, stream: Array) -> None:
     workspace = np.empty(12 * state.p.shape[1] + 2, np.int64)
     for c, n in enumerate(state.n):
-        reconnect(
-            state.p[c], state.after[c, :n], state.before[c], state.cost[c], link, stream, workspace
-        )
+        own = Permutation(state.after[c, :n], state.before[c], state.cost[c])
+        reconnect(state.p[c], own, link, stream, workspace)
 
 
 @kernel
@@ -166,7 +166,7 @@ def redraw_multiplicity(state: State, log_law: Array, log_factorial: Array, stre
         total = 0.0
         for n in range(m, len(log_law)):
             level = log_law[n] + log_factorial[n] - log_factorial[n - m] - top
-            if level > -40:
+            if level > -_UNLIKELY:
                 weight = math.exp(level)
                 total += weight
                 if uniform(stream) * total <= weight:

@@ -11,13 +11,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._integral.hamiltonian import log_target, move
+from mcbe._integral.hamiltonian import Target, Walkers, log_target, move
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
 # Added to A's diagonal. It keeps the factor stable however closely particles crowd, and moves
 # ln W by less than n × NUGGET.
 NUGGET = 1e-7
+# A trajectory of the field turns it by this many radians, in at most so many steps.
+_TURN, _MOST_LEAPS = 1.5, 12
+# Beyond this (Q/σ)^α, and below that entry of L, products would be subnormal and slow.
+_FAR, _TINY = 100, 1e-30
+
+
+class Shape(NamedTuple):
+    """A = amplitude · exp(−½ Q^α)."""
+
+    alpha: float
+    amplitude: float
+
+
+class Chain(NamedTuple):
+    p: Array
+    factor: Array
+    z: Array
 
 
 class State(NamedTuple):
@@ -31,20 +48,20 @@ class State(NamedTuple):
 
 @kernel
 def _condition(
-    p: Array, factor: Array, z: Array, n: int, point: Array, shape: Array, row: Array
+    chain: Chain, n: int, point: Array, shape: Shape, row: Array
 ) -> tuple[complex, float]:
     """m and s² at `point`, given the first n particles. `row` becomes its row of L."""
-    alpha, amplitude = shape[0], shape[1]
+    (p, factor, z), (alpha, amplitude) = chain, shape
     for i in range(n):
         q = 0.0
         for axis in range(len(point)):
             q += (p[i, axis] - point[axis]) ** 2
         q = q if alpha == 2 else q ** (alpha / 2)
-        row[i] = amplitude * math.exp(-0.5 * q) if q < 100 else 0.0
+        row[i] = amplitude * math.exp(-0.5 * q) if q < _FAR else 0.0
     mean, variance = 0j, 1 + NUGGET
     for k in range(n):
         entry = row[k] / factor[k, k]
-        entry = entry if abs(entry) > 1e-30 else 0.0  # Subnormal numbers are slow.
+        entry = entry if abs(entry) > _TINY else 0.0
         row[k] = entry
         mean += entry * z[k]
         variance -= entry * entry
@@ -56,9 +73,7 @@ def _condition(
 
 @kernel
 def _append(
-    p: Array,
-    factor: Array,
-    z: Array,
+    chain: Chain,
     n: int,
     point: Array,
     row: Array,
@@ -67,6 +82,7 @@ def _append(
     rng: np.random.Generator,
 ) -> None:
     """Put a particle last, with its own innovation w drawn from |m + sw|² exp(−|w|²)."""
+    p, factor, z = chain
     for axis in range(len(point)):
         p[n, axis] = point[axis]
     for k in range(n):
@@ -84,17 +100,16 @@ def _append(
 
 
 @kernel
-def _remove_first(
-    p: Array, factor: Array, z: Array, n: int, row: Array, spare: Array
-) -> tuple[complex, float]:
+def _remove_first(chain: Chain, n: int, row: Array, spare: Array) -> tuple[complex, float]:
     """Drop particle 0. Return its m and s² given the others, and leave its row of L in `row`."""
+    p, factor, z = chain
     for i in range(n):
         spare[i] = factor[0, i]
     own, left, mean = spare[0], z[0], 0j
     for k in range(1, n):
         radius = math.sqrt(factor[k, k] ** 2 + spare[k] ** 2)
         c, s = factor[k, k] / radius, spare[k] / radius
-        s = s if abs(s) > 1e-30 else 0.0
+        s = s if abs(s) > _TINY else 0.0
         old, new, rest = factor[k, k:n], factor[k - 1, k - 1 : n], spare[k:n]
         for i in range(len(rest)):
             new[i], rest[i] = c * old[i] + s * rest[i], c * rest[i] - s * old[i]
@@ -107,66 +122,67 @@ def _remove_first(
 
 
 @kernel
-def build(state: State, shape: Array, rng: np.random.Generator) -> None:
+def build(state: State, shape: Shape, rng: np.random.Generator) -> None:
     """Make each chain's factor and a field for the momenta that it holds."""
     row = np.empty(state.p.shape[1])
     for chain in range(len(state.n)):
-        p, factor, z = state.p[chain], state.factor[chain], state.z[chain]
+        own = Chain(state.p[chain], state.factor[chain], state.z[chain])
         for i in range(state.n[chain]):
-            mean, variance = _condition(p, factor, z, i, p[i], shape, row)
-            _append(p, factor, z, i, p[i], row, mean, variance, rng)
+            mean, variance = _condition(own, i, own.p[i], shape, row)
+            _append(own, i, own.p[i], row, mean, variance, rng)
 
 
 @kernel
 def move_particles(
-    state: State, shape: Array, trials: Array, log_ratios: Array, rng: np.random.Generator
+    state: State, shape: Shape, trials: Array, log_ratios: Array, rng: np.random.Generator
 ) -> float:
     """Offer every particle its trial momenta in turn; return the acceptance of the first trial.
 
     `trials` is (particles of all chains, tries, d). `log_ratios` is the first trial's ln ρ(p′)/ρ(p)
     if it is a local step, and 0 if it is drawn from ρ, as the others are.
     """
-    room = state.p.shape[1]
-    row, trial_row, point = np.empty(room), np.empty(room), np.empty(state.p.shape[2])
+    most = state.p.shape[1]
+    row, trial_row, point = np.empty(most), np.empty(most), np.empty(state.p.shape[2])
     particle = accepted = 0
     for chain in range(len(state.n)):
-        p, factor, z, n = state.p[chain], state.factor[chain], state.z[chain], state.n[chain]
+        own, n = Chain(state.p[chain], state.factor[chain], state.z[chain]), state.n[chain]
         for _ in range(n):
-            point[:] = p[0]
-            mean, variance = _remove_first(p, factor, z, n, row, trial_row)
+            point[:] = own.p[0]
+            mean, variance = _remove_first(own, n, row, trial_row)
             for attempt in range(trials.shape[1]):
                 trial = trials[particle, attempt]
-                m, v = _condition(p, factor, z, n - 1, trial, shape, trial_row)
+                m, v = _condition(own, n - 1, trial, shape, trial_row)
                 odds = (m.real**2 + m.imag**2 + v) / (mean.real**2 + mean.imag**2 + variance)
                 if rng.random() < (odds if attempt else odds * np.exp(log_ratios[particle])):
                     mean, variance, row, trial_row = m, v, trial_row, row
                     point[:] = trial
                     accepted += attempt == 0
-            _append(p, factor, z, n - 1, point, row, mean, variance, rng)
+            _append(own, n - 1, point, row, mean, variance, rng)
             particle += 1
     return accepted / max(particle, 1)
 
 
 @kernel
 def change_multiplicity(
-    state: State, shape: Array, births: Array, odds: Array, rng: np.random.Generator
+    state: State, shape: Shape, births: Array, odds: Array, rng: np.random.Generator
 ) -> None:
     """Add or remove the last particle, once for each of `births`; odds[n] is P(n + 1)/P(n)."""
     row = np.empty(state.p.shape[1])
     for chain in range(len(state.n)):
-        p, factor, z, n = state.p[chain], state.factor[chain], state.z[chain], state.n[chain]
+        own, n = Chain(state.p[chain], state.factor[chain], state.z[chain]), state.n[chain]
         for point in births[chain]:
             if rng.random() < 0.5:
-                mean, variance = _condition(p, factor, z, n, point, shape, row)
+                mean, variance = _condition(own, n, point, shape, row)
                 if rng.random() < odds[n] * (abs(mean) ** 2 + variance):
-                    _append(p, factor, z, n, point, row, mean, variance, rng)
+                    _append(own, n, point, row, mean, variance, rng)
                     n += 1
             elif n > 0:
                 mean = 0j
                 for k in range(n - 1):
-                    mean += factor[k, n - 1] * z[k]
-                weight = abs(mean) ** 2 + factor[n - 1, n - 1] ** 2
-                n -= rng.random() * odds[n - 1] * weight < 1
+                    mean += own.factor[k, n - 1] * own.z[k]
+                weight = abs(mean) ** 2 + own.factor[n - 1, n - 1] ** 2
+                if rng.random() * odds[n - 1] * weight < 1:
+                    n -= 1
         state.n[chain] = n
 
 
@@ -195,10 +211,9 @@ def move_field(state: State, step: float, crowding: Array, rng: np.random.Genera
         for k in range(n):
             parts[k, 0], parts[k, 1] = scale * z[k].real, scale * z[k].imag
         phi, floor = E @ parts, np.zeros(n)
-        level, leaps = log_target(phi, floor, 1.0), min(math.ceil(1.5 / step), 12)
-        accepted += move(E, floor, 1.0, parts, phi, level, step * (0.5 + rng.random()), leaps, rng)[
-            0, 0
-        ]
+        level, leaps = log_target(phi, floor, 1.0), min(math.ceil(_TURN / step), _MOST_LEAPS)
+        target, walker = Target(E, floor, 1.0), Walkers(parts, phi, level)
+        accepted += move(target, walker, step * (0.5 + rng.random()), leaps, rng)[0, 0]
         for k in range(n):
             z[k] = complex(parts[k, 0], parts[k, 1]) * math.sqrt(0.5)
     return accepted / len(state.n)

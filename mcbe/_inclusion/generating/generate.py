@@ -1,4 +1,4 @@
-"""Tuning, running and judging the chains of `generate`."""
+"""Starting, running and judging the chains of `generate`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbe._inclusion.generating.one_particle import Multiplicity, Spectrum
+from mcbe._inclusion.generating.one_particle import Multiplicity, OneParticle
 from mcbe._inclusion.generating.walkers import CycleWalker, FieldWalker, Walker
 from mcbe._integral.chains import Diagnostics
 from mcbe._matrix.correlation import Correlation
@@ -26,7 +26,15 @@ SAMPLERS = {"permutation": (CycleWalker, 20_000), "field": (FieldWalker, 1000)}
 # All momenta are returned in one array.
 MAX_PARTICLES = 10**8
 MAX_RHAT = 1.05
-_LONGEST_ROUND = 4096
+# The burn-in holds n for the first number of steps. Its rounds then double between the other two.
+_HELD_STEPS, _FIRST_ROUND, _LONGEST_ROUND = 32, 64, 4096
+# A round must last this many autocorrelation times, and events are that many apart.
+_TIMES_IN_A_ROUND, _TIMES_APART = 12, 1.1
+# Chains that did not mix are thinned by no more than this, so that the run ends.
+_MOST_THINNING = 100
+# Enough chains to hold this many particles make a call of the source worth its cost. There are
+# between 8 and 64, and each gives 32 events if it can.
+_PARTICLES_IN_STEP, _CHAINS, _EVENTS_EACH = {"permutation": 2048, "field": 512}, (8, 64), 32
 # The diagnostics look at no more events than this.
 _JUDGED = 10_000
 
@@ -136,46 +144,56 @@ def generate(
             "and cannot cross a gap in the law of n; use sampler='permutation'"
         )
     with Clock("burn-in") as clock, serial_blas:
-        spectrum = Spectrum(source, random)
+        rho = OneParticle(source, random)
         if metric != "euclidean":
-            if spectrum.d != 3:
-                raise ValueError(f"the {metric} metric needs three-momenta, not {spectrum.d} axes")
+            if rho.d != 3:
+                raise ValueError(f"the {metric} metric needs three-momenta, not {rho.d} axes")
             mass = particles.mass(211) if mass is None else positive("mass", mass)
         elif mass is not None:
             ignored(["mass"], "the euclidean metric needs no energies")
-        link = Link.of(correlation, spectrum.d, mass or 0.0)
+        link = Link.of(correlation, rho.d, mass or 0.0)
         if sampler == "field":
-            spectrum.unit = 1 / link.inverse
-        share = (512 if sampler == "field" else 2048) // max(multiplicity.typical, 1)
-        chains = min(max(share, 8), max(events // 32, 8), 64)
-        starts = multiplicity.starts(chains, spectrum, link, random)
+            rho.unit = 1 / link.inverse
+        wanted = _PARTICLES_IN_STEP[sampler] // max(multiplicity.typical, 1)
+        chains = int(np.clip(min(wanted, events // _EVENTS_EACH), *_CHAINS))
+        starts = multiplicity.starts(chains, rho, link, random)
         count("events", events, most=MAX_PARTICLES // max(int(starts.min()), 1))
-        walker = kind(spectrum, multiplicity, random)
+        walker = kind(rho, multiplicity, random)
         walker.start(starts, link)
-        burn_in, thin, warnings = _tune(walker, clock)
-        clock.label = "events"
-        draws = max(-(-events // chains), 16)
-        momenta, sizes, features = [], [], []
-        for draw in range(draws):
-            for _ in range(thin):
-                walker.step()
-            clock.tick(draw * chains, draws * chains)
-            if draw * chains < _JUDGED:
-                features.append(walker.features())
-            sizes.append(walker.state.n.copy())
-            momenta.append(walker.momenta())
-        diagnostics = _diagnose(features, thin)
+        return _generated(walker, events, clock)
+
+
+def _generated(walker: Walker, events: int, clock: Clock) -> Generated:
+    (burn_in, thin, warnings), chains = _burn_in(walker, clock), len(walker.state.n)
+    clock.label, draws = "events", max(-(-events // chains), 16)
+    momenta, sizes, features = [], [], []
+    for draw in range(draws):
+        for _ in range(thin):
+            walker.step()
+        clock.tick(draw * chains, draws * chains)
+        if draw * chains < _JUDGED:
+            features.append(walker.features())
+        sizes.append(walker.state.n.copy())
+        momenta.append(walker.momenta())
+    diagnostics = _diagnose(features, thin)
     rhat = max(entry.rhat for entry in diagnostics.values())
     if not warnings and rhat > MAX_RHAT + 3 / draws:  # Short chains scatter by chance.
         warnings = (f"the chains have not mixed (R-hat = {rhat:.3f})",)
     lengths = np.concatenate(sizes)[:events]
-    padded = np.full((events, lengths.max(), spectrum.d), np.nan)
+    padded = np.full((events, lengths.max(), walker.rho.d), np.nan)
     padded[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(momenta)[: lengths.sum()]
     ess = min(entry.ess_bulk for entry in diagnostics.values()) / (len(features) * chains)
     return Generated(
-        momenta=padded, multiplicity=lengths, diagnostics=diagnostics, ess=events * min(ess, 1),
-        warnings=warnings, chains=chains, burn_in=burn_in, thin=thin, seconds=clock.elapsed,
-    )  # fmt: skip
+        momenta=padded,
+        multiplicity=lengths,
+        diagnostics=diagnostics,
+        ess=events * min(ess, 1),
+        warnings=warnings,
+        chains=chains,
+        burn_in=burn_in,
+        thin=thin,
+        seconds=clock.elapsed,
+    )
 
 
 def _diagnose(
@@ -184,7 +202,7 @@ def _diagnose(
     table = {}
     for name in features[0]:
         draws = np.column_stack([entry[name] for entry in features])
-        if not np.ptp(draws):  # `_tune` judges whether it should have moved.
+        if not np.ptp(draws):  # `_burn_in` judges whether it should have moved.
             table[name] = Diagnostics(1.0, draws.size, draws.size, thin)
             continue
         bulk = arviz_adapter.ess(draws, "bulk")
@@ -201,9 +219,9 @@ def _frozen(features: list[dict[str, Array]], walker: Walker) -> list[str]:
     return [n for n in names if not np.ptp([entry[n] for entry in features], axis=0).any()]
 
 
-def _tune(walker: Walker, clock: Clock) -> tuple[int, int, tuple[str, ...]]:
+def _burn_in(walker: Walker, clock: Clock) -> tuple[int, int, tuple[str, ...]]:
     """Double the burn-in until its last round is long and mixed; return it and the thinning."""
-    done, length = 32, 64
+    done, length = _HELD_STEPS, _FIRST_ROUND
     for _ in range(done):
         walker.step(adapt=True, hold_n=True)  # A condensate needs time to form at its n.
     while True:
@@ -215,11 +233,11 @@ def _tune(walker: Walker, clock: Clock) -> tuple[int, int, tuple[str, ...]]:
         done += length
         table, frozen = _diagnose(features, 1, False).values(), _frozen(features, walker)
         time, rhat = max(entry.autocorr_time for entry in table), max(entry.rhat for entry in table)
-        if length >= 12 * time and rhat < MAX_RHAT + time / length and not frozen:
-            return done, max(round(1.1 * time), 1), ()
+        if length >= _TIMES_IN_A_ROUND * time and rhat < MAX_RHAT + time / length and not frozen:
+            return done, max(round(_TIMES_APART * time), 1), ()
         if length >= _LONGEST_ROUND:
-            advice = "" if walker.spectrum.has_density else "; a source with logpdf moves better"
+            advice = "" if walker.rho.has_density else "; a source with logpdf moves better"
             cause = f"{frozen[0]} never moved" if frozen else f"R-hat = {rhat:.2f}"
             doubt = f"the chains did not mix in {done:,} steps ({cause}){advice}"
-            return done, min(math.ceil(time), 100), (doubt,)
+            return done, min(math.ceil(time), _MOST_THINNING), (doubt,)
         length *= 2

@@ -10,7 +10,14 @@ from mcbe._matrix.correlation import fill
 from mcbe._permutations.exchange import Link
 from mcbe._support.checks import Array, count, real_array
 
+# Draws that show a source's shape. It is no likely number of axes.
 _PROBES = 257
+# Λ comes from this many draws and steps of the power method, to a percent or two.
+_DRAWS, _POWER_STEPS = 3000, 30
+# A law counts as diverging from this share of the limit on, judged at this n.
+_DIVERGING, _FAR = 0.96, 100_000
+# Chains start as if Λ were these multiples of its low and its high estimate.
+_LOW, _HIGH = 0.92, 1.3
 
 
 def _gaussian(source: Any, d: int) -> tuple[Array, Array] | None:
@@ -28,7 +35,7 @@ def _gaussian(source: Any, d: int) -> tuple[Array, Array] | None:
     )
 
 
-class Spectrum:
+class OneParticle:
     """Draws from ρ and evaluates it, with momenta as (size, d) in units of `unit`."""
 
     def __init__(self, source: Any, rng: np.random.Generator) -> None:
@@ -76,14 +83,14 @@ class Spectrum:
 
         The first tries the eigenvector of one half of some draws on the other half.
         """
-        p = self.draw(3000, rng) * self.unit
+        p = self.draw(_DRAWS, rng) * self.unit
         p = np.column_stack([p, np.sqrt((p**2).sum(axis=1) + link.mass**2)])
         A = fill(p, link.inverse, link.metric, 2 * link.half_alpha, math.exp(-link.penalty))
         np.fill_diagonal(A, 0.0)
 
         def leading(B: Array) -> tuple[Array, float]:
             vector, top = np.ones(len(B)), 0.0
-            for _ in range(30):
+            for _ in range(_POWER_STEPS):
                 vector = B @ vector
                 top = float(np.linalg.norm(vector))
                 vector /= max(top, 1e-300)
@@ -130,9 +137,7 @@ class Multiplicity:
         )
         return bool((np.diff(np.flatnonzero(allowed)) > 1).any())
 
-    def starts(
-        self, chains: int, spectrum: Spectrum, link: Link, rng: np.random.Generator
-    ) -> Array:
+    def starts(self, chains: int, rho: OneParticle, link: Link, rng: np.random.Generator) -> Array:
         """A first multiplicity for each chain.
 
         ⟨W_n⟩ grows as n! Λⁿ, so the weight may lie in a condensate far from the law's own bulk,
@@ -141,11 +146,12 @@ class Multiplicity:
         """
         if self.law is None:
             return np.full(chains, self.typical)
-        low, high = spectrum.top_eigenvalue(link, rng)
+        low, high = rho.top_eigenvalue(link, rng)
         if math.isinf(self.law.support()[1]):
-            far = 100_000
-            # Λ is itself estimated, to a percent or two.
-            if far * math.exp(self.law.logpmf(far) - self.law.logpmf(far - 1)) * high > 0.96:
+            if (
+                _FAR * math.exp(self.law.logpmf(_FAR) - self.law.logpmf(_FAR - 1)) * high
+                > _DIVERGING
+            ):
                 raise ValueError(
                     "the sum over n diverges, or all but does (Bose-Einstein condensation): with "
                     "this source and sigma, P(n) must fall faster than a Poisson law of mean "
@@ -155,7 +161,7 @@ class Multiplicity:
             return np.full(chains, self.typical)
         n = np.arange(int(min(self.law.support()[1], self.limit + 1)) + 1)
         log_law, found, self._top = self.law.logpmf(n), [], 1
-        for top in np.clip([0.92 * low, 1.3 * high], 1e-12, 1 - 1e-12):
+        for top in np.clip([_LOW * low, _HIGH * high], 1e-12, 1 - 1e-12):
             # With only that eigenvalue, ⟨W_n⟩ is the weight of a constant matrix.
             fixed = np.logaddexp.accumulate(n * math.log(1 / top - 1) - special.gammaln(n + 1))
             chances = special.softmax(log_law + special.gammaln(n + 1) + n * math.log(top) + fixed)

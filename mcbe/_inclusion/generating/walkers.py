@@ -7,13 +7,19 @@ import numpy as np
 from scipy import special
 
 from mcbe._inclusion.generating import cycle_chain, field_chain
-from mcbe._inclusion.generating.one_particle import Multiplicity, Spectrum
+from mcbe._inclusion.generating.one_particle import Multiplicity, OneParticle
+from mcbe._matrix.correlation import Metric
 from mcbe._permutations.exchange import Link
 from mcbe._support.chain_random import new_stream
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
+# Draws from the source that a particle is offered in one step.
 TRIES = 3
+# During the burn-in, steps change at this rate towards these acceptances.
+_RATE, _LOCAL_ACCEPTANCE, _FIELD_ACCEPTANCE = 0.3, 0.35, 0.7
+# In σ and in radians: the steps to start from, and the field's longest.
+_LOCAL_STEP, _FIELD_STEP, _LONGEST_STEP = 0.7, 0.3, 0.7
 
 
 @kernel
@@ -31,14 +37,14 @@ def _moments(n: Array, p: Array, d: int) -> Array:
 
 
 class Walker:
-    """Momenta are kept in units of `spectrum.unit`."""
+    """Momenta are kept in units of `rho.unit`."""
 
     state: Any
 
     def __init__(
-        self, spectrum: Spectrum, multiplicity: Multiplicity, rng: np.random.Generator
+        self, rho: OneParticle, multiplicity: Multiplicity, rng: np.random.Generator
     ) -> None:
-        self.spectrum, self.multiplicity, self.rng = spectrum, multiplicity, rng
+        self.rho, self.multiplicity, self.rng = rho, multiplicity, rng
 
     def start(self, n: Array, link: Link) -> None:
         raise NotImplementedError
@@ -54,11 +60,11 @@ class Walker:
 
     def momenta(self) -> Array:
         """Those of all chains, end to end."""
-        return np.asarray(self.state.p[self.occupied()][:, : self.spectrum.d] * self.spectrum.unit)
+        return np.asarray(self.state.p[self.occupied()][:, : self.rho.d] * self.rho.unit)
 
     def features(self) -> dict[str, Array]:
         n, varies = self.state.n, self.multiplicity.law is not None
-        *centre, spread = _moments(n, self.state.p, self.spectrum.d)
+        *centre, spread = _moments(n, self.state.p, self.rho.d)
         found = {f"centre[{axis}]": values for axis, values in enumerate(centre)}
         if n.max() > 1 or varies:
             found |= {"spread": spread, "crowding": self.crowding()}
@@ -71,11 +77,13 @@ class CycleWalker(Walker):
     def start(self, n: Array, link: Link) -> None:
         self.link, self.stream = link, new_stream(self.rng)
         empty = np.zeros((len(n), 0), np.int64)
-        p = np.zeros((len(n), 1, self.spectrum.d + 1))
+        p = np.zeros((len(n), 1, self.rho.d + 1))
         self.state = cycle_chain.State(n, p, empty, empty, empty.astype(float))
         self._log_law = self._log_factorial = np.empty(0)
         self._grow(int(n.max()))
-        self._exact = self.spectrum.is_gaussian and link.metric == 0 and link.half_alpha == 1
+        self._exact = (
+            self.rho.is_gaussian and link.metric == Metric.EUCLIDEAN and link.half_alpha == 1
+        )
 
     def _grow(self, size: int) -> None:
         n, p, after, before, cost = self.state
@@ -89,7 +97,7 @@ class CycleWalker(Walker):
         self.state = cycle_chain.State(n, p, after, before, cost)
 
     def step(self, *, adapt: bool = False, hold_n: bool = False) -> None:
-        spectrum, link, stream = self.spectrum, self.link, self.stream
+        rho, link, stream = self.rho, self.link, self.stream
         if self.multiplicity.law is not None and not hold_n:
             if (size := self.multiplicity.room(int(self.state.n.max()))) >= len(self._log_law):
                 self._log_law = self.multiplicity.law.logpmf(np.arange(size + 1))
@@ -97,25 +105,25 @@ class CycleWalker(Walker):
                 self._grow(size)
             cycle_chain.redraw_multiplicity(self.state, self._log_law, self._log_factorial, stream)
         if self._exact:
-            cycle_chain.relax(self.state, spectrum.mean, spectrum.precision, link, stream)
+            cycle_chain.relax(self.state, rho.mean, rho.precision, link, stream)
         else:
             self._move_priced()
         cycle_chain.reconnect_all(self.state, link, stream)
 
     def _move_priced(self) -> None:
-        spectrum, link, stream = self.spectrum, self.link, self.stream
-        state, tries = self.state, 0 if spectrum.has_density else TRIES
+        rho, link, stream = self.rho, self.link, self.stream
+        state, tries = self.state, 0 if rho.has_density else TRIES
         fixed = cycle_chain.count_fixed(state)
-        pool = spectrum.draw(fixed + tries * (int(state.n.sum()) - fixed), self.rng)
+        pool = rho.draw(fixed + tries * (int(state.n.sum()) - fixed), self.rng)
         cycle_chain.refresh(state, pool, tries, link, stream)
-        for parity in range(2 if spectrum.has_density else 0):
+        if not rho.has_density:
+            return
+        for parity in range(2):
             rows, (old, new), gain = cycle_chain.propose(
-                state, parity, spectrum.mean, spectrum.precision, link, stream
+                state, parity, rho.mean, rho.precision, link, stream
             )
             if len(rows):
-                cycle_chain.settle(
-                    state, rows, new, gain - spectrum.log_gain(old, new), link, stream
-                )
+                cycle_chain.settle(state, rows, new, gain - rho.log_gain(old, new), link, stream)
 
     def crowding(self) -> Array:
         """The share of the particles that are in cycles."""
@@ -128,38 +136,40 @@ class FieldWalker(Walker):
     """On momenta and the paper's field."""
 
     def start(self, n: Array, link: Link) -> None:
-        self.shape = np.array([2 * link.half_alpha, math.exp(-link.penalty)])
-        chains, most, d = len(n), int(n.max()), self.spectrum.d
+        self.shape = field_chain.Shape(2 * link.half_alpha, math.exp(-link.penalty))
+        chains, most, d = len(n), int(n.max()), self.rho.d
         self.births = 0 if self.multiplicity.law is None else 16 + 2 * self.multiplicity.typical
         self._crowding = np.zeros(chains)
         # Half the chains start dilute and half crowded, so that R-hat can see a stuck one.
-        pool = self.spectrum.draw(chains * 4 * most, self.rng).reshape(chains, 4 * most, d)
+        pool = self.rho.draw(chains * 4 * most, self.rng).reshape(chains, 4 * most, d)
         for points in pool[::2] if most else ():
             points[:] = points[np.argsort(((points - points[0]) ** 2).sum(axis=1))]
         factor, z = np.zeros((chains, most, most)), np.zeros((chains, most), complex)
         self.state = field_chain.State(n, pool[:, :most].copy(), factor, z)
         field_chain.build(self.state, self.shape, self.rng)
-        self.local_step, self.field_step, self._odds = 0.7, 0.3, np.empty(0)
+        self.local_step, self.field_step, self._odds = _LOCAL_STEP, _FIELD_STEP, np.empty(0)
 
     def step(self, *, adapt: bool = False, hold_n: bool = False) -> None:
-        spectrum, rng = self.spectrum, self.rng
+        rho, rng = self.rho, self.rng
         if self.births and not hold_n:
             self._make_room()
             chains = len(self.state.n)
-            births = spectrum.draw(chains * self.births, rng).reshape(chains, -1, spectrum.d)
+            births = rho.draw(chains * self.births, rng).reshape(chains, -1, rho.d)
             field_chain.change_multiplicity(self.state, self.shape, births, self._odds, rng)
         p = self.state.p[self.occupied()]
-        trials = spectrum.draw(TRIES * len(p), rng).reshape(len(p), TRIES, spectrum.d)
+        trials = rho.draw(TRIES * len(p), rng).reshape(len(p), TRIES, rho.d)
         log_ratios = np.zeros(len(p))
-        if spectrum.has_density and len(p):
+        if rho.has_density and len(p):
             # A particle stays put until its own turn, so all local steps can be priced at once.
             trials[:, 0] = p + self.local_step * rng.standard_normal(p.shape)
-            log_ratios = spectrum.log_gain(p, trials[:, 0])
+            log_ratios = rho.log_gain(p, trials[:, 0])
         local = field_chain.move_particles(self.state, self.shape, trials, log_ratios, rng)
         field = field_chain.move_field(self.state, self.field_step, self._crowding, rng)
         if adapt:
-            self.local_step *= math.exp(0.3 * (local - 0.35))
-            self.field_step = min(self.field_step * math.exp(0.3 * (field - 0.7)), 0.7)
+            self.local_step *= math.exp(_RATE * (local - _LOCAL_ACCEPTANCE))
+            self.field_step = min(
+                self.field_step * math.exp(_RATE * (field - _FIELD_ACCEPTANCE)), _LONGEST_STEP
+            )
 
     def _make_room(self) -> None:
         n, p, factor, z = self.state

@@ -17,10 +17,10 @@ from mcbe._events.adapters import editable
 from mcbe._events.batch import Batch
 from mcbe._events.selection import MIN_WIDTH, PIONS, ROUTES, Selection, Species
 from mcbe._inclusion.run import inherited_warnings
-from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
-from mcbe._inclusion.symmetrising.mover import first_fault
+from mcbe._inclusion.symmetrising.models import MODELS, Calibrated, first_sample
 from mcbe._inclusion.symmetrising.result import Symmetrised
 from mcbe._inclusion.symmetrising.running import Job, checked_request, opened
+from mcbe._inclusion.symmetrising.symmetriser import first_fault
 from mcbe._inclusion.symmetrising.task import AXES, STEPS, Draws, Request
 from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._particles.event import SHIFTED, notes_of
@@ -48,11 +48,11 @@ class Calibration(Shown):
 
     _shown = ("settings",)
     warnings: tuple[str, ...]
-    _fitted: Fitted = field(repr=False)
+    _calibrated: Calibrated = field(repr=False)
 
     @property
     def settings(self) -> dict[str, Any]:
-        return self._fitted.request.settings()
+        return self._calibrated.request.settings()
 
     def apply(self, event: T, *, rng: Seed = None) -> T:
         """Symmetrise one event in place, and return it.
@@ -61,7 +61,7 @@ class Calibration(Shown):
         decayed hadrons and their vertices follow their daughters. Give every call the same
         Generator: one integer would give all events the same random numbers.
         """
-        selection = self._fitted.request.selection
+        selection = self._calibrated.request.selection
         final, write_back = editable(event, selection.direct == "vertex")
         batch = Batch.of([final])
         if fault := first_fault(batch, selection):
@@ -69,7 +69,7 @@ class Calibration(Shown):
         if SHIFTED in notes_of(final):
             warnings.warn(SHIFTED, stacklevel=2)
         draws = Draws(generator(rng).integers(2**64, dtype=np.uint64), 0)
-        momenta, sums = self._fitted.move(batch, draws, audited=False)
+        momenta, sums = self._calibrated.move(batch, draws, audited=False)
         if sums["moved"]:
             write_back(momenta)
         return event
@@ -88,16 +88,19 @@ class Calibration(Shown):
     ) -> Symmetrised:
         """As `mcbe.symmetrise`, which has these options too, but with no calibration of its own."""
         source, rng = opened(events, draws, rng)
-        selection = self._fitted.request.selection
+        selection = self._calibrated.request.selection
         Selection.supported(selection.species, selection.direct, 1.0, 1.0, source)
         job = Job.claimed(source, output, resume, overwrite, jobs, executor, rng)
-        return job.run(self._fitted, self.warnings, shared=True)
+        return job.run(self._calibrated, self.warnings, shared=True)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write it as JSON. A σ that is a function of n is kept as a table of its values."""
-        request = self._fitted.request
+        request = self._calibrated.request
         stored = stamp("calibration") | self.settings | {"warnings": self.warnings}
-        stored |= {"law": request.correlation.stored_law(), "tables": self._fitted.model.stored()}
+        stored |= {
+            "law": request.correlation.stored_law(),
+            "tables": self._calibrated.model.stored(),
+        }
         claim([Path(path)], overwrite)
         with atomically(Path(path)) as temporary:
             temporary.write_text(json.dumps(stored) + "\n", encoding="utf-8")
@@ -121,7 +124,7 @@ class Calibration(Shown):
         return "\n  - ".join([head, *self.warnings])
 
 
-def _restored(stored: dict[str, Any]) -> Fitted:
+def _restored(stored: dict[str, Any]) -> Calibrated:
     direct = stored["direct"] and choice("direct", stored["direct"], ROUTES)
     limits = float(stored["max_distance"]), float(stored["min_width"])
     request = Request(
@@ -131,7 +134,9 @@ def _restored(stored: dict[str, Any]) -> Fitted:
         choice("axis", stored["axis"], AXES),
         count("steps", stored["steps"]),
     )
-    return Fitted(request, MODELS[request.model].restored(stored["tables"], len(request.masses)))
+    return Calibrated(
+        request, MODELS[request.model].restored(stored["tables"], len(request.masses))
+    )
 
 
 def calibrate(
@@ -183,5 +188,5 @@ def calibrate(
     sample = first_sample(source.peek(strict=True), selection, model)
     if not len(sample[1].pdg):
         raise ValueError("no event has any of the selected bosons, so nothing can be calibrated")
-    fitted = Fitted.of(sample, request, recorded_seed(rng))
-    return Calibration((*inherited_warnings(source), *fitted.sample_doubts()), fitted)
+    calibrated = Calibrated.of(sample, request, recorded_seed(rng))
+    return Calibration((*inherited_warnings(source), *calibrated.sample_doubts()), calibrated)

@@ -12,8 +12,8 @@ from mcbe._support.jit import inline, kernel
 
 # In a larger species only about this many bosons look for partners, so that the cost stays linear.
 _PROBES = 1500
-# The last axis of the counts: the pairs with Q < σ, their Σ exp(−(Q/σ)^α), and the pairs in a ring
-# around the peak.
+# Places along the last axis of the counts: the pairs with Q < σ, their Σ exp(−(Q/σ)^α), and the
+# pairs in a ring around the peak.
 PAIRS, OVERLAP, RING = range(3)
 _RING = 2.0**2, 3.0**2  # in (Q/σ)²
 

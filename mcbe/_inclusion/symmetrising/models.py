@@ -31,6 +31,11 @@ class Limits(NamedTuple):
 # it is their noise that limits the local model.
 WHOLE, WIDE = Limits(20_000, 100_000, 600_000), Limits(60_000, 450_000, 3_000_000)
 
+# The shares of the bosons, in condensed events and unable to move, that would show in a peak.
+_MOST_CONDENSED, _MOST_STUCK = 0.01, 0.05
+# Chains have not mixed if the number that moved still drifts by this share, and by so many errors.
+_MOST_DRIFT, _SIGNIFICANT = 0.01, 4
+
 
 class Model(Protocol):
     @classmethod
@@ -74,21 +79,21 @@ def first_sample(events: Iterable[Event], selection: Selection, model: str) -> t
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Calibrated:
     """A request, and its model calibrated on a sample."""
 
     request: Request
     model: Model
 
     @classmethod
-    def of(cls, first: tuple[Batch, Batch], request: Request, seed: int) -> "Fitted":
+    def of(cls, first: tuple[Batch, Batch], request: Request, seed: int) -> "Calibrated":
         sample = Sample(*(Task.of(batch, request) for batch in first))
         return cls(request, MODELS[request.model].fit(sample, request, seed))
 
     @classmethod
     def for_each(
         cls, first: tuple[Batch, Batch], request: Request, seed: int
-    ) -> Callable[[EventCorrelation], "Fitted"]:
+    ) -> Callable[[EventCorrelation], "Calibrated"]:
         """`of` for any correlation. A model that does not depend on it is calibrated once."""
         if MODELS[request.model].depends_on_correlation():
             return lambda given: cls.of(first, replace(request, correlation=given), seed)
@@ -128,14 +133,16 @@ class Fitted:
 
 def _chain_doubts(sums: Sums, steps: int) -> Iterator[str]:
     bosons = sums["bosons"]
-    if sums["in_condensed"] > 0.01 * bosons:
+    if sums["in_condensed"] > _MOST_CONDENSED * bosons:
         yield (
             f"{sums['condensed']:,.0f} events, with {sums['in_condensed'] / bosons:.0%} of "
             "the bosons, are near condensation, which softens their spectrum; lower sigma, or let "
             "it fall with the multiplicity as measured ones do (--sigma-power)"
         )
     # The number that moved scatters as a Poisson count of pairs would.
-    if abs(sums["drift"]) > max(0.01 * sums["moved"], 4 * (2 * sums["moved"] + 1) ** 0.5):
+    if abs(sums["drift"]) > max(
+        _MOST_DRIFT * sums["moved"], _SIGNIFICANT * (2 * sums["moved"] + 1) ** 0.5
+    ):
         yield f"the chains have not mixed in {steps} steps; raise --steps"
     if sums["held"]:
         yield (
@@ -143,7 +150,7 @@ def _chain_doubts(sums: Sums, steps: int) -> Iterator[str]:
             "their ancestors narrower than 1 MeV keep their masses; --direct resonances leaves "
             "them out"
         )
-    if (stuck := 1 - (sums["free"] + sums["held"]) / bosons) > 0.05:
+    if (stuck := 1 - (sums["free"] + sums["held"]) / bosons) > _MOST_STUCK:
         yield (
             f"{stuck:.0%} of the bosons could not move: they are hard, have lost their mass to "
             "rounding, or their species is not in the first events"

@@ -12,7 +12,7 @@ from typing import Any
 from mcbe._events.batch import Batch
 from mcbe._events.source import Source
 from mcbe._inclusion.symmetrising import report
-from mcbe._inclusion.symmetrising.models import Fitted
+from mcbe._inclusion.symmetrising.models import Calibrated
 from mcbe._inclusion.symmetrising.report import Change, Factor, Peak, SpectrumChange, Sums
 from mcbe._particles.event import Event
 from mcbe._support.display import Shown
@@ -100,7 +100,7 @@ class Symmetrised(Shown):
         return f"{super()._repr_html_()}<pre>{table}</pre>"
 
 
-def figures_of(sums: Sums, fitted: Fitted) -> dict[str, Any]:
+def figures_of(sums: Sums, calibrated: Calibrated) -> dict[str, Any]:
     """The attributes of a `Symmetrised` that describe its run."""
     momentum = report.change_of(sums, "momentum") or Change(0.0, 0.0)
     about_axis = sums["pt_after"] / sums["pt_before"] - 1 if sums["pt_before"] else momentum.value
@@ -112,5 +112,5 @@ def figures_of(sums: Sums, fitted: Fitted) -> dict[str, Any]:
         "peak": report.peak_of(sums),
         "spectrum": report.spectrum_of(sums),
         "flow_change": report.change_of(sums, "flow"),
-        "factor": fitted.model.factor(fitted.request),
+        "factor": calibrated.model.factor(calibrated.request),
     }

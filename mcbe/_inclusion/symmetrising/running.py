@@ -14,15 +14,16 @@ from typing import Any
 import numpy as np
 
 from mcbe._events.batch import Batch, batches
+from mcbe._events.chunks import THREADS_CHUNK_BYTES
 from mcbe._events.selection import Selection
-from mcbe._events.source import THREADS_CHUNK_BYTES, Source
+from mcbe._events.source import Source
 from mcbe._events.writing import hepmc_output, kind_of, write_events
 from mcbe._formats.hepmc.writing import HepMCWriter
 from mcbe._inclusion.run import Run, inherited_warnings
-from mcbe._inclusion.symmetrising.models import MODELS, Fitted, first_sample
-from mcbe._inclusion.symmetrising.mover import Mover, Piece
+from mcbe._inclusion.symmetrising.models import MODELS, Calibrated, first_sample
 from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._inclusion.symmetrising.result import Symmetrised, figures_of
+from mcbe._inclusion.symmetrising.symmetriser import Piece, Symmetriser
 from mcbe._inclusion.symmetrising.task import AXES, MAX_STEPS, Request
 from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._storage.journal import Journal
@@ -79,37 +80,39 @@ class Job:
         claim = Run.claimed(source, None if piped else output, resume, overwrite, rng)
         return cls(source, claim, piped, jobs, executor)
 
-    def calibrated(self, request: Request) -> Fitted:
+    def calibrated(self, request: Request) -> Calibrated:
         with limited_threads(self.jobs):
             events = self.source.peek(threads=self.source.suits_threads())
             sample = first_sample(events, request.selection, request.model)
-            return Fitted.of(sample, request, self.claim.seed)
+            return Calibrated.of(sample, request, self.claim.seed)
 
-    def run(self, fitted: Fitted, doubts: Iterable[str] = (), shared: bool = False) -> Symmetrised:
+    def run(
+        self, calibrated: Calibrated, doubts: Iterable[str] = (), shared: bool = False
+    ) -> Symmetrised:
         """`doubts` are those of the calibration, and `shared` says that it came from elsewhere."""
         path, earlier, seed, identity = self.claim
-        settings = fitted.request.settings() | {"seed": seed} | identity
+        settings = calibrated.request.settings() | {"seed": seed} | identity
         if shared:
-            tables = json.dumps(fitted.model.stored()).encode()
+            tables = json.dumps(calibrated.model.stored()).encode()
             settings["calibration_sha256"] = hashlib.sha256(tables).hexdigest()
         as_hepmc = self.piped or (path is not None and kind_of(path) == ".hepmc3")
-        mover, sums = Mover(fitted, seed, as_hepmc), Sums()
+        symmetriser, sums = Symmetriser(calibrated, seed, as_hepmc), Sums()
 
         def result(events: Path | Spool[bytes] | None) -> Symmetrised:
             found = tuple(
-                dict.fromkeys([*doubts, *inherited_warnings(self.source), *fitted.doubts(sums)])
+                dict.fromkeys([*doubts, *inherited_warnings(self.source), *calibrated.doubts(sums)])
             )
-            figures = figures_of(sums, fitted)
+            figures = figures_of(sums, calibrated)
             stored = self._stamped(settings | plain(figures), found) | {
                 "events": int(sums["events"])
             }
             return Symmetrised(**figures, warnings=found, settings=stored, _events=events)
 
         if self.piped:
-            known = [*doubts, *inherited_warnings(self.source), *fitted.sample_doubts()]
+            known = [*doubts, *inherited_warnings(self.source), *calibrated.sample_doubts()]
             with standard_output() as stream:
                 writer = HepMCWriter(stream, self._stamped(settings, known))
-                with closing(self._pieces(mover, sums)) as pieces:
+                with closing(self._pieces(symmetriser, sums)) as pieces:
                     for piece in pieces:
                         _copy(piece.data, writer)
                         stream.flush()
@@ -118,12 +121,14 @@ class Job:
                     writer.postscript(found.settings)
             return found
         if path is None:
-            return result(Spool((piece.data for piece in self._pieces(mover, sums)), together=1))
+            return result(
+                Spool((piece.data for piece in self._pieces(symmetriser, sums)), together=1)
+            )
         earlier = earlier and {"model": "global"} | earlier  # It may predate that.
         with Journal(path).open(settings, ["bytes", "sums"], earlier) as journal:
             for text in journal.recover_data():
                 sums.add(json.loads(text))
-            with closing(self._pieces(mover, sums)) as pieces:
+            with closing(self._pieces(symmetriser, sums)) as pieces:
                 for piece in pieces:
                     journal.append_data(piece.data, piece.sums.dumps())
             _write(path, journal.data(), (found := result(path)).settings)
@@ -133,14 +138,14 @@ class Job:
         more = {"input": self.source.name, "warnings": tuple(dict.fromkeys(doubts))}
         return stamp("symmetrised") | settings | more
 
-    def _pieces(self, mover: Mover, sums: Sums) -> Generator[Piece, None, None]:
+    def _pieces(self, symmetriser: Symmetriser, sums: Sums) -> Generator[Piece, None, None]:
         """Those that `sums` does not count yet. It counts each as it comes."""
         jobs = None if self.source.suits_threads(self.jobs) else self.jobs
         chunks = self.source.chunks(int(sums["events"]), most_bytes=THREADS_CHUNK_BYTES)
         with (
             Clock("events") as clock,
             limited_threads(self.jobs),
-            spread(mover, chunks, jobs, self.executor, threads=True) as done,
+            spread(symmetriser, chunks, jobs, self.executor, threads=True) as done,
         ):
             for piece, error in done:
                 if piece.sums["events"]:

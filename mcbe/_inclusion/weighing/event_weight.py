@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._estimate.driver import estimate
+from mcbe._events.chunks import Chunk
 from mcbe._events.selection import Selection
-from mcbe._events.source import Chunk
 from mcbe._matrix.blocks import MAX_DENSE, ROUNDING_LINK, check_size, components, submatrix
 from mcbe._matrix.correlation import fill, fill_sparse, first_unphysical
 from mcbe._matrix.multiplicity import EventCorrelation

@@ -11,7 +11,8 @@ from mcbe._inclusion.weighing.event_weight import Row
 from mcbe._support.checks import Array
 
 NORMALISATIONS = ("multiplicity", "fit", "smooth")
-_SPARSE = 10
+# A class of fewer events loses its effect to its own mean. That harms beyond this share of events.
+_SPARSE, _MOST_SPARSE = 10, 0.05
 
 
 class ClassSums(NamedTuple):
@@ -48,7 +49,7 @@ class Normalisation:
         )
         sparse = sums.events[sums.events < _SPARSE].sum() / sums.events.sum()
         warnings = []
-        if sparse > 0.05:
+        if sparse > _MOST_SPARSE:
             warnings.append(
                 f"{sparse:.0%} of the events share their multiplicity with fewer than {_SPARSE}, "
                 "so normalising erases their effect; use more events, or --normalise smooth"

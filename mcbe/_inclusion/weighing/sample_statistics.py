@@ -10,8 +10,16 @@ import numpy as np
 
 from mcbe._inclusion.weighing.event_weight import Row
 from mcbe._inclusion.weighing.normalisation import ClassSums, Normalisation
-from mcbe._sampling.tally import Tally
+from mcbe._sampling.tally import VERY_HEAVY, Tally
 from mcbe._support.checks import Array
+
+# A sample is dominated if its effective size is below both this share and this number, or else
+# below the last share.
+_SMALL_SHARE, _FEW, _LEAST_SHARE = 0.6, 100, 0.02
+_ADVICE = (
+    "; select direct pions, normalise, lower sigma or strength, or use mcbe symmetrise, which "
+    "needs no weights"
+)
 
 
 def _blocks(rows: Iterable[Row]) -> Iterator[tuple[Array, ...]]:
@@ -85,14 +93,11 @@ class Summary:
 def sample_warnings(tally: Tally, advise: bool = True) -> list[str]:
     """Whether a few events dominate."""
     found, k = [], tally.pareto_k()
-    advice = (
-        "; select direct pions, normalise, lower sigma or strength, or use mcbe symmetrise, "
-        "which needs no weights"
-    ) * advise
-    if tally.ess < max(min(0.6 * tally.count, 100), 0.02 * tally.count):
+    advice = _ADVICE if advise else ""
+    if tally.ess < max(min(_SMALL_SHARE * tally.count, _FEW), _LEAST_SHARE * tally.count):
         size = f"{tally.ess:.3g} of {tally.count:,}"
         found.append(f"a few events dominate: the effective sample size is {size}{advice}")
-    if k is not None and k > 0.7 and tally.largest_share() > 0.02:
+    if k is not None and k > VERY_HEAVY.k and tally.largest_share() > VERY_HEAVY.share:
         heavy = f"the weights' tail is heavy (Pareto k = {k:.2f}), so errors will be too small"
         found.append(heavy + ("" if found else advice))
     return found

@@ -27,6 +27,8 @@ from mcbe._support.checks import Array, Seed, choice, positive, recorded_seed
 from mcbe._support.display import Shown
 
 ALGORITHMS = ("accept-reject", "metropolis")
+# By default this share of the total weight lies above the bound, and becomes repeats.
+_ABOVE = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,10 +162,22 @@ def unweight(
     if path is not None:
         claim(files_of(path), overwrite, source.protected)
     weights = weigh(
-        source, sigma, species=species, metric=metric, alpha=alpha, strength=strength,
-        direct=direct, max_distance=max_distance, min_width=min_width, method=method, rtol=rtol,
-        normalise=normalise, jobs=jobs, executor=executor, rng=weigh_rng,
-    )  # fmt: skip
+        source,
+        sigma,
+        species=species,
+        metric=metric,
+        alpha=alpha,
+        strength=strength,
+        direct=direct,
+        max_distance=max_distance,
+        min_width=min_width,
+        method=method,
+        rtol=rtol,
+        normalise=normalise,
+        jobs=jobs,
+        executor=executor,
+        rng=weigh_rng,
+    )
     relative = _relative(weights)
     if algorithm == "metropolis":
         counts = metropolis(relative, own_rng)
@@ -176,8 +190,10 @@ def unweight(
     if path is not None and kind_of(path) == ".hepmc3":
         with hepmc_output(path, settings) as writer:
             for index, (item, copies) in enumerate(zip(source.items(), counts, strict=True)):
-                for text in [as_text(item, index)] * copies if copies else ():
-                    writer.unit_weight(*text)
+                if copies:
+                    header, text = as_text(item, index)
+                    for _ in range(copies):
+                        writer.unit_weight(header, text)
     elif path is not None:
         write_events(path, batches(result), settings, labels=("source_event", "event_label"))
     return result
@@ -200,7 +216,7 @@ def _relative(weights: Weights) -> Array:
 def _default_bound(weights: Array) -> float:
     ordered = np.sort(weights)[::-1]
     above = np.cumsum(ordered) - ordered * np.arange(1, len(ordered) + 1)
-    return float(max(ordered[np.searchsorted(above, 0.05 * len(ordered), "right") - 1], 1.0))
+    return float(max(ordered[np.searchsorted(above, _ABOVE * len(ordered), "right") - 1], 1.0))
 
 
 def accept_reject(weights: Array, bound: float, rng: np.random.Generator) -> Array:

@@ -22,7 +22,10 @@ _START = 1e-5
 # That needs a slow start too: time for a link to dissolve, were the chain run backwards. So each
 # of the first stages has at least this many worms for each particle.
 _SLOW_STAGES, _SLOW_PASSES = 5, 1.5
+# Knots of t, and the probe's runs between each two.
 _KNOTS, _PROBES = 24, 10
+# The probes are too short for the slowest changes of m, which add this factor to the variance.
+_SLOW_MODES = 1.5
 # The groups' sweeps get a state for this many steps of a particle, and a fifth of the time.
 STEPS_PER_STATE = 25
 
@@ -64,8 +67,7 @@ class Schedule(NamedTuple):
         spread, steps = _probe(tables, chain, cycle, log_t)
         share = np.diff(log_t) * np.sqrt(spread / steps)
         share /= share.sum()
-        # The probes are too short for the slowest changes of m.
-        variance = 1.5 * float(np.sum(np.diff(log_t) ** 2 * spread / share)) / n
+        variance = _SLOW_MODES * float(np.sum(np.diff(log_t) ** 2 * spread / share)) / n
         return cls(d, groups, tables, cycle, log_t, share, float(share @ steps), steps[0], variance)
 
     def width(self, passes: float) -> int:
@@ -79,8 +81,10 @@ class Schedule(NamedTuple):
 
     def passes_in(self, seconds: float) -> float:
         """About the inverse of `seconds`."""
+        if seconds == math.inf:
+            return math.inf
         passes = 1e3 / self.length
-        for _ in range(4 if math.isfinite(seconds) else 1):
+        for _ in range(4):
             passes *= max(seconds, 0.0) / self.seconds(passes)
         return passes
 

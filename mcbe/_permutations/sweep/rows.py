@@ -146,7 +146,7 @@ def _pass_row(row: Array, columns: Array, rule: _Rule, later: _Later, entries: _
         if entry > 0:
             wanted = max(_wanted(j, entry, row_odds, rule.for_guide, later), _LEAST_MASS)
             if not later.r[j] / rule.step <= wanted <= rule.step * later.r[j]:
-                decay = np.float32(later.r[j] / wanted)  # So it is exact beside a guide too.
+                decay = np.float64(np.float32(later.r[j] / wanted))  # Exact beside a guide too.
             entries.column[count], entries.rising[count] = j, count
             entries.odds[count], entries.decay[count] = entry / later.r[j], decay
             later.r[j] /= decay

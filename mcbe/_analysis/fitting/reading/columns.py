@@ -100,9 +100,9 @@ def _numbers(
             wrong.append(i)
     if wrong and np.isnan(values).all() and not _ERROR.search(titles[column]):
         return None
-    for i in wrong:
-        where = f"line {block.rows[i][0]}, column {titles[column]!r}"
-        raise ValueError(f"{where}: {cells[i]!r} is not a number")
+    if wrong:
+        where = f"line {block.rows[wrong[0]][0]}, column {titles[column]!r}"
+        raise ValueError(f"{where}: {cells[wrong[0]]!r} is not a number")
     in_title = bool(re.search("%|percent", titles[column], re.I))
     return values, np.array([in_title or cell.endswith("%") for cell in cells])
 
@@ -176,10 +176,9 @@ def _axes(titles: list[str], data: dict[int, Array]) -> tuple[list[Axis], list[i
         axes.append(Axis(name, data[low], data[high[0]]))
         left = [i for i in left if i not in (low, high[0], *alike)]
     if not any(is_q(axis.name) for axis in axes):
-        for i in [i for i in left if i in plain and (is_q(names[i]) or _CENTRE.match(names[i]))][
-            :1
-        ]:
-            axis, used = _around(i, titles, data, left, plain)
+        centres = [i for i in left if i in plain and (is_q(names[i]) or _CENTRE.match(names[i]))]
+        if centres:
+            axis, used = _around(centres[0], titles, data, left, plain)
             axes, left = [*axes, axis], [k for k in left if k not in used]
     for i in list(left):
         has_errors = i + 1 in left and i + 1 not in plain

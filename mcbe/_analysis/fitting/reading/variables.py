@@ -71,7 +71,7 @@ class Variable(NamedTuple):
         for error in errors:
             if _TOTAL.search(error.name) and not _SYSTEMATIC.search(error.name):
                 return [error]
-        for total in [e for e in errors if _TOTAL.search(e.name)][:1]:
+        if total := next((e for e in errors if _TOTAL.search(e.name)), None):
             errors = [e for e in errors if e is total or not _SYSTEMATIC.search(e.name)]
         for error in errors:
             parts = [other for other in errors if other is not error]

@@ -6,17 +6,26 @@ Roberts, Stuart and White, Stat. Sci. 28, 424). At the end the fixed points retu
 """
 
 import math
-from typing import NamedTuple
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcbe._inclusion.symmetrising.global_model.spectrum import HARD, Spectrum, place
-from mcbe._inclusion.symmetrising.recoil import dot, gather, plus, put, row, take_recoil
+from mcbe._inclusion.symmetrising.global_model.spectrum import HARD, Spectrum, four_momentum
+from mcbe._inclusion.symmetrising.recoil import Vector, dot, gather, plus, put, row, take_recoil
 from mcbe._inclusion.symmetrising.task import Draws, Task, start_stream
-from mcbe._permutations.exchange import LONG_CYCLE, Link, link_cost, reconnect
+from mcbe._permutations.exchange import (
+    CONDENSED,
+    LONG_CYCLE,
+    Link,
+    Permutation,
+    drift_at,
+    link_cost,
+    reconnect,
+)
 from mcbe._support.chain_random import accepts, normal, uniform
 from mcbe._support.checks import Array
-from mcbe._support.jit import inner_kernel, kernel
+from mcbe._support.jit import inline, inner_kernel, kernel
 
 # An event that cannot take its recoil goes on for this many steps, this many times.
 MORE_STEPS, TRIES = 6, 30
@@ -26,8 +35,23 @@ LIMIT = 0.3
 _ENOUGH_ENERGY = 0.3
 # `overlaps` thins a species to this many bosons, and averages this many draws.
 _COUNTED, _DRAWS = 500, 4
-# The columns of what `move_events` reports for each event.
-MOVED, DRIFT, CONDENSED, SCALE, REDRAWN, SHARED, FAILED = range(7)
+# `overlaps` leaves out pairs whose A² is below the exponential of minus this.
+_FAR = 12
+# A step renews between these multiples of the share of a normal number that moves a boson by σ.
+_STRIDE = 0.3, 1.8
+# What `move_events` reports for each event.
+REPORT = np.dtype(
+    [
+        (name, float)
+        for name in ("moved", "drift", "condensed", "scale", "redrawn", "shared", "failed")
+    ]
+)
+
+
+class _Rank(IntEnum):
+    """In this order particles join in the recoil, since scaling bosons blurs their correlation."""
+
+    OTHER, STAYED, MOVED = range(3)
 
 
 class _Gas(NamedTuple):
@@ -38,92 +62,73 @@ class _Gas(NamedTuple):
     mass2: Array
     latent: Array  # the three normal numbers
     p: Array  # with one row more, for proposals
-    after: Array
-    before: Array
-    cost: Array
+    permutation: Permutation
+
+
+class _Law(NamedTuple):
+    """The target's parameters for one species of one event."""
+
+    spectrum: Spectrum
+    species: int
+    frame: Array
+    link: Link
 
 
 @kernel
-def _gas(rows: Array, old: Array, normal_of_rapidity: Array, memory: float) -> _Gas:
+def _gas(rows: Array, old: Array, normal_of_rapidity: Array, persistence: float) -> _Gas:
     n = len(rows)
     centre, mass2 = np.empty(n), np.empty(n)
     for i, own_row in enumerate(rows):
-        centre[i] = memory * normal_of_rapidity[own_row]
+        centre[i] = persistence * normal_of_rapidity[own_row]
         mass2[i] = max(dot(row(old, own_row), row(old, own_row)), 0.0)
-    return _Gas(
-        rows,
-        centre,
-        mass2,
-        np.zeros((n, 3)),
-        np.zeros((n + 1, 4)),
-        np.arange(n),
-        np.arange(n),
-        np.zeros(n),
+    identity = Permutation(np.arange(n), np.arange(n), np.zeros(n))
+    return _Gas(rows, centre, mass2, np.zeros((n, 3)), np.zeros((n + 1, 4)), identity)
+
+
+@inline
+def _momentum(gas: _Gas, i: int, law: _Law, g: float, a: float, b: float) -> Vector:
+    """Of boson i, at these normal numbers. K turns its own g⁰ into r g⁰ + √(1 − r²) g."""
+    g = gas.centre[i] + math.sqrt(1 - law.spectrum.persistence[law.species] ** 2) * g
+    return four_momentum(law.spectrum, law.species, (g, a, b), gas.mass2[i], law.frame)
+
+
+@inline
+def _step_in_cycle(gas: _Gas, i: int, law: _Law, stream: Array) -> None:
+    # The median p_T is about one unit of the normal numbers.
+    sigma = HARD / (law.link.inverse[0] * law.spectrum.hardest[law.species])
+    new = min(sigma * (_STRIDE[0] + (_STRIDE[1] - _STRIDE[0]) * uniform(stream)), 1.0)
+    (after, before, cost), kept, spare = gas.permutation, math.sqrt(1 - new * new), len(gas.rows)
+    g = kept * gas.latent[i, 0] + new * normal(stream)
+    a = kept * gas.latent[i, 1] + new * normal(stream)
+    b = kept * gas.latent[i, 2] + new * normal(stream)
+    put(gas.p, spare, _momentum(gas, i, law, g, a, b))
+    out, into = (
+        link_cost(gas.p, spare, after[i], law.link),
+        link_cost(gas.p, before[i], spare, law.link),
     )
+    if accepts(stream, out + into - cost[i] - cost[before[i]]):
+        cost[i], cost[before[i]] = out, into
+        gas.latent[i, 0], gas.latent[i, 1], gas.latent[i, 2] = g, a, b
+        put(gas.p, i, row(gas.p, spare))
 
 
 @inner_kernel
-def _run(
-    gas: _Gas,
-    spectrum: Spectrum,
-    species: int,
-    frame: Array,
-    link: Link,
-    steps: int,
-    stream: Array,
-    workspace: Array,
-) -> float:
-    """Take steps; return by how much more particles moved in the last quarter than before it."""
-    n, p, after, before, cost, latent = (
-        len(gas.rows),
-        gas.p,
-        gas.after,
-        gas.before,
-        gas.cost,
-        gas.latent,
-    )
-    spread = math.sqrt(1 - spectrum.memory[species] ** 2)
-    # A step of about σ, where the median p_T is one unit of the normal numbers.
-    stride, drift = HARD / (link.inverse[0] * spectrum.hardest[species]), 0.0
+def _run(gas: _Gas, law: _Law, steps: int, stream: Array, workspace: Array) -> float:
+    """Take steps; return by how much more bosons moved in the last quarter than in the third."""
+    n, after, drift = len(gas.rows), gas.permutation.after, 0.0
     if n < 2:
         return 0.0
     for step in range(steps):
         for i in range(n):
-            g, a, b = normal(stream), normal(stream), normal(stream)
-            fixed = after[i] == i
-            if not fixed:
-                new = min(stride * (0.3 + 1.5 * uniform(stream)), 1.0)
-                kept = math.sqrt(1 - new * new)
-                g, a, b = (
-                    kept * latent[i, 0] + new * g,
-                    kept * latent[i, 1] + new * a,
-                    kept * latent[i, 2] + new * b,
-                )
-            place(
-                spectrum,
-                species,
-                gas.centre[i] + spread * g,
-                a,
-                b,
-                gas.mass2[i],
-                frame,
-                p,
-                i if fixed else n,
-            )
-            if not fixed:
-                out, into = link_cost(p, n, after[i], link), link_cost(p, before[i], n, link)
-                if not accepts(stream, out + into - cost[i] - cost[before[i]]):
-                    continue
-                cost[i], cost[before[i]] = out, into
-                for axis in range(4):
-                    p[i, axis] = p[n, axis]
-            latent[i, 0], latent[i, 1], latent[i, 2] = g, a, b
-        reconnect(p, after, before, cost, link, stream, workspace)
-        quarter = (steps - 1 - step) // max(steps // 4, 1)
-        if quarter < 2:
-            for i in range(n):
-                drift += (after[i] != i) * (1 - 2 * quarter)
-    return drift / max(steps // 4, 1)
+            if after[i] == i:
+                g, a, b = normal(stream), normal(stream), normal(stream)
+                gas.latent[i, 0], gas.latent[i, 1], gas.latent[i, 2] = g, a, b
+                put(gas.p, i, _momentum(gas, i, law, g, a, b))
+            else:
+                _step_in_cycle(gas, i, law, stream)
+        reconnect(gas.p, gas.permutation, law.link, stream, workspace)
+        drift += drift_at(step, steps, after)
+    return drift
 
 
 @inner_kernel
@@ -141,26 +146,25 @@ def _in_long_cycles(after: Array, seen: Array) -> int:
 def _conserve(old: Array, p: Array, rank: Array, bodies: Array) -> tuple[float, bool]:
     """The recoil's scale factor, and whether the moved bosons had to share it.
 
-    `rank` is 0 for other particles, 1 for bosons that stayed and 2 for those that moved. The
-    lowest ranks that can take the recoil do, since scaling bosons blurs their correlation.
+    The lowest ranks that can take the recoil do.
     """
     gain, mobile = (0.0, 0.0, 0.0, 0.0), 0.0
     for i in range(len(p)):
         gain = plus(gain, plus(row(old, i), row(p, i), -1.0), 1.0)
         mobile += old[i, 3] if bodies[i] >= 0 else 0.0
-    for highest in range(3):
+    for highest in range(_Rank.MOVED.value + 1):
         label, leader, energy = np.full(len(p), -1), np.full(len(p), -1), 0.0
         for i in range(len(p)):
             if bodies[i] >= 0 and rank[i] <= highest:
-                if rank[i] < 2 and leader[bodies[i]] < 0:
+                if rank[i] < _Rank.MOVED and leader[bodies[i]] < 0:
                     leader[bodies[i]] = i
-                label[i] = leader[bodies[i]] if rank[i] < 2 else i
+                label[i] = leader[bodies[i]] if rank[i] < _Rank.MOVED else i
                 energy += old[i, 3]
         takers = gather(p, label)
-        if highest == 2 or (len(takers.p) > 1 and energy > _ENOUGH_ENERGY * mobile):
+        if highest == _Rank.MOVED or (len(takers.p) > 1 and energy > _ENOUGH_ENERGY * mobile):
             scale = take_recoil(p, takers, np.arange(len(takers.p)), gain, LIMIT)
             if highest or not math.isnan(scale):
-                return scale, highest == 2
+                return scale, highest == _Rank.MOVED
     return np.nan, True
 
 
@@ -176,50 +180,61 @@ class Settings(NamedTuple):
 
 @kernel
 def _move_event(
-    task: Task, settings: Settings, event: int, stream: Array, new: Array, line: Array
+    task: Task, settings: Settings, event: int, stream: Array, new: Array, line: Any
 ) -> None:
+    """Run the chains until the event can take their recoil."""
     own, spectrum, typical = (
         slice(task.starts[event], task.starts[event + 1]),
         settings.spectrum,
         settings.link,
     )
-    old, normals, frame = (
-        task.momenta[own],
-        settings.normal_of_rapidity[own],
-        settings.frames[event],
-    )
+    old, normals = task.momenta[own], settings.normal_of_rapidity[own]
     workspace, rank = np.zeros(12 * len(old) + 2, np.int64), np.zeros(len(old), np.int64)
     gases = [
-        _gas(np.flatnonzero(task.free[own] == s), old, normals, spectrum.memory[s])
+        _gas(np.flatnonzero(task.free[own] == s), old, normals, spectrum.persistence[s])
         for s in range(len(settings.masses))
     ]
-    line[SCALE] = 1.0
+    line["scale"] = 1.0
     for attempt in range(TRIES):
-        line[MOVED] = line[CONDENSED] = 0
+        line["moved"] = line["condensed"] = 0
         steps, penalty = MORE_STEPS if attempt else settings.steps, settings.penalties[event]
         for s, gas in enumerate(gases):
-            mass = settings.masses[s]
-            link = Link(task.inverses[event], typical.metric, typical.half_alpha, penalty, mass)
-            drift = _run(gas, spectrum, s, frame, link, steps, stream, workspace)
-            line[DRIFT] += 0.0 if attempt else drift
-            if 4 * _in_long_cycles(gas.after, workspace) > len(gas.rows):
-                line[CONDENSED] = 1
-            for i, own_row in enumerate(gas.rows):
-                rank[own_row] = 1
-                if gas.after[i] != i:
-                    rank[own_row] = 2
-                    line[MOVED] += 1
-                    put(new, own_row, row(gas.p, i))
-        if not line[MOVED]:
+            link = Link(
+                task.inverses[event],
+                typical.metric,
+                typical.half_alpha,
+                penalty,
+                settings.masses[s],
+            )
+            drift = _run(
+                gas, _Law(spectrum, s, settings.frames[event], link), steps, stream, workspace
+            )
+            line["drift"] += 0.0 if attempt else drift
+            if _in_long_cycles(gas.permutation.after, workspace) > CONDENSED * len(gas.rows):
+                line["condensed"] = 1
+            line["moved"] += _hand_over(gas, new, rank)
+        if not line["moved"]:
             return
         scale, shared = _conserve(old, new, rank, task.bodies[own])
         if not math.isnan(scale):
-            line[SCALE], line[SHARED] = scale, shared
+            line["scale"], line["shared"] = scale, shared
             return
-        line[REDRAWN] = 1
+        line["redrawn"] = 1
         for i in range(len(old)):
             put(new, i, row(old, i))
-    line[MOVED], line[FAILED] = 0, 1
+    line["moved"], line["failed"] = 0, 1
+
+
+@inner_kernel
+def _hand_over(gas: _Gas, new: Array, rank: Array) -> int:
+    """Give the event the momenta of the bosons that are in cycles, and return their number."""
+    moved = 0
+    for i, own_row in enumerate(gas.rows):
+        rank[own_row] = _Rank.STAYED.value
+        if gas.permutation.after[i] != i:
+            rank[own_row], moved = _Rank.MOVED.value, moved + 1
+            put(new, own_row, row(gas.p, i))
+    return moved
 
 
 @kernel
@@ -246,20 +261,19 @@ def overlaps(
     sums, stream = np.zeros((len(frames), 2)), np.zeros(1, np.uint64)  # A fixed quadrature.
     for event in range(len(frames)):
         own = slice(starts[event], starts[event + 1])
-        for s in range(len(spectrum.memory)):
+        for s in range(len(spectrum.persistence)):
             rows = np.flatnonzero(slots[own] == s)
             rows = rows[:: 1 + len(rows) // _COUNTED]
-            gas = _gas(rows, momenta[own], normal_of_rapidity[own], spectrum.memory[s])
-            spread = math.sqrt(1 - spectrum.memory[s] ** 2)
+            gas = _gas(rows, momenta[own], normal_of_rapidity[own], spectrum.persistence[s])
+            law = _Law(spectrum, s, frames[event], link)
             for draw in range(1 + _DRAWS):
                 for i, own_row in enumerate(rows):
                     a, b = normal(stream), normal(stream)
-                    g = gas.centre[i] + spread * normal(stream)
-                    place(spectrum, s, g, a, b, gas.mass2[i], frames[event], gas.p, i)
+                    put(gas.p, i, _momentum(gas, i, law, normal(stream), a, b))
                     if not draw:
                         put(gas.p, i, row(momenta, starts[event] + own_row))
                     for k in range(i):
                         cost = 2 * link_cost(gas.p, i, k, link)
-                        if cost < 12:
+                        if cost < _FAR:
                             sums[event, min(draw, 1)] += math.exp(-cost) / (_DRAWS if draw else 1)
     return sums

@@ -7,13 +7,20 @@ import numpy as np
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
-_SEEDS = 4
+# The search for the axis starts from this many particles, and settles within a few of these steps.
+_SEEDS, _MOST_STEPS = 4, 30
+# Only events with this many particles show their shape.
+_BUSY = 6
+# In the median, jets have a thrust above the first number and round events one below the second.
+_JETS, _ROUND = 0.85, 0.7
+# The axis lies along the beam above the first cosine, and away from it below the second.
+_ALONG, _AWAY = 0.98, 0.9
 
 
 @inline
 def _iterate(p: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
     """Σ sign(p·n) p, repeated until the signs stay."""
-    for _ in range(30):
+    for _ in range(_MOST_STEPS):
         a = b = c = 0.0
         for i in range(len(p)):
             sign = 1.0 if p[i, 0] * x + p[i, 1] * y + p[i, 2] * z >= 0 else -1.0
@@ -80,13 +87,13 @@ def about_axis(frames: Array, starts: Array, momenta: Array) -> tuple[Array, Arr
 def misfit(axis: str, starts: Array, momenta: Array) -> str | None:
     """A warning if these events plainly do not spread along this axis."""
     frames, thrusts = thrust_frames(starts, momenta)
-    busy = np.diff(starts) >= 6
+    busy = np.diff(starts) >= _BUSY
     if not busy.any():
         return None
     tilt, thrust = np.median(frames[busy, 2, 2]), np.median(thrusts[busy])
-    if axis == "beam" and thrust > 0.85 and tilt < 0.9:
+    if axis == "beam" and thrust > _JETS and tilt < _AWAY:
         return "these events are jets away from the beam, as in e⁺e⁻; use --axis thrust"
-    if axis == "thrust" and (tilt > 0.98 or thrust < 0.7):
-        shape = "spread along the beam" if tilt > 0.98 else "have no jets"
+    if axis == "thrust" and (tilt > _ALONG or thrust < _ROUND):
+        shape = "spread along the beam" if tilt > _ALONG else "have no jets"
         return f"these events {shape}; use --axis beam"
     return None

@@ -20,6 +20,12 @@ _FEW_BOSONS = 500
 _JUDGED_EVENTS, _JUDGED_PARTICLES = 300, 30_000
 # How far the logarithm of the crowding is expected to be from 0, and may be at most.
 _PRIOR, _MOST = 0.1, 0.35
+# The peak changes if more than these shares of the events are drawn again, or share the recoil.
+_MOST_REDRAWN, _MOST_SHARED = 0.05, 0.2
+# The first events are unlike the rest if a mean differs by this share.
+_UNLIKE = 0.05
+# A calibration's keys for the fields of a `Spectrum`.
+_STORED = "rapidity", "transverse", "memory", "hardest"
 
 
 class Bosons(NamedTuple):
@@ -38,7 +44,7 @@ class Bosons(NamedTuple):
         timelike = p[:, 3] ** 2 >= (1 - 1e-12) * np.einsum("ik,ik->i", p[:, :3], p[:, :3])
         slots = np.where(np.isfinite(y) & timelike & (pt <= spectrum.hardest[slots]), slots, -1)
         normal = np.zeros(len(p))
-        for species in range(len(spectrum.memory)):
+        for species in range(len(spectrum.persistence)):
             normal[slots == species] = spectrum.normal_of(species, y[slots == species])
         return cls(frames, pt, y, normal, slots)
 
@@ -118,21 +124,20 @@ class GlobalModel(NamedTuple):
         settings = chain.Settings(
             self.spectrum, request.link, request.masses, request.steps, penalties, frames, normal
         )
-        momenta, report = task.momenta.copy(), np.zeros((len(frames), 7))
+        momenta, report = task.momenta.copy(), np.zeros(len(frames), chain.REPORT)
         chain.move_events(task._replace(free=slots), settings, draws, momenta, report)
-        moved, drift, condensed, scale, redrawn, shared, failed = report.T
         free, weights = slots >= 0, task.each(task.weights) * (task.selected >= 0)
         return momenta, Sums(
             free=free.sum(),
-            moved=moved.sum(),
-            drift=drift.sum(),
-            condensed=condensed.sum(),
-            in_condensed=condensed @ task.bosons,
-            changed=(moved > 0).sum(),
-            recoil=((scale - 1) ** 2).sum(),
-            redrawn=redrawn.sum(),
-            shared=shared.sum(),
-            unchanged=failed.sum(),
+            moved=report["moved"].sum(),
+            drift=report["drift"].sum(),
+            condensed=report["condensed"].sum(),
+            in_condensed=report["condensed"] @ task.bosons,
+            changed=(report["moved"] > 0).sum(),
+            recoil=((report["scale"] - 1) ** 2).sum(),
+            redrawn=report["redrawn"].sum(),
+            shared=report["shared"].sum(),
+            unchanged=report["failed"].sum(),
             pt_before=(weights * pt).sum(),
             pt_after=(weights * about_axis(frames, task.starts, momenta)[0]).sum(),
             pt_free=pt[free].sum(),
@@ -155,27 +160,28 @@ class GlobalModel(NamedTuple):
     def run_doubts(self, sums: Sums) -> Iterator[str]:
         if sums["unchanged"]:
             yield f"{sums['unchanged']:,.0f} events were left unchanged: no recoil would do"
-        if sums["redrawn"] > 0.05 * sums["events"] or sums["shared"] > 0.2 * sums["changed"]:
+        if (
+            sums["redrawn"] > _MOST_REDRAWN * sums["events"]
+            or sums["shared"] > _MOST_SHARED * sums["changed"]
+        ):
             yield (
                 f"too few other particles take the recoil: {sums['redrawn']:,.0f} events were "
                 f"drawn again and in {sums['shared']:,.0f} the bosons shared it, which changes the "
                 "peak; give whole events"
             )
         if min(self.bosons, sums["free"]) >= _FEW_BOSONS and any(
-            abs(sums[name] / sums["free"] - mean) > 0.05 * mean
+            abs(sums[name] / sums["free"] - mean) > _UNLIKE * mean
             for name, mean in zip(("pt_free", "y_free"), self.means, strict=True)
         ):
             yield "the first events gave the spectrum, but are unlike the rest; shuffle the sample"
 
     def stored(self) -> dict[str, Any]:
-        tables = {name: values.tolist() for name, values in self.spectrum._asdict().items()}
+        tables = {n: values.tolist() for n, values in zip(_STORED, self.spectrum, strict=True)}
         return self._asdict() | {"spectrum": tables, "crowding": list(map(float, self.crowding))}
 
     @classmethod
     def restored(cls, stored: dict[str, Any], species: int) -> "GlobalModel":
-        empty = Spectrum.of([(np.zeros(0),) * 3] * species)._asdict()
-        tables = {
-            n: np.array(stored["spectrum"][n], float).reshape(x.shape) for n, x in empty.items()
-        }
+        empty = zip(_STORED, Spectrum.of([(np.zeros(0),) * 3] * species), strict=True)
+        tables = [np.array(stored["spectrum"][name], float).reshape(x.shape) for name, x in empty]
         crowding, (pt, y) = Crowding(*map(float, stored["crowding"])), stored["means"]
-        return cls(Spectrum(**tables), crowding, int(stored["bosons"]), (pt, y), stored["misfit"])
+        return cls(Spectrum(*tables), crowding, int(stored["bosons"]), (pt, y), stored["misfit"])

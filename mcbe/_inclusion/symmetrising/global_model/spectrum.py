@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcbe._inclusion.symmetrising.recoil import Vector
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline
 
@@ -17,7 +18,10 @@ from mcbe._support.jit import inline
 REACH = 0.8
 # Bosons above this many median p_T belong to hard jets, and stay where they are.
 HARD = 8.0
+# Normal numbers are tabulated up to this size, at so many knots, and p_T in so many classes.
 _LIMIT, _KNOTS, _CLASSES = 4.0, 64, 16
+# A class takes the bosons within this much of its normal number, and at least so many of them.
+_CLASS_REACH, _LEAST_IN_CLASS = 0.2, 300
 _NORMAL = np.linspace(-_LIMIT, _LIMIT, _KNOTS + 1)
 _LEVELS = np.array([math.erfc(-g / math.sqrt(2)) / 2 for g in _NORMAL])
 _RADIUS = np.linspace(0, 1.25 * _LIMIT, _KNOTS + 1)
@@ -28,7 +32,7 @@ class Spectrum(NamedTuple):
 
     rapidity: Array  # at the knots of the first normal number
     transverse: Array  # at each fourth of those, and at the knots of the radius
-    memory: Array  # the correlation between the first normal number's old and new values
+    persistence: Array  # the correlation between the first normal number's old and new values
     hardest: Array
 
     @classmethod
@@ -58,32 +62,28 @@ def _tables(pt: Array, y: Array, weights: Array) -> tuple[Array, Array, float, f
     order, levels = np.argsort(y), -np.expm1(-(_RADIUS**2) / 2)
     transverse = []
     for centre in _NORMAL[:: _KNOTS // _CLASSES]:
-        # The particles nearest in rapidity, and at least 300 of them.
         low, high = np.searchsorted(
-            y[order], np.interp([centre - 0.2, centre + 0.2], _NORMAL, rapidity)
+            y[order], np.interp([centre - _CLASS_REACH, centre + _CLASS_REACH], _NORMAL, rapidity)
         )
-        lack = max(300 - (high - low), 0)
-        low = max(min(low - lack // 2, len(y) - 300), 0)
-        near = order[low : max(high, low + 300)]
+        lack = max(_LEAST_IN_CLASS - (high - low), 0)
+        low = max(min(low - lack // 2, len(y) - _LEAST_IN_CLASS), 0)
+        near = order[low : max(high, low + _LEAST_IN_CLASS)]
         transverse.append(_quantiles(pt[near], weights[near], levels))
     variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
-    memory = math.sqrt(max(1 - REACH**2 / max(variance, 1e-300), 0.0))
-    return rapidity, np.array(transverse), memory, hardest
+    persistence = math.sqrt(max(1 - REACH**2 / max(variance, 1e-300), 0.0))
+    return rapidity, np.array(transverse), persistence, hardest
 
 
 @inline
-def place(
+def four_momentum(
     spectrum: Spectrum,
     species: int,
-    g: float,
-    a: float,
-    b: float,
+    normals: tuple[float, float, float],
     mass2: float,
     frame: Array,
-    p: Array,
-    i: int,
-) -> None:
-    """Set row i of p to the four-momentum that the normal numbers g, a and b stand for."""
+) -> Vector:
+    """That for which three normal numbers stand, with the rows of `frame` as its axes."""
+    g, a, b = normals
     x = min(max((g + _LIMIT) * (_KNOTS / (2 * _LIMIT)), 0.0), _KNOTS - 1e-9)
     knot, table = int(x), spectrum.rapidity
     y = table[species, knot] + (x - knot) * (table[species, knot + 1] - table[species, knot])
@@ -96,6 +96,10 @@ def place(
     pt = low + (x - c) * (high - low)
     half, growth, scale = 0.5 * math.sqrt(mass2 + pt * pt), math.exp(y), pt / radius
     along = half * (growth - 1 / growth)
-    for axis in range(3):
-        p[i, axis] = scale * (a * frame[0, axis] + b * frame[1, axis]) + along * frame[2, axis]
-    p[i, 3] = half * (growth + 1 / growth)
+    a, b = scale * a, scale * b
+    return (
+        a * frame[0, 0] + b * frame[1, 0] + along * frame[2, 0],
+        a * frame[0, 1] + b * frame[1, 1] + along * frame[2, 1],
+        a * frame[0, 2] + b * frame[1, 2] + along * frame[2, 2],
+        half * (growth + 1 / growth),
+    )

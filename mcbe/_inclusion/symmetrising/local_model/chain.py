@@ -15,7 +15,7 @@ import numpy as np
 from mcbe._inclusion.symmetrising.close_pairs import momentum_size, separations
 from mcbe._inclusion.symmetrising.local_model import kick
 from mcbe._inclusion.symmetrising.recoil import Vector, put, row
-from mcbe._permutations.exchange import Link, cell_pairs, exchange, link_cost
+from mcbe._permutations.exchange import Link, Permutation, cell_pairs, drift_at, exchange, link_cost
 from mcbe._support.chain_random import accepts, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
@@ -115,8 +115,7 @@ def _step_in_cycle(gas: Gas, i: int, law: Law, stream: Array) -> None:
 def _try_exchange(gas: Gas, i: int, j: int, law: Law, stream: Array) -> None:
     first, second = _cost(gas, i, gas.after[j], law), _cost(gas, j, gas.after[i], law)
     if accepts(stream, first + second - gas.cost[i] - gas.cost[j]):
-        exchange(gas.after, gas.before, i, j)
-        gas.cost[i], gas.cost[j] = first, second
+        exchange(Permutation(gas.after, gas.before, gas.cost), i, j, first, second)
 
 
 @inline
@@ -148,7 +147,7 @@ def _reconnect(gas: Gas, law: Law, stream: Array, space: Workspace, close: float
 @inner_kernel
 def run(gas: Gas, law: Law, steps: int, stream: Array, space: Workspace) -> float:
     """Take steps; return by how much more bosons moved in the last quarter than in the third."""
-    n, quarter, drift = len(gas.rows), max(steps // 4, 1), 0
+    n, drift = len(gas.rows), 0.0
     if n < 2:
         return 0.0
     close = _CLOSE ** (1 / law.link.half_alpha)
@@ -161,8 +160,5 @@ def run(gas: Gas, law: Law, steps: int, stream: Array, space: Workspace) -> floa
             else:
                 _step_in_cycle(gas, i, law, stream)
         _reconnect(gas, law, stream, space, close)
-        if steps - step <= 2 * quarter:
-            sign = 1 if steps - step <= quarter else -1
-            for i in range(n):
-                drift += sign * (gas.after[i] != i)
-    return drift / quarter
+        drift += drift_at(step, steps, gas.after)
+    return drift

@@ -13,10 +13,13 @@ from mcbe._inclusion.symmetrising.report import Factor, Sums
 from mcbe._inclusion.symmetrising.task import Draws, Request, Sample, Task
 from mcbe._particles import particles
 from mcbe._particles.event import Event
+from mcbe._permutations.exchange import CONDENSED
 from mcbe._support.checks import Array
 
 # With fewer close pairs, the height of the whole peak is uncertain by over 7%.
 FEW_PAIRS = 500
+# The calibration makes up for undone cycles, but beyond this share it changes the peak's shape.
+_MOST_UNDONE = 0.1
 
 
 class LocalModel(NamedTuple):
@@ -41,19 +44,17 @@ class LocalModel(NamedTuple):
 
     def move(self, task: Task, request: Request, draws: Draws) -> tuple[Array, Sums]:
         (momenta,), report = _move(self.fugacity, task, request, draws, 1)
-        free, moved, drift, in_long_cycles, cycles, undone, recoil = report.T
-        condensed = 4 * in_long_cycles > free
-        return momenta, Sums(
-            free=free.sum(),
-            moved=moved.sum(),
-            drift=drift.sum(),
-            condensed=condensed.sum(),
-            in_condensed=condensed @ task.bosons,
-            changed=moved.sum(),
-            cycles=cycles.sum(),
-            recoil=recoil.sum(),
-            undone=undone.sum(),
+        sums = Sums(
+            {
+                name: report[name].sum()
+                for name in ("free", "moved", "drift", "cycles", "recoil", "undone")
+            }
         )
+        condensed = report["in_long_cycles"] > CONDENSED * report["free"]
+        sums.update(
+            condensed=condensed.sum(), in_condensed=condensed @ task.bosons, changed=sums["moved"]
+        )
+        return momenta, sums
 
     def factor(self, request: Request) -> Factor:
         families, species = np.unique(request.families).tolist(), request.selection.species
@@ -70,7 +71,7 @@ class LocalModel(NamedTuple):
             )
 
     def run_doubts(self, sums: Sums) -> Iterator[str]:
-        if sums["undone"] > 0.1 * sums["cycles"]:
+        if sums["undone"] > _MOST_UNDONE * sums["cycles"]:
             yield (
                 f"too few other particles take the recoil: {sums['undone']:,.0f} of "
                 f"{sums['undone'] + sums['cycles']:,.0f} cycles were undone; give whole events"
@@ -99,6 +100,9 @@ def _move(
         request.axis == "beam",
         request.steps,
     )
-    results, report = np.tile(task.momenta, (copies, 1, 1)), np.zeros((len(task.bosons), 7))
+    results, report = (
+        np.tile(task.momenta, (copies, 1, 1)),
+        np.zeros(len(task.bosons), moving.REPORT),
+    )
     moving.move_events(task, settings, draws, results, report)
     return results, report

@@ -6,7 +6,7 @@ its mass. More join until the recoil is gentle. A cycle that cannot be balanced 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,13 @@ _CANDIDATES = 160
 _GAP = 6
 # A hadron of the boson's own string counts as nearer by this much in the cosine.
 _SAME_STRING = 1.5
-# The columns of what `move_events` reports for each event.
-FREE, MOVED, DRIFT, CONDENSED, CYCLES, UNDONE, RECOIL = range(7)
+# What `move_events` reports for each event.
+REPORT = np.dtype(
+    [
+        (name, float)
+        for name in ("free", "moved", "drift", "in_long_cycles", "cycles", "undone", "recoil")
+    ]
+)
 
 
 class Settings(NamedTuple):
@@ -131,7 +136,7 @@ def _balance(p: Array, takers: Takers, boson: int, gain: Vector, beam: bool) -> 
 
 @kernel
 def _settle(
-    event: Original, p: Array, proposed: Array, after: Array, beam: bool, line: Array
+    event: Original, p: Array, proposed: Array, after: Array, beam: bool, line: Any
 ) -> None:
     """Set p to the event with the cycles of `after` at their `proposed` momenta.
 
@@ -155,17 +160,17 @@ def _settle(
             if math.isnan(scale):
                 _dissolve(after, i)
                 settled = False
-                line[UNDONE] += 1
+                line["undone"] += 1
             else:
                 put(p, i, row(proposed, i))
                 moved, recoil = moved + 1, recoil + (scale - 1) ** 2
-    line[MOVED] += moved
-    line[RECOIL] += recoil
+    line["moved"] += moved
+    line["recoil"] += recoil
     for i in range(len(p)):
         if after[i] >= 0:
             length = _dissolve(after, i)
-            line[CYCLES] += 1
-            line[CONDENSED] += length if length >= LONG_CYCLE else 0
+            line["cycles"] += 1
+            line["in_long_cycles"] += length if length >= LONG_CYCLE else 0
 
 
 @inline
@@ -196,9 +201,9 @@ def move_events(
             link = Link(task.inverses[event], typical.metric, typical.half_alpha, penalty, mass)
             law = Law(link, settings.log_z[s], settings.beam)
             gas = new_gas(old, task.free[own], s, law, settings.reach)
-            line[FREE] += len(gas.rows)
+            line["free"] += len(gas.rows)
             for copy in range(copies):
-                line[DRIFT] += run(gas, law, _GAP if copy else settings.steps, stream, space)
+                line["drift"] += run(gas, law, _GAP if copy else settings.steps, stream, space)
                 for i, place in enumerate(gas.rows):
                     if gas.after[i] != i:
                         put(proposed[copy], place, row(gas.p, i))

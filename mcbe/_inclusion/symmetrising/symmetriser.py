@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbe._events.batch import Batch
+from mcbe._events.chunks import Chunk
 from mcbe._events.selection import Selection
-from mcbe._events.source import Chunk
 from mcbe._formats.hepmc.editing import changes_of, rewritten
 from mcbe._formats.hepmc.reading import HepMC, Scanned
 from mcbe._formats.hepmc.writing import as_text
 from mcbe._formats.recognise import blamed
 from mcbe._formats.record import Record
-from mcbe._inclusion.symmetrising.models import Fitted
+from mcbe._inclusion.symmetrising.models import Calibrated
 from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._inclusion.symmetrising.task import Draws
 from mcbe._particles.event import Event, trusted
@@ -31,10 +31,10 @@ class Piece(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mover:
+class Symmetriser:
     """Everything that decides an event's new momenta. It travels to the workers."""
 
-    fitted: Fitted
+    calibrated: Calibrated
     seed: int
     as_hepmc: bool
 
@@ -47,7 +47,7 @@ class Mover:
         except ValueError as error:
             failure = error
         batch = Batch.of([event for event, _ in read])
-        if fault := first_fault(batch, self.fitted.request.selection):
+        if fault := first_fault(batch, self.calibrated.request.selection):
             index, cause = fault
             failure = ValueError(f"{chunk.describe(chunk.first + index)}: {cause}")
             batch = Batch.of([event for event, _ in read[:index]])
@@ -74,7 +74,7 @@ class Mover:
                 yield next(Chunk(index, [item]).events(True))[1], None
 
     def move(self, batch: Batch, first: int) -> tuple[Batch, Sums]:
-        momenta, sums = self.fitted.move(batch, Draws.of(self.seed, first))
+        momenta, sums = self.calibrated.move(batch, Draws.of(self.seed, first))
         return replace(batch, momenta=momenta), sums
 
 

@@ -1,0 +1,73 @@
+"""From what a search found to the result that the user gets."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mcbe._analysis.correlating.counts import jackknife_error
+from mcbe._analysis.fitting.curve import POOR
+from mcbe._analysis.fitting.measurement import Reading
+from mcbe._analysis.tuning.search import NAMES, Found, Limits
+from mcbe._analysis.tuning.tuned import Tuned
+from mcbe._events.source import Source
+from mcbe._inclusion.symmetrising.report import MISSED_PEAK
+from mcbe._storage.versions import stamp
+
+
+def concluded(
+    found: Found,
+    reading: Reading,
+    limits: Limits,
+    doubts: list[str],
+    source: Source,
+    settings: dict[str, Any],
+) -> Tuned:
+    data, model_error = reading.data, jackknife_error(found.curve)
+    chi2 = float(((found.curve[0] - data.value) ** 2 / (data.error**2 + model_error**2)).sum())
+    ndf, own = len(data.low) - int(limits.free.sum()), list(found.doubts)
+    if special.chdtrc(ndf, chi2) < POOR:
+        own.append(
+            f"the model does not describe the data (χ² = {chi2:.0f} for {ndf} degrees of "
+            "freedom), so the errors do not say how well its parameters are known"
+        )
+    scale = np.array([math.exp(found.point[0]), 1, 1, 1, 1])
+    values, covariance = (
+        [float(scale[0]), *found.point[1:].tolist()],
+        found.covariance * np.outer(scale, scale),
+    )
+    named: dict[str, Any] = dict(zip(NAMES, values, strict=True))
+    errors = np.sqrt(covariance.diagonal()).tolist()
+    return Tuned(
+        **named | {f"{name}_error": error for name, error in zip(NAMES, errors, strict=True)},
+        covariance=covariance[:4, :4],
+        intervals=found.intervals,
+        chi2=chi2,
+        ndf=ndf,
+        measurement=data,
+        model=found.curve[0],
+        model_error=model_error,
+        notes=reading.notes,
+        # The peak that the model was asked for is no aim here: only the measurement is.
+        warnings=(*own, *(text for text in doubts if not text.startswith(MISSED_PEAK))),
+        command=_command(source, named, settings),
+        settings=stamp("tuned") | settings,
+    )
+
+
+def _command(source: Source, found: dict[str, float], settings: dict[str, Any]) -> str:
+    options = {
+        name: f"{found[name]:.6g}" for name in NAMES[:4] if found[name] or name == "strength"
+    }
+    options["species"] = ",".join(map(str, settings["species"]))
+    names = ["metric", "direct", "model", "axis", "steps", "seed", "tree", "collection"]
+    names += {"vertex": ["max_distance"], "resonances": ["min_width"]}.get(settings["direct"], [])
+    options |= {name: settings[name] for name in names if settings.get(name) is not None}
+    words = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    words += [f"--column={role}={name}" for role, name in settings.get("columns", {}).items()]
+    files = [str(path) for path in source.paths] or ["EVENTS"]
+    return shlex.join(["mcbe", "symmetrise", *files, *words, "-o", "symmetrised.hepmc3"])
