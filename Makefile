@@ -16,7 +16,7 @@ demo: $(VENV)/.base
 # Compiling first spares every test process from doing it again.
 test: $(VENV)/.test
 	$(BIN)/mcbe compile
-	$(BIN)/pytest $(PARALLEL) $(TESTS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PARALLEL) $(TESTS)
 
 test-long: $(VENV)/.test
 	$(BIN)/pytest $(PARALLEL) -m long $(TESTS)

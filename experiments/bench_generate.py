@@ -26,7 +26,5 @@ def rate(n, events, priced):
 rows = []
 for n in size([5, 30], [5]):
     events = size(1_500_000, 2000) // n
-    old = apart(rate, n, events // 10, False, released=True)[0]
-    new, priced = (apart(rate, n, events // k, k > 1)[0] for k in (1, 3))
-    rows.append([n, old, new, new / old, priced, priced / old])
-print(table(["n", "released", "SciPy's normal", "gain", "any source", "gain"], rows))
+    rows.append([n, *(apart(rate, n, events // k, k > 1)[0] for k in (1, 3))])
+print(table(["n", "SciPy's normal", "any source"], rows))

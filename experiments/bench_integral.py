@@ -1,7 +1,7 @@
-"""The integral's samplers on the paper's ensemble, against the last release and other methods."""
+"""The integral's samplers on the paper's ensemble, and beside the other methods."""
 
 import numpy as np
-from common import apart, size, table
+from common import size, table
 
 import mcbe
 
@@ -24,17 +24,9 @@ for method, sizes, events, options in (
     ("importance", [12, 20, 40, 100], size(30, 1), {"samples": 16384}),
     ("mcmc", [20], size(3, 1), {}),
 ):
-    old, new = (apart(merit, method, sizes, events, options, released=r)[0] for r in (True, False))
-    for n, (e0, t0), (e1, t1) in zip(sizes, old, new, strict=True):
-        rows.append(
-            [method, n, f"{e0:.3%}", 1e3 * t0, f"{e1:.3%}", 1e3 * t1, e0**2 * t0 / (e1**2 * t1)]
-        )
-print(
-    table(
-        ["method", "n", "released: error", "ms", "now: error", "ms", "gain in variance × time"],
-        rows,
-    )
-)
+    for n, (error, time) in zip(sizes, merit(method, sizes, events, options), strict=True):
+        rows.append([method, n, f"{error:.3%}", 1e3 * time])
+print(table(["method", "n", "error", "ms"], rows))
 
 # Slower methods are cut off after a second, and their time to 1e-4 follows from 1/error².
 rows = []

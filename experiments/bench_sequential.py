@@ -1,12 +1,12 @@
-"""Variance × time of `sequential` on real events, beside `auto` today and in the last release."""
+"""Variance × time of `sequential` on real events, beside that of `auto`."""
 
 import numpy as np
-from common import apart, busiest, collision, size, table
+from common import busiest, collision, size, table
+
+import mcbe
 
 
 def runs(A, method, rtol, count):
-    import mcbe
-
     mcbe.estimate(A, method, rtol=2 * rtol, rng=0)
     results = [mcbe.estimate(A, method, rtol=rtol, rng=seed + 1) for seed in range(count)]
     return [(r.log_value, r.rel_error, r.seconds, r.reliable) for r in results]
@@ -22,15 +22,11 @@ for name, A, rtol, count in [
     ("Pb–Pb", collision(0.05, 1000), 0.06, 3),
 ][: size(6, 1)]:
     cells, costs = [name, len(A), rtol], []
-    for method, released in ("sequential", False), ("auto", True), ("auto", False):
-        value, error, seconds, good = np.array(
-            apart(runs, A, method, rtol, count, released=released)[0]
-        ).T
+    for method in "sequential", "auto":
+        value, error, seconds, good = np.array(runs(A, method, rtol, count)).T
         costs.append(np.mean(error**2) * seconds.mean())
-        if len(costs) < 3:
-            cells.append(f"{value.mean():.3f} ± {np.linalg.norm(error) / count:.3f}")
-        if len(costs) == 1:
-            cells.append(f"{good.sum():.0f} of {count}")
-    rows.append([*cells, costs[0], costs[0] / costs[1], costs[0] / costs[2]])
-header = ["event", "n", "rtol", "sequential", "reliable", "released auto", "variance × time"]
-print(table([*header, "over released auto's", "over today's auto's"], rows))
+        mean = f"{value.mean():.3f} ± {np.linalg.norm(error) / count:.3f}"
+        cells.append(mean if good.all() else f"({mean})")
+    rows.append([*cells, costs[0] / costs[1]])
+print(table(["event", "n", "rtol", "sequential", "auto", "ratio"], rows))
+print("Brackets mark a mean with an unreliable run.")

@@ -1,22 +1,37 @@
-"""What starting costs, against `import numpy`."""
+"""What starting costs, against `import numpy`: with compiled kernels, and from an empty cache."""
 
+import os
 import subprocess
 import sys
+import tempfile
 
 from common import seconds, table
 
-COMMANDS = {
+ESTIMATE = """import numpy as np, mcbe
+momenta = np.random.default_rng(1).normal(0, 0.3, (100, 3))
+mcbe.estimate(mcbe.correlation_matrix(momenta, sigma=0.1), rtol=0.01, rng=1)"""
+STARTS = {
     "import numpy": ["-c", "import numpy"],
     "import mcbe": ["-c", "import mcbe"],
     "mcbe --help": ["-m", "mcbe", "--help"],
-    "a first estimate, from cached kernels": ["-c", "import mcbe; mcbe.estimate([[1, 1], [1, 1]])"],
 }
-times = {
-    name: seconds(
-        lambda a=arguments: subprocess.run([sys.executable, *a], capture_output=True, check=True), 9
+FIRST_RUNS = {"the README's estimate": ["-c", ESTIMATE], "mcbe demo": ["-m", "mcbe", "demo"]}
+
+
+def timed(arguments, folder, repeats=1):
+    """In a folder that also holds the compiled kernels."""
+    where = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": folder}}
+    command = [sys.executable, *arguments]
+    return seconds(
+        lambda: subprocess.run(command, capture_output=True, check=True, **where), repeats
     )
-    for name, arguments in COMMANDS.items()
-}
-print(
-    table(["", "time (s)", "ratio"], [[k, t, t / times["import numpy"]] for k, t in times.items()])
-)
+
+
+times = {}
+for name, arguments in (STARTS | FIRST_RUNS).items():
+    with tempfile.TemporaryDirectory() as folder:
+        if name in FIRST_RUNS:
+            times[f"{name}, from an empty cache"] = timed(arguments, folder)
+        times[name] = timed(arguments, folder, 9 if name in STARTS else 1)
+rows = [[name, time, time / times["import numpy"]] for name, time in times.items()]
+print(table(["", "time (s)", "ratio"], rows))

@@ -15,7 +15,6 @@ import numpy as np
 import mcbe
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASED = "deab8bf"
 COLUMN, PAGE = 3.4, 7.0  # inches
 
 _parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
@@ -119,18 +118,8 @@ def collision(sigma: float, n: int | None = None, **options):
     return mcbe.correlation_matrix(event.momenta[:n], sigma, metric="invariant", **options)
 
 
-def apart(function, *arguments, released: bool = False):
-    """Call a self-contained function in a new process, with today's mcbe or the released one.
-
-    Return its result, and the process's peak memory in MB.
-    """
-    home = ROOT / "build" / RELEASED if released else ROOT
-    if not home.exists():
-        archive = subprocess.run(
-            ["git", "archive", RELEASED, "mcbe"], cwd=ROOT, capture_output=True, check=True
-        )
-        home.mkdir(parents=True)
-        subprocess.run(["tar", "-x", "-C", home], input=archive.stdout, check=True)
+def apart(function, *arguments):
+    """Call a self-contained function in a new process; return its result and peak memory in MB."""
     code = f"""import pickle, sys
 import numpy as np
 import mcbe
@@ -140,7 +129,7 @@ peak = [line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line
 pickle.dump((result, int(peak[0]) / 1024), sys.stdout.buffer)"""
     run = subprocess.run(
         [sys.executable, "-c", code],
-        cwd=home,
+        cwd=ROOT,
         input=pickle.dumps(arguments),
         stdout=subprocess.PIPE,
         check=True,

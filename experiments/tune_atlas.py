@@ -1,6 +1,6 @@
-"""Tune `symmetrise`, and Pythia's own model, to ATLAS's Δ(Q) below 0.3 GeV. Needs `pythia`.
+"""Tune both models of `symmetrise`, and Pythia's, to ATLAS's Δ(Q) below 0.3 GeV. Needs `pythia`.
 
-Both get a scan and a quadratic response for each bin. Pythia must make new events for every point.
+Pythia's gets a scan and a quadratic response for each bin, with new events for every point.
 The data are those of arXiv:1709.07384, HEPData 10.17182/hepdata.77268.v1.
 """
 
@@ -57,13 +57,16 @@ if __name__ == "__main__":
         "steps": 24,
         "rng": 1997,
     }
-    tuned = mcbe.tune(events, FILE, sigma_range=(0.04, 0.3), **shared, **CUTS)
-    print(tuned, flush=True)
+    curves, parameters = {"no Bose-Einstein effect": delta(events)}, ["-"]
+    for model in "global", "local":
+        tuned = mcbe.tune(events, FILE, model=model, sigma_range=(0.04, 0.3), **shared, **CUTS)
+        print(tuned, flush=True)
+        curves[f"the {model} model"] = [tuned.model, tuned.model_error]
+        parameters.append(
+            f"{tuned.sigma:.3f} ± {tuned.sigma_error:.3f}, "
+            f"{tuned.strength:.2f} ± {tuned.strength_error:.2f}"
+        )
     low, high, value, error = tuned.measurement
-    curves = {
-        "no Bose-Einstein effect": delta(events),
-        "symmetrise": [tuned.model, tuned.model_error],
-    }
 
     points = np.array(list(itertools.product([0.07, 0.12, 0.2], [0.5, 1.2, 1.9])))
     with ProcessPoolExecutor(options.jobs) as pool:
@@ -84,7 +87,7 @@ if __name__ == "__main__":
         halves = np.array(list(pool.map(shifted, [(best, EVENTS // 2, seed) for seed in (98, 99)])))
     curves["Pythia's shifts"] = [halves[:, 0].mean(axis=0), np.hypot(*halves[:, 1]) / 2]
 
-    parameters = ["-", f"{tuned.sigma:.3f}, {tuned.strength:.2f}", f"{best[0]:.3f}, {best[1]:.2f}"]
+    parameters.append(f"{best[0]:.3f}, {best[1]:.2f}")
     rows, (fig, ax) = [], figure(height=3.2, width=4.6)
     centres = (low + high) / 2
     ax.errorbar(
@@ -97,7 +100,7 @@ if __name__ == "__main__":
         label="ATLAS, arXiv:1709.07384",
     )
     for (name, (y, noise)), own, colour in zip(
-        curves.items(), parameters, ["0.5", "#0072B2", "#D55E00"], strict=True
+        curves.items(), parameters, ["0.5", "#0072B2", "#009E73", "#D55E00"], strict=True
     ):
         squares = (y - value) ** 2
         rows.append(

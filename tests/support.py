@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import pytest
 from scipy import linalg, special, stats
 
 import mcbe
@@ -132,3 +133,8 @@ def wave_packets(n, seed):
     return mcbe.correlation_matrix(
         rng.normal(0, 0.3, (n, 2)), 0.3, points=rng.normal(0, 0.5, (n, 2))
     )
+
+
+def long(*values):
+    """A case that only `make test-long` runs."""
+    return pytest.param(*values, marks=pytest.mark.long)

@@ -62,10 +62,14 @@ class Forecast:
     def seconds(self) -> float:
         return self.samples * self.plan.cost if isinstance(self.plan, Sampler) else 0.0
 
+    def ample(self) -> Forecast:
+        """Lengthened, if need be, to where its diagnostics are seldom wrong."""
+        least = self.plan._ample if isinstance(self.plan, Sampler) else 1
+        return replace(self, samples=max(self.samples, least))
+
     def carry_out(self, most: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         """Run on fresh samples: to stop when the running error looks small would bias W."""
-        least = self.plan._least if isinstance(self.plan, Sampler) else 1
-        samples = int(min(max(self.samples, least), most or math.inf))
+        samples = min(self.samples, most or self.samples)
         seconds = self.measured * samples / self.samples
         if current_clock().refuses(seconds):
             raise MethodError(
@@ -126,7 +130,7 @@ class Sampler:
     doubts: tuple[str, ...] = ()
     _rate: ClassVar[float] = 1.0  # The variance falls as samples to this power.
     _granule: ClassVar[int] = 1  # Runs that a pilot sizes are multiples of this.
-    _least: ClassVar[int] = 1  # And they are no shorter than this.
+    _ample: ClassVar[int] = 1  # A shorter run is often flagged by chance.
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         if rtol is None:

@@ -122,7 +122,9 @@ class _Race:
             rtol, exact = rtol or Auto.default_rtol, self._exact_seconds()
             runners = self._runners(rtol / _SURE if exact < _QUICK else rtol, rng)
             if (winner := _race(runners, exact)) is not None and winner.forecast is not None:
-                outcome = replace(winner.forecast.carry_out(samples, rtol, rng), method=winner.name)
+                outcome = replace(
+                    winner.forecast.ample().carry_out(samples, rtol, rng), method=winner.name
+                )
                 if outcome.doubts and outcome.notes and current_clock().max_seconds is not None:
                     return best_in_time([outcome, *filter(None, (r.pilot for r in runners))])
                 return outcome

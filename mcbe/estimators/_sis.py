@@ -60,7 +60,7 @@ class SIS:
 
 class _Paths(Sampler):
     # In a shorter run, one weight often holds so much of the variance that the run is flagged.
-    _least = 4096
+    _ample = 4096
 
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
         # Paths can agree only because none took a faint link, and lost its weight in a dead end.

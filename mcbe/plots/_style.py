@@ -76,5 +76,5 @@ def legend(ax: Axes, **options: Any) -> None:
 
 def mark_warnings(ax: Axes, warnings: tuple[str, ...]) -> None:
     if warnings:
-        text = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see the result"
+        text = f"{len(warnings)} {'warnings' if len(warnings) > 1 else 'warning'}: see the result"
         ax.set_title(text, loc="right", fontsize="x-small", color="#B00020")

@@ -39,7 +39,7 @@ def test_errors_count_the_pairs_of_one_event_as_correlated():
     values, errors = (
         np.array([getattr(r, name)[1:] for r in results]) for name in ("value", "error")
     )
-    z = ((values - values.mean(axis=0)) / np.sqrt((errors**2).mean(axis=0))).ravel()
+    z = ((values - values.mean(axis=0)) / errors).ravel()
     assert calibrated(z) and not calibrated(2 * z)
 
 
@@ -232,5 +232,5 @@ def test_k_t_is_the_pair_s_mean_and_a_plot_shows_the_warnings():
     soft = sum(np.hypot(*event.momenta[:, :2].mean(axis=0)) < 0.15 for event in sample)
     assert 15 * result.by_kt[0, 0.15].pairs.values().sum() == pytest.approx(soft)
     calm = replace(result, warnings=())
-    texts = [len(mcbe.plots.correlation(x, ax=Figure().subplots()).texts) for x in (result, calm)]
-    assert result.warnings and texts == [1, 0]
+    shown = [mcbe.plots.correlation(x, ax=Figure().subplots()) for x in (result, calm)]
+    assert ["warning" in ax.get_title("right") for ax in shown] == [True, False]

@@ -4,13 +4,14 @@ import shlex
 import pytest
 from click.testing import CliRunner
 from samples import gas, write
+from support import long
 
 import mcbe
 from mcbe._analysis.tuning.simulator import Simulator
 from mcbe._cli import main
 
 
-@pytest.mark.parametrize("model", [pytest.param("local", marks=pytest.mark.long), "global"])
+@pytest.mark.parametrize("model", [long("local"), "global"])
 def test_known_parameters_come_back_from_other_events(model):
     others = gas(6000, 10, 1)
     data = mcbe.correlate(

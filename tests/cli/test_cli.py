@@ -115,7 +115,7 @@ def test_generated_and_unweighted_files_show_the_peak(suffix):
     assert "efficiency" in mcbe(f"unweight events --sigma 0.15 --direct -o u.{suffix} --seed 1")
     for arguments in f"g.{suffix}", f"u.{suffix}" + (" --reference events" * (suffix == "hepmc3")):
         table = json.loads(mcbe(f"correlate {arguments} --json --bins 10"))
-        assert table["c"][0] - table["c"][4] > 3 * math.hypot(table["error"][0], table["error"][4])
+        assert table["fit"]["strength"] > 3 * table["fit"]["strength_error"]
 
 
 def test_a_mistake_in_a_study_file_is_named_before_anything_runs():

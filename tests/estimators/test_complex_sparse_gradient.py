@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from scipy import sparse, special
-from support import RUNS, assert_calibrated, calibrated, event, exact, on_shell
+from support import RUNS, assert_calibrated, calibrated, event, exact, long, on_shell
 
 import mcbe
 from mcbe._sampling.protocol import Outcome
@@ -48,7 +48,7 @@ def test_exact_complex_sums():
 
 @pytest.mark.parametrize(
     ("method", "n", "samples"),
-    [("naive", 3, 32768), ("tempered", 6, 1024), ("importance", 12, 1024)],
+    [("naive", 3, 32768), long("tempered", 6, 1024), ("importance", 12, 1024)],
 )
 def test_complex_estimates_are_calibrated(method, n, samples):
     matrices = [packets(n, seed, 0.08) for seed in range(RUNS)]
@@ -66,7 +66,7 @@ def test_a_large_complex_matrix():
             mcbe.estimate(A, method)
 
 
-@pytest.mark.parametrize("sampler", ["hmc", "emcee"])
+@pytest.mark.parametrize("sampler", ["hmc", long("emcee")])
 def test_complex_chains_have_the_exact_intensity(sampler):
     A = packets(3, spread=0.3)
     chains = mcbe.sample(A, sampler=sampler, steps=4000 if sampler == "hmc" else 600, rng=0)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
-from support import constant, event, exact, rapidity_ladder
+from support import constant, event, exact, long, rapidity_ladder
 
 import mcbe
 from mcbe.estimators import MCMC, Sampler, Sweep
@@ -98,9 +98,10 @@ def test_max_seconds_returns_what_there_is(method):
     assert not result.reliable or deviation < 5 * result.rel_error
 
 
-def test_hours_are_not_started_silently():
+@pytest.mark.parametrize("method", ["sis", long("auto")])
+def test_hours_are_not_started_silently(method):
     with pytest.raises(mcbe.MethodError, match=r"would take about.*max_seconds"):
-        mcbe.estimate(event(80), rtol=1e-9, rng=0)
+        mcbe.estimate(event(80), method, rtol=1e-9, rng=0)
 
 
 def test_auto_serves_negative_entries():

@@ -14,6 +14,7 @@ from support import (
     event,
     exact,
     indefinite,
+    long,
     normal_scores,
     pulls,
     rapidity_ladder,
@@ -63,11 +64,10 @@ CASES = {
 
 
 LONG = "mcmc", "mcmc, emcee", "mcmc, shifted", "tempered, weak", "tempered, negative entries"
+LONG += "annealed", "sweep, width 1", "importance, smooth", "sequential, low rank"
 
 
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.long] * (case in LONG)) for case in CASES]
-)
+@pytest.mark.parametrize("case", [long(case) if case in LONG else case for case in CASES])
 def test_error_bars_are_calibrated(case):
     method, matrix, samples = CASES[case]
     matrices = [matrix(seed) for seed in range(RUNS)]
@@ -110,6 +110,7 @@ def test_a_sweep_that_scatters_too_much_for_its_width_is_flagged():
     assert not result.reliable and any("look-ahead" in text for text in result.warnings)
 
 
+@pytest.mark.long
 def test_auto_takes_single_paths_where_no_sets_merge():
     results = [mcbe.estimate(constant(80, 0.06), rng=seed) for seed in range(RUNS)]
     assert_calibrated(results, [known.constant(80, 0.06)] * RUNS)

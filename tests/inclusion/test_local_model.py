@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from samples import jets
 from scipy import stats
-from support import PION, on_shell
+from support import PION, long, on_shell
 
 import mcbe
 from mcbe._inclusion.symmetrising.local_model import chain
@@ -52,7 +52,7 @@ def square(a, b, sigma, metric):
     [
         ("invariant", 0.2, 2.0, False, 0),
         ("invariant", 0.15, 1.3, True, 0),
-        ("invariant", 0.2, 2.0, True, 70),  # So many that partners come from the grid.
+        long("invariant", 0.2, 2.0, True, 70),  # So many that partners come from the grid.
         ("euclidean", [0.2, 0.3, 0.1], 2.0, False, 0),
         ("out-side-long", [0.2, 0.3, 0.1], 2.0, True, 0),
     ],
@@ -113,7 +113,7 @@ def events():
     return jets(12_000)
 
 
-@pytest.mark.parametrize(("axis", "strength"), [("thrust", 1.0), ("beam", 0.5)])
+@pytest.mark.parametrize(("axis", "strength"), [("thrust", 1.0), long("beam", 0.5)])
 def test_jets_get_the_asked_peak_at_every_momentum(events, axis, strength):
     result = mcbe.symmetrise(events, 0.2, strength=strength, model="local", axis=axis, rng=0)
     miss, error = peak_by_hand(events, list(result), 0.2, strength, 2 if axis == "beam" else 3)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import gas, toy_events, write
 from scipy import stats
-from support import PION, on_shell
+from support import PION, long, on_shell
 
 import mcbe
 from mcbe._inclusion.symmetrising.global_model.model import Crowding
@@ -124,7 +124,7 @@ def test_no_strength_changes_nothing_and_sigma_may_depend_on_n(model):
     np.testing.assert_allclose(mcbe.weigh(events, law).log_weight, expected)
 
 
-@each_model
+@pytest.mark.parametrize("model", ["global", long("local")])
 def test_workers_inputs_and_resuming_give_the_same_events(tmp_path, monkeypatch, model):
     symmetrise = partial(mcbe.symmetrise, model=model)
     source = write(tmp_path / "events", gas(400, 10), "table")

@@ -21,7 +21,7 @@ OPTIONS = {"method": "sis", "rng": 5}
 def run(tmp_path_factory):
     """An event file, and the CSV of an unbroken run with sampled weights."""
     folder = tmp_path_factory.mktemp("run")
-    source = write(folder / "events", toy_events(900, size=24), "hepmc3")
+    source = write(folder / "events", toy_events(520, size=24), "hepmc3")
     weights = mcbe.weigh(source, 0.2, output=folder / "w.csv", **OPTIONS)
     assert np.median(weights.rel_error) > 1e-4
     return source, (folder / "w.csv").read_text()
@@ -104,6 +104,7 @@ def test_workers_leave_with_a_killed_parent(run, tmp_path):
     assert len(children) >= 2
 
 
+@pytest.mark.long
 def test_a_cluster_gets_the_studys_module_and_may_close(tmp_path):
     from distributed import LocalCluster
 

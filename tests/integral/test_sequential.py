@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import event, exact, indefinite, pulls, rapidity_ladder, wave_packets
+from support import event, exact, indefinite, long, pulls, rapidity_ladder, wave_packets
 
 import mcbe
 from mcbe._integral.sequential.population import Factor
@@ -44,7 +44,7 @@ def twin(tilt, size, rng):
     return value * weights.mean(), weights.sum() / abs(weights).sum()
 
 
-@pytest.mark.parametrize("A", [event(20, 0, 6.0), indefinite(0, 20), wave_packets(20, 0)])
+@pytest.mark.parametrize("A", [event(20, 0, 6.0), indefinite(0, 20), long(wave_packets(20, 0))])
 def test_the_kernel_and_its_twin_have_one_law_whose_mean_is_exact(A):
     tilt, rng, truth = Tilt.of(A), np.random.default_rng(0), math.exp(exact(A))
     factor = Factor.of(tilt, np.arange(len(A)))
@@ -111,7 +111,7 @@ def test_populations_that_are_too_small_are_flagged():
     assert "populations scatter" in str(small) and not small.reliable and large.reliable
 
 
-@pytest.mark.parametrize("sampler", ["hmc", "emcee"])
+@pytest.mark.parametrize("sampler", ["hmc", long("emcee")])
 def test_signed_chains_give_the_exact_mean_radius(sampler):
     """Scaling z shows that ⟨|z|²⟩ = rank + n + Σ c_μ W_μ/W, with W_μ the minor without μ."""
     A = mcbe.correlation_matrix([0, 0.6, 1.2, 1.8], 0.7, alpha=4)

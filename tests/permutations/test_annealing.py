@@ -63,7 +63,7 @@ def test_groups_find_clusters_and_ignore_a_faint_background():
     A = np.where(cluster[:, None] == cluster, 0.1, 0.001)
     label = Groups.of(sparse.csr_array(A)).label
     assert ((label[:, None] == label) == (cluster[:, None] == cluster)).all()
-    assert not Groups.of(sparse.csr_array(constant(80, 0.015))).plans
+    assert not Groups.of(sparse.csr_array(constant(80, 0.015))).sweepers
 
 
 @pytest.mark.parametrize("guided", [False, True])
@@ -90,7 +90,7 @@ def test_annealing_from_groups_too_wide_to_sweep_exactly():
     A = mcbe.correlation_matrix(x, 0.5, alpha=1)
     plan = mcbe.estimators.Annealed(25).prepare(A, np.random.default_rng(0))
     assert not any(
-        own.run(32, 1, np.random.default_rng(0))[1] for own in plan.schedule.groups.plans
+        own.run(32, 1, np.random.default_rng(0))[1] for own in plan.schedule.groups.sweepers
     )
     runs = [plan.solve(16, None, np.random.default_rng(seed)) for seed in range(RUNS)]
     assert_calibrated(runs, mcbe.known.exponential(x))

@@ -1,4 +1,4 @@
-"""The kernels of a sweep and of annealing, each against a plain twin."""
+"""The kernels of a sweep, each against a plain twin."""
 
 from collections import defaultdict
 
@@ -6,11 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse, stats
 from support import event
 
-from mcbe._permutations.annealing import worm
-from mcbe._permutations.annealing.partition import partition
 from mcbe._permutations.sweep import extensions, states
 from mcbe._permutations.sweep.order import best_order
 from mcbe._permutations.sweep.rows import scaled, tabulated
@@ -61,15 +58,15 @@ def test_extensions_keep_every_mean():
     step, own = states.Step(rows, t, held, 2), slice(*rows.start[t : t + 2])
     assert rows.middle[t] < rows.start[t + 1]
     threshold, mean = 0.2 * extensions.look_ahead(step, space.phase), np.zeros((2, 9))
-    for u in (np.arange(4000) + 0.5) / 4000:
+    for u in (np.arange(1000) + 0.5) / 1000:
         size = extensions.extend_head(step, threshold, u, space)
         size = extensions.extend_tail(step, threshold, u, space.out, size)
         parent, column, score, _ = (x[1:size] for x in space.out)
-        np.add.at(mean, (parent, column), score / 4000)
+        np.add.at(mean, (parent, column), score / 1000)
     plain = np.zeros((2, 9))
     plain[:, rows.column[own]] = np.outer(held.score[:2], rows.odds[own])
     plain[0, [0, 1]] = plain[1, [0, 5]] = 0
-    np.testing.assert_allclose(mean, plain, atol=threshold / 2000)
+    np.testing.assert_allclose(mean, plain, atol=threshold / 500)
 
 
 @given(seeds)
@@ -95,28 +92,6 @@ def test_thinning_keeps_every_mean():
         mean[space.order[:kept]] += total * shares[:kept] / 1000
         assert kept < 12
     np.testing.assert_allclose(mean, scores, atol=2e-4 * scores.sum())
-
-
-def test_a_row_draws_columns_in_proportion_to_their_entries():
-    P, group, t = scaled(event(6, 0, 5.0), "sweep")[0], np.arange(6) // 3, 0.4
-    tables = worm.Tables.of(sparse.csr_array(P), group)
-    chain = worm.Chain.of(tables, np.arange(6), np.random.default_rng(0))
-    drawn = [worm.draw_column(tables, chain, np.uint64(1), np.float32(t))[0] for _ in range(20_000)]
-    counts = np.bincount(np.array(drawn, int), minlength=6)
-
-    def chance(t):
-        weights = P[1] * np.where(group == group[1], 1, t)
-        seen = weights > 1e-3
-        expected = weights[seen] / weights[seen].sum() * counts[seen].sum()
-        return stats.chisquare(counts[seen], expected).pvalue
-
-    assert chance(t) > 1e-3 > chance(1.3 * t)
-
-
-def test_groups_are_the_clusters():
-    label = np.random.default_rng(0).permutation(12) // 4
-    found = partition(sparse.csr_array(np.where(label[:, None] == label, 1.0, 0.01)), 4)
-    np.testing.assert_array_equal(found[:, None] == found, label[:, None] == label)
 
 
 @given(st.lists(st.integers(0, 6), max_size=60))

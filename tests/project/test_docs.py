@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import mcbe
 from mcbe._cli import main
 
 ROOT = Path(__file__).parents[2]
@@ -57,3 +58,9 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
+    listed = re.findall(r"(?m)^\.\. auto\w+:: (?:mcbe\.)?(\w+)", text)
+    assert sorted(listed) == sorted(mcbe.__all__)

@@ -158,17 +158,17 @@ def test_mcmc(rng):
 
 
 def test_tempered(rng):
-    E, z = root_of(A), complex_normal(rng, SIZE // 4, N)
+    E, z = root_of(A[:3, :3]), complex_normal(rng, SIZE // 10, 3)
     weights = np.ones(len(z))
 
     def target(z, beta):
         return (1 - beta + beta * np.abs(z @ E.T) ** 2).prod(axis=1)
 
-    for before, beta in itertools.pairwise(np.linspace(0, 1, 25) ** 2):
+    for before, beta in itertools.pairwise(np.linspace(0, 1, 60)):
         weights *= (level := target(z, beta)) / target(z, before)
-        trial = 0.8 * z + 0.6 * complex_normal(rng, *z.shape)  # Any move that keeps the target.
+        trial = 0.6 * z + 0.8 * complex_normal(rng, *z.shape)  # Any move that keeps the target.
         z = np.where((rng.random(len(z)) * level < target(trial, beta))[:, None], trial, z)
-    assert_meets(weights, "tempered", rtol=0.005)
+    assert_meets(weights, "tempered", A[:3, :3], rtol=0.005)
 
 
 def test_the_shift_and_the_tilt(rng):
@@ -269,7 +269,7 @@ def test_the_global_kernel(rng):
 
 def test_crowding(rng):
     """Events that are narrower or wider than the spectrum have more close pairs than it gives."""
-    events = [*gas(1500, 12, 1, 0.25), *gas(1500, 12, 2, 0.33)]
+    events = [*gas(1500, 12, 1, 0.22), *gas(1500, 12, 2, 0.36)]
     p = Batch.of(events).momenta.reshape(3000, 16, 4)[:, :12]
     sigma = np.median(np.hypot(p[..., 0], p[..., 1])) / 2
 

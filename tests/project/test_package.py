@@ -170,6 +170,7 @@ def test_kernels_are_cached_and_a_damaged_cache_is_rebuilt(tmp_path):
     assert [run(), run()] == ["4.0 0\n", "4.0 1\n"]
 
 
+@pytest.mark.long
 def test_arviz_loads_without_a_cache_folder():
     code = "from mcbe._sampling.arviz_adapter import ess, np;"
     code += "print(ess(np.arange(40.0).reshape(2, 20), 'bulk') > 0)"

@@ -26,6 +26,9 @@ UNLIKE = "unlike-sign"
 _FEW_EVENTS = 20
 # Beyond this Pareto k, weights have no variance for a jackknife to find.
 _NO_VARIANCE = 0.5
+# Beyond this one they have no third moment. `widened` allows for that, as was checked on samples
+# whose effective size is at least this share of their events.
+_NO_SKEWNESS, _CHECKED = 1 / 3, 0.5
 
 
 @dataclass(frozen=True)
@@ -124,7 +127,10 @@ class Sides:
         found = list(self.source.warnings)
         if not any("dominate" in text for text in known):
             found += sample_warnings(counted[0].tally)
-        if (k := settings.get("pareto_k") or 0) > _NO_VARIANCE:
+        k = settings.get("pareto_k") or 0
+        if k > _NO_VARIANCE or (
+            k > _NO_SKEWNESS and settings["ess"] < _CHECKED * settings["events"]
+        ):
             found.append(
                 f"the weights have a long tail (Pareto k = {k:.2f}), so these errors can be too "
                 "small by a third or more; mcbe symmetrise needs no weights"
