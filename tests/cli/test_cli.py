@@ -112,10 +112,11 @@ def test_sample_writes_chains_that_arviz_opens():
 def test_generated_and_unweighted_files_show_the_peak(suffix):
     mcbe(f"generate --poisson 3 --events 4000 --sigma 0.15 --scale 0.15 -o g.{suffix} --seed 1")
     write(Path("events"), toy_events(3000, spread=0.15), "hepmc3")
-    assert "efficiency" in mcbe(f"unweight events --sigma 0.15 --direct -o u.{suffix} --seed 1")
+    weights = "--sigma 0.15 --direct --normalise multiplicity"
+    assert "efficiency" in mcbe(f"unweight events {weights} -o u.{suffix} --seed 1")
     for arguments in f"g.{suffix}", f"u.{suffix}" + (" --reference events" * (suffix == "hepmc3")):
         table = json.loads(mcbe(f"correlate {arguments} --json --bins 10"))
-        assert table["fit"]["strength"] > 3 * table["fit"]["strength_error"]
+        assert table["c"][0] - table["c"][4] > 3 * math.hypot(table["error"][0], table["error"][4])
 
 
 def test_a_mistake_in_a_study_file_is_named_before_anything_runs():

@@ -53,7 +53,7 @@ def test_each_stage_imports_only_from_earlier_ones():
 
 def test_the_manual_s_map_has_every_folder_in_that_order():
     text = (PACKAGE.parent / "docs" / "contributing.md").read_text(encoding="utf-8")
-    listed = re.findall(r"(?m)^\| `([a-z_/]+)` \|", text.partition("| Command")[0])
+    listed = re.findall(r"(?m)^\| `([a-z_/]+)` \|", text.partition("| Command |")[0])
     assert [name for name in listed if "/" not in name] == FLOW
     folders = {str(p.parent.relative_to(PACKAGE)) for p in PACKAGE.glob("*/**/__init__.py")}
     assert set(listed) == folders | {"known", "families"}
