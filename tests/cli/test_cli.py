@@ -114,9 +114,13 @@ def test_generated_and_unweighted_files_show_the_peak(suffix):
     write(Path("events"), toy_events(3000, spread=0.15), "hepmc3")
     weights = "--sigma 0.15 --direct --normalise multiplicity"
     assert "efficiency" in mcbe(f"unweight events {weights} -o u.{suffix} --seed 1")
-    for arguments in f"g.{suffix}", f"u.{suffix}" + (" --reference events" * (suffix == "hepmc3")):
-        table = json.loads(mcbe(f"correlate {arguments} --json --bins 10"))
-        assert table["c"][0] - table["c"][4] > 3 * math.hypot(table["error"][0], table["error"][4])
+
+    def significance(arguments):
+        table = json.loads(mcbe(f"correlate {arguments} --json --bins 5"))
+        return (table["c"][0] - table["c"][2]) / math.hypot(table["error"][0], table["error"][2])
+
+    assert significance(f"g.{suffix}") > 3 > abs(significance("events"))
+    assert significance(f"u.{suffix}" + (" --reference events" if suffix == "hepmc3" else "")) > 3
 
 
 def test_a_mistake_in_a_study_file_is_named_before_anything_runs():
