@@ -59,7 +59,7 @@ def _one(thing: Any, layout: Layout, origins: bool) -> tuple[Iterator[Event], bo
     elif _library(thing) == "pyhepmc":
         event = final_state(library.graph_of(thing), origins, library.names_of_weights(thing))
     elif _library(thing).startswith("pythia8"):
-        event = PythiaRecord.of(thing, origins).event(weight_of(thing), origins, origins)
+        event = PythiaRecord.of(thing).event(weight_of(thing), origins, origins)
     else:
         raise TypeError(
             "an event must be an mcbe.Event(pdg, momenta), a dict of columns, a pyhepmc or "
@@ -116,9 +116,8 @@ def editable(thing: Any, distances: bool) -> tuple[Event, Callable[[Array], None
         event = final_state(graph, True, library.names_of_weights(thing))
         return event, lambda momenta: library.update(thing, *changes_of(graph, momenta))
     if _library(thing).startswith("pythia8"):
-        record = PythiaRecord.of(thing, True)
-        event = record.event(1.0, True, distances)
-        return event, lambda momenta: record.update(event.momenta, momenta)
+        record = PythiaRecord.of(thing)
+        return record.event(1.0, True, distances), record.update
     raise TypeError(
         f"the event must be an mcbe.Event, or a pyhepmc or Pythia event; got {type(thing).__name__}"
     )

@@ -1,124 +1,80 @@
-"""Pythia's own event record, read and changed. The only module that touches one.
+"""Pythia's own event record, as an `Event` and back."""
 
-Each call into Pythia costs a third of a microsecond, so nothing is fetched that is not needed.
-"""
-
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcbe._events.pythia_columns import MOMENTUM, VERTEX, columns_of
 from mcbe._particles.event import SHIFTED, Event, distance_from_origin, trusted
 from mcbe._particles.following import follow
-from mcbe._particles.history import BEAM, SHIFTED_COPY, History, followers
+from mcbe._particles.history import BEAM, SHIFTED_COPY, History
 from mcbe._support.checks import Array, real_array
 
 # Pythia's status codes: hadronisation starts at the first, and decay products span the others.
 _HADRONISATION, _DECAYS = 81, (91, 97)
 _FM_PER_MM = 1e12
-# The record is read from its end: first this many entries for each final particle, which is about
-# the number of hadrons, and then the second number at a time.
-_FIRST_READ, _FURTHER = 1.7, 48
-
-
-def _fetch(particles: Sequence[Any], name: str, kind: type = float) -> Array:
-    """What this method gives for each. Where the field behind it is open, that is quicker."""
-    if not particles:
-        return np.zeros(0, kind)
-    field = getattr(type(particles[0]), f"{name}Save", None)
-    getter = field.fget if field else getattr(type(particles[0]), name)
-    return np.fromiter(map(getter, particles), kind, len(particles))
-
-
-def _vectors(particles: Sequence[Any], *names: str) -> Array:
-    return np.column_stack([_fetch(particles, name) for name in names or ("px", "py", "pz", "e")])
 
 
 class PythiaRecord(NamedTuple):
-    """The final particles and the hadrons. Before those, `particles` has None and the rest 0."""
+    """The record itself, and a copy of its numbers. `history` starts at hadronisation."""
 
     live: Any
-    particles: list[Any]
-    status: Array
-    pdg: Array
-    mother: Array
+    columns: Array
+    final: Array
+    history: History
 
     @classmethod
-    def of(cls, thing: Any, origins: bool) -> "PythiaRecord":
+    def of(cls, thing: Any) -> "PythiaRecord":
         """From a Pythia object, or from its event record alone."""
         live = getattr(thing, "event", thing)
-        stop, unseen = live.size(), live.nFinal()
-        record = cls(live, [None] * stop, *np.zeros((3, stop), int))
-        start = needed = max(stop - int(_FIRST_READ * unseen), 0)
-        while start < stop:
-            record._read(start, stop)
-            status, mother = record.status[start:stop], record.mother[start:stop]
-            unseen -= np.count_nonzero(status > 0)
-            if origins:
-                needed = mother[np.abs(status) >= _DECAYS[0]].min(initial=needed)
-            start, stop = max(min(start - _FURTHER * (unseen > 0), needed), 0), start
-        if origins:  # A τ decays without having come from hadronisation.
-            mothers = record.mother[_is_decay_product(record.status)]
-            for i in set(mothers[record.pdg[mothers] == 0].tolist()):
-                record.pdg[i] = record.particles[i].id()
-        return record
+        columns = columns_of(live)
+        pdg, status, mother = (columns[name].astype(int) for name in ("id", "status", "mother1"))
+        late, fates = (status > 0) | (status <= -_HADRONISATION), np.full(len(status), BEAM)
+        decayed = mother[_is_decay_product(status)]
+        fates[decayed], made_at = 2, mother * late
+        late[decayed] = True  # A τ decays without having come from hadronisation.
+        ends_at = np.where(status > 0, 0, np.arange(len(status)))
+        history = History(pdg * late, fates, made_at, ends_at)
+        return cls(live, columns, np.flatnonzero(status > 0), history)
 
-    def _read(self, start: int, stop: int) -> None:
-        self.particles[start:stop] = particles = list(map(self.live.at, range(start, stop)))
-        self.status[start:stop] = status = _fetch(particles, "status", int)
-        chosen = self._at(
-            rows := start + np.flatnonzero((status > 0) | (status <= -_HADRONISATION))
-        )
-        self.pdg[rows], self.mother[rows] = (
-            _fetch(chosen, name, int) for name in ("id", "mother1")
-        )
-
-    def _at(self, rows: Array) -> list[Any]:
-        return list(map(self.particles.__getitem__, rows.tolist()))
-
-    @property
-    def history(self) -> History:
-        status = np.full(len(self.pdg), BEAM)
-        status[self.mother[_is_decay_product(self.status)]] = 2
-        ends_at = np.where(self.status > 0, 0, np.arange(len(status)))
-        return History(self.pdg, status, self.mother, ends_at)
+    def _vectors(self, names: tuple[str, ...]) -> Array:
+        return np.column_stack([self.columns[name] for name in names])
 
     def event(self, weight: float, origins: bool, distances: bool) -> Event:
-        chosen = self._at(final := np.flatnonzero(self.status > 0))
-        known = self.history.origins(final) if origins and chosen else {}
-        known["notes"] = (SHIFTED,) if (np.abs(self.status) == SHIFTED_COPY).any() else ()
-        if distances and chosen:
-            # The beams start at the collision, wherever that was put.
-            places = _vectors([self.live.at(1), *chosen], "xProd", "yProd", "zProd", "tProd")
-            known["distance"] = distance_from_origin(*(_FM_PER_MM * (places[1:] - places[0]).T))
-        momenta = real_array("momenta", _vectors(chosen))
-        return trusted(pdg=self.pdg[final], momenta=momenta, weight=weight, **known)
+        final = self.final
+        known = self.history.origins(final) if origins and len(final) else {}
+        shifted = (np.abs(self.columns["status"]) == SHIFTED_COPY).any()
+        known["notes"] = (SHIFTED,) if shifted else ()
+        if distances and len(final):
+            places = self._vectors(VERTEX)  # The beams, from row 1, start at the collision.
+            known["distance"] = distance_from_origin(*(_FM_PER_MM * (places[final] - places[1]).T))
+        momenta = real_array("momenta", self._vectors(MOMENTUM)[final])
+        return trusted(pdg=self.history.pdg[final], momenta=momenta, weight=weight, **known)
 
-    def update(self, old: Array, new: Array) -> None:
+    def update(self, new: Array) -> None:
         """Give the final particles new momenta. Decayed ones follow, with their decay vertices."""
-        particles, final, history = self.particles, np.flatnonzero(self.status > 0), self.history
-        momenta, places = np.zeros((2, len(self.pdg), 4))
-        momenta[final], momenta[followers(history, final), 3] = old, 1.0  # Each decays alone.
-        changes = follow(history, momenta, places, final, new)
+        old, at = self._vectors(MOMENTUM), self.live.at
+        changes = follow(self.history, old, np.zeros_like(old), self.final, new)
         rows = np.flatnonzero(~np.isnan(changes.momenta[:, 0]))
-        parents = rows[self.status[rows] < 0]
-        changes.momenta[parents] += _vectors(self._at(parents)) - momenta[parents]
-        for particle, p in zip(self._at(rows), changes.momenta[rows].tolist(), strict=True):
-            particle.p(*p)
-        for particle in self._at(np.flatnonzero(~np.isnan(changes.masses))):
+        for row, p in zip(rows.tolist(), changes.momenta[rows].tolist(), strict=True):
+            at(row).p(*p)
+        for particle in map(at, np.flatnonzero(~np.isnan(changes.masses)).tolist()):
             particle.m(particle.mCalc())
-        # Pythia finds a decay vertex from the proper time, and mothers stand before daughters.
-        flying = parents[_fetch(self._at(parents), "tau") != 0]
-        displaced: dict[int, Any] = dict.fromkeys(flying.tolist())
-        if not displaced:
-            return
-        daughters = np.flatnonzero(np.abs(self.status) >= _DECAYS[0])
-        for i, mother in zip(daughters.tolist(), self.mother[daughters].tolist(), strict=True):
-            if mother in displaced:
-                if displaced[mother] is None:
-                    displaced[mother] = particles[mother].vDec()
-                particles[i].vProd(displaced[mother])
-                displaced[i] = None
+        self._carry_vertices(rows[self.columns["tau"][rows] != 0])
+
+    def _carry_vertices(self, flying: Array) -> None:
+        """Pythia finds a decay vertex from the proper time, and mothers stand before daughters."""
+        mother, at = self.history.made_at, self.live.at
+        daughters = np.flatnonzero(np.abs(self.columns["status"]) >= _DECAYS[0])
+        displaced, size = np.zeros(len(mother), bool), -1
+        displaced[flying] = True
+        while size < len(carried := daughters[displaced[mother[daughters]]]):
+            displaced[carried], size = True, len(carried)
+        last, vertex = -1, None
+        for row, parent in zip(carried.tolist(), mother[carried].tolist(), strict=True):
+            if parent != last:
+                last, vertex = parent, at(parent).vDec()
+            at(row).vProd(vertex)
 
 
 def _is_decay_product(status: Array) -> Array:

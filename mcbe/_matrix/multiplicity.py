@@ -77,6 +77,13 @@ class EventCorrelation:
         except ValueError as error:
             raise ValueError(f"at n = {n}, {error}") from None
 
+    def inverses(self, bosons: Array) -> Array:
+        """The three 1/σ of each event, from its number of bosons."""
+        if self.law is None:
+            return self.typical.arguments(3)[0][None].repeat(len(bosons), axis=0)
+        sizes, where = np.unique(bosons, return_inverse=True)
+        return np.array([self.at(n).arguments(3)[0] for n in sizes.tolist()]).reshape(-1, 3)[where]
+
     def stored_law(self) -> dict[str, Any] | None:
         """σ's dependence on n, as JSON."""
         if self.law is None:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import mcbe
+from mcbe._events import pythia_columns
 
 pythia8mc = pytest.importorskip("pythia8mc")
 
@@ -74,3 +75,26 @@ def test_origins_are_those_of_pythia_s_own_record():
         ].any()
         assert event.primary[[q.status() < 91 for q in final]].all()
         assert (event.decay_group == -2).sum() >= 4  # the τ's daughters
+
+
+def test_the_copied_record_is_what_the_particles_say_and_a_strange_layout_is_not_trusted(
+    monkeypatch,
+):
+    pythia = pythia8mc.Pythia("", False)
+    for setting in "Print:quiet = on", "Beams:eCM = 900", "HardQCD:all = on":
+        pythia.readString(setting)
+    assert len(pythia_columns.columns_of(pythia.event)) == 0
+    pythia.init()
+    for _ in range(10):
+        assert pythia.next()
+        copied = pythia_columns._copied(pythia.event)
+        said = [tuple(getattr(q, name)() for name in copied.dtype.names) for q in pythia.event]
+        assert copied.tolist() == said
+    wrong = copied.dtype.fields | {"px": copied.dtype.fields["py"]}
+    formats, offsets = zip(*wrong.values(), strict=True)
+    wrong = dict(names=list(wrong), formats=formats, offsets=offsets, itemsize=copied.itemsize)
+    for name, fake in ("_address", id), ("_layout", lambda *_: np.dtype(wrong)):
+        with monkeypatch.context() as patch:
+            patch.setattr(pythia_columns, name, fake)
+            assert pythia_columns._copied(pythia.event) is None
+            assert pythia_columns.columns_of(pythia.event).tolist() == said

@@ -1,6 +1,7 @@
 """What a model of `symmetrise` is given: its settings, and events with each particle's role."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from mcbe._events.selection import Selection
 from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._particles import particles
 from mcbe._particles.event import FROM_LEPTON
+from mcbe._particles.particles import is_hadron
 from mcbe._permutations.exchange import Link
 from mcbe._support.chain_random import scramble
 from mcbe._support.checks import Array
-from mcbe._support.jit import inline
+from mcbe._support.jit import inline, kernel
 
 AXES = ("beam", "thrust")
 STEPS, MAX_STEPS = 48, 100_000
@@ -37,7 +39,7 @@ class Request:
         own = {"model": self.model, "axis": self.axis, "steps": self.steps}
         return self.correlation.settings() | asdict(self.selection) | own
 
-    @property
+    @cached_property
     def masses(self) -> Array:
         return np.array([particles.mass(code) for code in self.selection.species])
 
@@ -46,7 +48,7 @@ class Request:
         """For each species, the first one of about the same mass."""
         return np.argmax(np.abs(self.masses - self.masses[:, None]) < _SAME_MASS, axis=1)
 
-    @property
+    @cached_property
     def link(self) -> Link:
         return Link.of(self.correlation.typical, 3, 0.0)
 
@@ -66,17 +68,13 @@ class Task(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, request: Request) -> "Task":
-        selected, p = request.selection.slots(batch), batch.momenta
-        bosons, group = batch.total(selected >= 0), batch.origin("decay_group")
-        held = (batch.origin("ancestor_width") < NARROW) | (group == FROM_LEPTON)
-        mobile = (group >= 0) | (particles.are_hadrons(batch.pdg) & (group != FROM_LEPTON))
-        sizes, where = np.unique(bosons, return_inverse=True)
-        inverses = np.array([request.correlation.at(n).arguments(3)[0] for n in sizes.tolist()])
-        free = np.where(held, -1, selected)
-        bodies = np.where(mobile | (free >= 0), _leaders(batch.starts, group), -1)
-        strings, inverses = batch.origin("string"), inverses.reshape(-1, 3)[where]
+        selected, starts = request.selection.slots(batch), batch.starts
+        group, width = batch.origin("decay_group"), batch.origin("ancestor_width")
+        free = np.where((width < NARROW) | (group == FROM_LEPTON), -1, selected)
+        bodies, bosons = _bodies(starts, batch.pdg, group, free), batch.total(selected >= 0)
+        strings, inverses = batch.origin("string"), request.correlation.inverses(bosons)
         return cls(
-            batch.starts, p, selected, free, bodies, strings, batch.weights, bosons, inverses
+            starts, batch.momenta, selected, free, bodies, strings, batch.weights, bosons, inverses
         )
 
     def part(self, first: int, last: int) -> "Task":
@@ -92,13 +90,25 @@ class Task(NamedTuple):
         return values.repeat(np.diff(self.starts), axis=0)
 
 
-def _leaders(starts: Array, group: Array) -> Array:
-    """For each particle, the row within its event of the first one of its decay group."""
-    sizes, leader, rows = np.diff(starts), np.arange(len(group)), np.flatnonzero(group >= 0)
-    keys = np.arange(len(sizes)).repeat(sizes)[rows] * 2**32 + group[rows]
-    _, first, where = np.unique(keys, return_index=True, return_inverse=True)
-    leader[rows] = rows[first][where]
-    return np.asarray(leader - starts[:-1].repeat(sizes))
+@kernel
+def _bodies(starts: Array, pdg: Array, group: Array, free: Array) -> Array:
+    """`Task.bodies`. A decay group is one body, under its first row; so is each other hadron."""
+    bodies = np.full(len(pdg), -1)
+    for event in range(len(starts) - 1):
+        start, stop = starts[event], starts[event + 1]
+        # An open hash table of each group's first row, at most half full.
+        firsts = np.full(2 * (stop - start), -1)
+        for i in range(start, stop):
+            if group[i] >= 0:
+                place = 2 * group[i] % len(firsts)
+                while firsts[place] >= 0 and group[firsts[place]] != group[i]:
+                    place = (place + 1) % len(firsts)
+                if firsts[place] < 0:
+                    firsts[place] = i
+                bodies[i] = firsts[place] - start
+            elif free[i] >= 0 or (is_hadron(pdg[i]) and group[i] != FROM_LEPTON):
+                bodies[i] = i - start
+    return bodies
 
 
 class Draws(NamedTuple):
