@@ -47,14 +47,15 @@ def _copied(record: Any) -> Array | None:
     if (size := record.size()) < 3:
         return None
     ends = record.at(0), record.at(1), record.at(size - 1)
-    if type(ends[0]).__basicsize__ < object.__basicsize__ + ctypes.sizeof(ctypes.c_size_t):
+    kind: Any = type(ends[0])
+    if kind.__basicsize__ < object.__basicsize__ + ctypes.sizeof(ctypes.c_size_t):
         return None
     first, second, last = map(_address, ends)
     spacing = second - first
     # No address is followed before these show that they are those of a vector's elements.
     if not _SMALLEST <= spacing <= _LARGEST or last - first != (size - 1) * spacing:
         return None
-    if (layout := _layout(type(ends[0]), spacing)) is None:
+    if (layout := _layout(kind, spacing)) is None:
         return None
     columns = np.frombuffer(ctypes.string_at(first, size * spacing), layout)
     agrees = columns[-1].item() == tuple(getattr(ends[-1], name)() for name in _NAMES)
