@@ -1,7 +1,7 @@
 """The same pp events from every container, against the same command on events in memory.
 
-Times are those of whole processes, imports included. Events in memory come from a pickle, whose
-loading is not counted. Needs `pythia`.
+Times are those of whole processes, imports included, and the best of three. Events in memory come
+from a pickle, whose loading is not counted. Needs `pythia`.
 """
 
 import pickle
@@ -17,7 +17,6 @@ import mcbe
 
 SHAPE = "direct='resonances', jobs=1, rng=1"
 CALLS = {
-    "weigh, σ = 0.1": f"mcbe.weigh(events, 0.1, {SHAPE}).log_weight.sum()",
     "weigh, σ = 0.02": f"mcbe.weigh(events, 0.02, {SHAPE}).log_weight.sum()",
     "symmetrise": f"mcbe.symmetrise(events, 0.1, {SHAPE}).moved",
     "correlate": "mcbe.correlate(events, q_max=1).value.sum()",
@@ -46,7 +45,8 @@ if not paths[-1].exists():
     for path in paths[1:]:
         mcbe.symmetrise(events, 0.1, strength=0, steps=4, output=path, overwrite=True)
 for name, call in CALLS.items():
-    values, times = np.transpose([run(call, path) for path in paths])
+    rounds = [[run(call, path) for path in paths] for _ in range(size(3, 1))]
+    values, times = np.min(rounds, axis=0).T
     assert np.allclose(values, values[0], rtol=1e-6), values
     rows.append([name, *times[:1].tolist(), *(times[1:] / times[0]).tolist()])
 print(table(["command", "in memory (s)", "ROOT", "Parquet", "CSV"], rows))

@@ -157,9 +157,14 @@ class Job:
 
 
 def _copy(data: bytes, writer: HepMCWriter) -> None:
-    texts = data.split(b"\0")
-    for header, text in zip(texts[::2], texts[1::2], strict=True):
-        writer.copy(header, text)
+    """Headers and events alternate, with a zero between. `find` is far quicker than `split`."""
+    start = 0
+    while start < len(data):
+        middle = data.index(b"\0", start)
+        stop = data.find(b"\0", middle + 1)
+        stop = len(data) if stop < 0 else stop
+        writer.copy(data[start:middle], data[middle + 1 : stop])
+        start = stop + 1
 
 
 def _write(path: Path, pieces: Iterable[bytes], settings: dict[str, Any]) -> None:
