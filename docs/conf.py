@@ -24,6 +24,8 @@ nb_merge_streams = True
 nb_execution_excludepatterns = [] if importlib.util.find_spec("pythia8mc") else ["*event_loop*"]
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 napoleon_attr_annotations = False
+napoleon_use_param = False  # Parameters that share a description stay on one line.
+smartquotes_action = "qe"  # --option keeps its two hyphens.
 napoleon_custom_sections = [("Attributes", "params_style")]
 
 

@@ -15,6 +15,15 @@ from mcbe._cli import options
 
 # These take about as long to compile as the methods before them in the demo do to compile and run.
 _SECOND_CORE = "sis", "sweep", "annealed", "sequential"
+# ρ⁰ → π⁺π⁻, since a table has no ancestry to trace.
+_DECAY = """HepMC::Asciiv3-START_EVENT_LISTING
+E 0 1 3
+U GEV MM
+P 1 0 113 0 0 0 0.78 0.78 2
+P 2 1 211 0.364 0 0 0.39 0.14 1
+P 3 1 -211 -0.364 0 0 0.39 0.14 1
+HepMC::Asciiv3-END_EVENT_LISTING
+"""
 
 
 def alongside(methods: list[Any]) -> Callable[[], Iterator[Any]]:
@@ -78,6 +87,7 @@ def _permutations() -> None:
     for method in "sis", "annealed", mcbe.estimators.Sweep(8), mcbe.estimators.Sweep(8192):
         mcbe.estimate(mcbe.correlation_matrix(momenta, 0.3), method, samples=2, rng=rng)
     mcbe.estimate(mcbe.correlation_matrix(momenta[:20], 0.3, sparse=True), "exact")
+    mcbe.estimate(mcbe.correlation_matrix([0, 0.1, 9, 9.1], 0.3), "exact")
 
 
 def _generation() -> None:
@@ -104,6 +114,8 @@ def _events() -> None:
         mcbe.symmetrise(text, 0.1, axis="thrust", steps=4, output=record, rng=0)
         mcbe.symmetrise(record, 0.1, steps=4, draws=50, output=again, rng=0)
         mcbe.correlate(again, mcbe.weigh(again, 0.1, rng=0), observable="three-pion")
+        record.write_text(_DECAY)
+        list(mcbe.read_events(record))
 
 
 # About equally long, two by two.

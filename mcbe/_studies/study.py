@@ -63,9 +63,10 @@ def study(
 
     Returns
     -------
-    A dataset over (estimator, family, n, budget) with `bias`, `variance`, `rmse`, `coverage`,
-    `ess`, `pareto_k`, `variance_time`, `rate` and more, each with a description. The `run_*`
-    variables add (event, replicate). Where a method refuses, values are NaN and `refusal` says why.
+    xarray.Dataset
+        Over (estimator, family, n, budget), with `bias`, `variance`, `rmse`, `coverage`, `ess`,
+        `pareto_k`, `variance_time`, `rate` and more, each with a description. The `run_*` variables
+        add (event, replicate). Where a method refuses, values are NaN and `refusal` says why.
 
     Raises
     ------
