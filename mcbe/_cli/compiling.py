@@ -88,6 +88,7 @@ def _permutations() -> None:
         mcbe.estimate(mcbe.correlation_matrix(momenta, 0.3), method, samples=2, rng=rng)
     mcbe.estimate(mcbe.correlation_matrix(momenta[:20], 0.3, sparse=True), "exact")
     mcbe.estimate(mcbe.correlation_matrix([0, 0.1, 9, 9.1], 0.3), "exact")
+    mcbe.gradient(mcbe.correlation_matrix(momenta[:6], 1), method="annealed", samples=256, rng=rng)
 
 
 def _generation() -> None:
@@ -99,10 +100,12 @@ def _generation() -> None:
         (stats.norm(), "field"),
     ):
         mcbe.generate(source, 3, 16, sigma=0.5, sampler=sampler, rng=0)
+    mcbe.generate(stats.norm(), stats.poisson(1), 16, sigma=0.1, rng=0)
 
 
 def _events() -> None:
     import numpy as np
+    import pyhepmc
 
     table = dict(
         zip(["px", "py", "pz"], np.random.default_rng(0).normal(0, 0.3, (3, 20_000)), strict=True)
@@ -115,7 +118,8 @@ def _events() -> None:
         mcbe.symmetrise(record, 0.1, steps=4, draws=50, output=again, rng=0)
         mcbe.correlate(again, mcbe.weigh(again, 0.1, rng=0), observable="three-pion")
         record.write_text(_DECAY)
-        list(mcbe.read_events(record))
+        with pyhepmc.open(record) as events:
+            list(mcbe.read_events(events))
 
 
 # About equally long, two by two.

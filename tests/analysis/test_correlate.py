@@ -97,7 +97,8 @@ def test_fits_recover_known_shapes_and_know_a_wrong_one():
     assert (
         np.abs(np.subtract(result.fit.radii, [2, 1, 1.5])) < 4 * np.array(result.fit.radii_error)
     ).all()
-    assert max(result.fit.radii_error) < 0.12
+    swapped = np.subtract(result.fit.radii[:2], [1, 2]) / result.fit.radii_error[:2]
+    assert (np.abs(swapped) > 5).all(), "the errors must be small enough to tell out from side"
     sample = events(3000, 2, 0)
     wrong = mcbe.correlate(sample, mcbe.weigh(sample, 0.15, alpha=1), alpha=2)
     assert not wrong.fit.valid and wrong.fit.chi2 > 3 * wrong.fit.ndf and "poor" in str(wrong)
