@@ -16,6 +16,7 @@ from mcbe._analysis.fitting.curve import Fit, fit_of, minimise, shape
 from mcbe._analysis.fitting.measurement import Measurement, read_measurement
 from mcbe._events.selection import Species, boson_codes
 from mcbe._support.checks import Array, ignored, positive
+from mcbe._support.threads import serial_blas
 
 # The curve's mean over a bin is taken at this many of Gauss's points.
 _POINTS = 12
@@ -102,7 +103,8 @@ def fit(
         doubts += ignored(["species"], "it matters only to --coulomb")
     if reading.observable not in (None, "correlation"):
         doubts.append(f"the table says that it holds {reading.observable}, and not C(Q)")
-    found = _fitted(data, exponent, code if coulomb else None)
+    with serial_blas:  # On a busy machine, its threads make the Coulomb fit ten times as slow.
+        found = _fitted(data, exponent, code if coulomb else None)
     if found.strength > 1 + 2 * found.strength_error:
         doubts.append("λ is above 1, which is the most that symmetrise can be asked for")
     return replace(found, warnings=(*found.warnings, *doubts), notes=reading.notes)
