@@ -58,6 +58,19 @@ def test_bad_measurements_are_refused():
             read_measurement(rows)
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("q,value,error\n0.1,1.6,0.1\n,1.5,0.1\n", "value 1.5 has no Q"),
+        ("dependent_variables: []\n", "'independent_variables' is missing"),
+    ],
+)
+def test_a_damaged_table_names_its_fault(text, cause, tmp_path):
+    (path := tmp_path / "table").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_measurement(path)
+
+
 def peak(q, strength=0.6, radius=1.0, alpha=2.0):
     return 1 + strength * np.exp(-((q * radius / HBAR_C) ** alpha))
 

@@ -186,8 +186,8 @@ def _snapped(low: Array, high: Array) -> tuple[Array, Array]:
 
 
 def _checked(data: Measurement, span: tuple[float, float], variable: Variable) -> Measurement:
-    if np.isnan(data.low + data.high)[np.isfinite(data.value)].any():
-        raise ValueError("a row has a value but no Q")
+    if (unplaced := np.isnan(data.low + data.high) & np.isfinite(data.value)).any():
+        raise ValueError(f"the row with the value {data.value[unplaced][0]:g} has no Q")
     # mcbe marks an empty bin by NaN, or in a histogram by an error of 0.
     filled = np.isfinite(data.value + data.error) & ((data.error > 0) | (not variable.settings))
     rows = np.array(data)[:, filled]

@@ -19,7 +19,11 @@ def read(text: str) -> Iterator[Variable]:
     except yaml.YAMLError as error:
         raise ValueError(f"it is not valid YAML: {' '.join(str(error).split())}") from None
     except (KeyError, TypeError, AttributeError) as error:
-        raise ValueError(f"it is not laid out as a HEPData table is ({error!r})") from None
+        fault = f"{error} is missing" if isinstance(error, KeyError) else "an entry is malformed"
+        raise ValueError(
+            f"it is not laid out as a HEPData table is: {fault}. Each variable needs a 'header' "
+            "and 'values', and each key a colon and a plain space after it"
+        ) from None
 
 
 def _variables(table: dict[str, Any]) -> Iterator[Variable]:
