@@ -1,12 +1,16 @@
 import json
 import shlex
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from samples import gas, write
 from support import long
 
 import mcbe
+from mcbe._analysis.fitting.measurement import Measurement
+from mcbe._analysis.tuning.response import ClosedForm
+from mcbe._analysis.tuning.search import Limits, search
 from mcbe._analysis.tuning.simulator import Simulator
 from mcbe._cli import main
 
@@ -24,6 +28,39 @@ def test_known_parameters_come_back_from_other_events(model):
     assert abs(result.sigma - 0.13) < 4 * result.sigma_error < 0.04
     assert abs(result.strength - 0.6) < 4 * result.strength_error < 0.35
     assert result.chi2 < 3.5 * result.ndf and result.ndf == 9
+
+
+class GaussianRuns:
+    """Runs that give a peak without noise, and in a box also jump by this many errors."""
+
+    def __init__(self, jump):
+        edges, self.jump = np.linspace(0, 0.5, 21), jump
+        self.q = (edges[:-1] + edges[1:]) / 2
+        self.data = Measurement(edges[:-1], edges[1:], self.peak(0.15, 0.6), np.full(20, 0.01))
+
+    def peak(self, sigma, strength):
+        return 1 + strength * np.exp(-((self.q / sigma) ** 2))
+
+    def closed_form(self):
+        ones = np.ones((20, 1))
+        return ClosedForm(np.ones((21, 20)), ones[:, 0], self.q[:, None], ones, lambda _: 1.0)
+
+    def __call__(self, points):
+        values = np.array([self.peak(np.exp(point[0]), point[1]) for point in points])
+        if len(points) > 1:
+            values += self.jump * 0.01 * np.random.default_rng(1).normal(size=values.shape)
+        return np.repeat(values[:, None], 21, axis=1)
+
+
+@pytest.mark.parametrize("jump", [0, 1, 4])
+def test_runs_that_follow_no_smooth_curve_get_a_warning(jump):
+    runs = GaussianRuns(jump)
+    limits = Limits(np.array([-4.0, 0, 2, 0, 1]), np.array([-0.5, 1, 2, 0, 1]))
+    found = search(runs, runs.data, limits)
+    assert ("no smooth curve" in str(found.doubts)) == (jump == 4)
+    if not jump:
+        assert found.point[:2] == pytest.approx([np.log(0.15), 0.6], abs=1e-3)
+        assert not found.doubts
 
 
 def test_the_command_resumes_and_reproduces(tmp_path, monkeypatch):

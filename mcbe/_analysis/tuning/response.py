@@ -134,6 +134,12 @@ class Surface:
         rest = np.tensordot(self._terms(point), self._coefficients, 1)
         return np.asarray(self.form(point) + rest)
 
+    def roughness(self, error: Array) -> float:
+        """The runs' root mean square distance from it, in units of `error` and their own noise."""
+        misfit = np.moveaxis(self._misfit, 1, 0)
+        squares = misfit[0] ** 2 / (error**2 + jackknife_error(misfit) ** 2)
+        return math.sqrt(squares.sum(axis=0).mean() / self._freedom)
+
     def excess_misfit(self, response: Array) -> Array:
         """The covariance that the rows of `response` get from the runs' scatter about a quadratic.
 

@@ -42,6 +42,8 @@ _INSIDE, _SHRINK = 1.2, 0.6
 # The check fails if it would move a parameter by this many of its own errors, and also by the
 # second share of the parameter's error.
 _SIGNIFICANT, _HARMFUL = 3.0, 0.5
+# Noise puts runs under one error from the quadratic. At this many, its slopes are in doubt.
+_UNEVEN = 2.0
 
 
 class Limits(NamedTuple):
@@ -206,6 +208,11 @@ class _Trial:
                 lower, upper = (np.exp(ends) if i == _SIGMA else ends).tolist()
                 intervals[NAMES[i]] = lower, upper
         doubts += [lopsided_doubt(intervals)] if intervals else []
+        if self.surface.roughness(self.runs.data.error) > _UNEVEN:
+            doubts.append(
+                "the runs around the result follow no smooth curve, so its errors and intervals "
+                "can be far too small; free fewer parameters"
+            )
         return Found(self.point, covariance, curve, intervals, doubts)
 
     def _unbounded(self) -> minuit.Minimum:
