@@ -45,11 +45,20 @@ def references(spread, seed):
     return found
 
 
+def levy(alpha, radius):
+    return lambda out, side, long, q: 1 + 0.8 * np.exp(-((q * radius / HBAR_C) ** alpha))
+
+
+def large_levy(seed):
+    """The pulls of a Lévy fit to enough pairs for it to be nearly linear, and whether it warns."""
+    sample, plain = pairs_with(levy(1.3, 3), 400_000, [options.seed, seed, 5], (0.01, 0.04, 0.16))
+    fit = mcbe.correlate(sample, reference=plain, q_max=0.7, bins=70, alpha="free").fit
+    pulls = [(getattr(fit, k) - x) / getattr(fit, f"{k}_error") for k, x in LEVY.items()]
+    return pulls, [bool(fit.warnings)] * 3
+
+
 def shapes(seed):
     """Pulls of four fits, whether each has a warning, and whether a wrong shape is valid."""
-
-    def levy(alpha, radius):
-        return lambda out, side, long, q: 1 + 0.8 * np.exp(-((q * radius / HBAR_C) ** alpha))
 
     def fitted(shape, stream, count=50_000, spreads=(0.1,), **more):
         sample, plain = pairs_with(shape, count, [options.seed, seed, stream], spreads)
@@ -77,9 +86,16 @@ def shapes(seed):
 
 def describe(name, pulls, warned):
     z, every = pulls[~warned & np.isfinite(pulls)], pulls[np.isfinite(pulls)]
-    shares = [np.mean(np.abs(x) < k) for x, k in ((z, 1), (z, 1.96), (every, 1.96))]
-    moments = f"{z.mean():+.2f}", f"{z.std():.2f}"
-    return [name, f"{warned.mean():.0%}", len(z), *moments, *(f"{x:.1%}" for x in shares)]
+    row, overall = [name, f"{warned.mean():.0%}", len(z)], f"{np.mean(np.abs(every) < 1.96):.1%}"
+    if not len(z):
+        return [*row, *"----", overall]
+    shares = (f"{np.mean(np.abs(z) < k):.1%}" for k in (1, 1.96))
+    return [*row, f"{z.mean():+.2f}", f"{z.std():.2f}", *shares, overall]
+
+
+def large_levy_rows(pool):
+    pulls, warned = np.transpose(list(pool.map(large_levy, range(size(150, 2)))), (1, 2, 0))
+    return list(map(describe, [f"large Lévy {x}" for x in "λRα"], pulls, warned > 0))
 
 
 def coverage(pool, spread):
@@ -105,6 +121,6 @@ if __name__ == "__main__":
         names = ["Gaussian λ", "Gaussian R", "3-d λ"]
         names += [f"{kind} {x}" for kind in ("Lévy", "small Lévy") for x in "λRα"]
         names += ["R out", "R side", "R long"]
-        print(table(HEADER, list(map(describe, names, pulls.T, warned.T))))
+        print(table(HEADER, [*map(describe, names, pulls.T, warned.T), *large_levy_rows(pool)]))
         print(f"{fooled.sum()} of {len(fooled)} fits to a wrong shape are valid", flush=True)
         coverage(pool, 0.45), coverage(pool, 0.28)
