@@ -16,13 +16,12 @@ from mcbe._cli import options
 # These take about as long to compile as the methods before them in the demo do to compile and run.
 _SECOND_CORE = "sis", "sweep", "annealed", "sequential"
 # ρ⁰ → π⁺π⁻, since a table has no ancestry to trace.
-_DECAY = """HepMC::Asciiv3-START_EVENT_LISTING
+_DECAY = b"""HepMC::Asciiv3-START_EVENT_LISTING
 E 0 1 3
 U GEV MM
 P 1 0 113 0 0 0 0.78 0.78 2
 P 2 1 211 0.364 0 0 0.39 0.14 1
 P 3 1 -211 -0.364 0 0 0.39 0.14 1
-HepMC::Asciiv3-END_EVENT_LISTING
 """
 
 
@@ -105,7 +104,8 @@ def _generation() -> None:
 
 def _events() -> None:
     import numpy as np
-    import pyhepmc
+
+    from mcbe._formats.hepmc import library
 
     table = dict(
         zip(["px", "py", "pz"], np.random.default_rng(0).normal(0, 0.3, (3, 20_000)), strict=True)
@@ -117,9 +117,7 @@ def _events() -> None:
         mcbe.symmetrise(text, 0.1, axis="thrust", steps=4, output=record, rng=0)
         mcbe.symmetrise(record, 0.1, steps=4, draws=50, output=again, rng=0)
         mcbe.correlate(again, mcbe.weigh(again, 0.1, rng=0), observable="three-pion")
-        record.write_text(_DECAY)
-        with pyhepmc.open(record) as events:
-            list(mcbe.read_events(events))
+    list(mcbe.read_events([library.parsed(_DECAY, 3)]))
 
 
 # About equally long, two by two.
