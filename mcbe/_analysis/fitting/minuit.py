@@ -1,5 +1,6 @@
 """Least squares and profiles with MINUIT (James and Roos, 1975). Only this module uses iminuit."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ _LOPSIDED = 1.25
 # No profile is needed while χ², two errors away along a straight line, is within this share of 4.
 _PARABOLIC = 0.3
 _AT_LIMIT = 1e-4
+# The χ² where the curve overflows, since MINUIT needs a finite one.
+_HOPELESS = 1e300
 
 
 class Problem(NamedTuple):
@@ -23,8 +26,8 @@ class Problem(NamedTuple):
 
     def cost(self, values: Array) -> float:
         with np.errstate(all="ignore"):
-            squares = np.square(self.residuals(values)).sum()
-            return float(np.nan_to_num(squares, nan=1e300, posinf=1e300))
+            squares = float(np.square(self.residuals(values)).sum())
+        return squares if math.isfinite(squares) else _HOPELESS
 
     def minimised(self, start: Array, errordef: float = 1.0) -> Any:
         from iminuit import Minuit

@@ -1,6 +1,5 @@
 """Which column of a table, tree or array has which role."""
 
-import itertools
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -101,11 +100,14 @@ def _collection(
 ) -> tuple[str, dict[str, str]]:
     """The prefix of the generator's particles, and their columns by role."""
     collections: dict[str, dict[str, str]] = {}
+    ending_in: dict[str, list[tuple[str, str]]] = {}
+    for name in names:
+        for cut in [0, *(mark.end() for mark in re.finditer(r"[_./]", name))]:
+            ending_in.setdefault(_plain(name[cut:]), []).append((name[: max(cut - 1, 0)], name))
     for role, aliases in (PER_PARTICLE | _RELATION).items():
-        for alias, name in itertools.product(aliases, names):
-            for cut in [0, *(mark.end() for mark in re.finditer(r"[_./]", name))]:
-                if _plain(name[cut:]) == alias:
-                    collections.setdefault(name[: max(cut - 1, 0)], {}).setdefault(role, name)
+        for alias in aliases:
+            for prefix, name in ending_in.get(alias, []):
+                collections.setdefault(prefix, {}).setdefault(role, name)
     whole = {p: roles for p, roles in collections.items() if _is_complete(roles | given)}
     if wanted is not None:
         return wanted, collections[choice("collection", wanted, whole)]
