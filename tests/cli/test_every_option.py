@@ -180,6 +180,7 @@ def outcome(inputs, tmp_path, monkeypatch):
         workers, "dask_client", lambda x: contextlib.nullcontext(x and CASES["executor"])
     )
     monkeypatch.setattr("mcbe._analysis.tuning.tune.search", one_run)
+    monkeypatch.setattr("mcbe._analysis.fitting.minuit.Minimum.lopsided", lambda *_: None)
     monkeypatch.setattr("mcbe._cli.compiling._PARTS", [list] * 5)
     monkeypatch.setattr(options, "save_figure", lambda figure, path: path.touch())
     for name in mcbe.plots.__all__:

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -50,9 +51,8 @@ def test_two_particle_correlation_against_exact_reweighting():
         return ((q >= [0, 0.2, 0.4, 0.8, 1.6]) & (q < [0.2, 0.4, 0.8, 1.6, 9])).sum(axis=1)
 
     plain = source.rvs(size=(15000, 6), random_state=0)
-    w = np.array(
-        [mcbe.estimate(mcbe.correlation_matrix(p, **options), "exact").value for p in plain]
-    )
+    A = np.array([mcbe.correlation_matrix(p, **options) for p in plain])
+    w = sum(A[:, range(6), order].prod(axis=1) for order in itertools.permutations(range(6)))
     expected = w @ counts(plain) / w.sum()
     variance = w**2 @ (counts(plain) - expected) ** 2 / w.sum() ** 2
     result = mcbe.generate(source, 6, 15000, rng=0, **options)

@@ -21,7 +21,7 @@ OPTIONS = {"method": "sis", "rng": 5}
 def run(tmp_path_factory):
     """An event file, and the CSV of an unbroken run with sampled weights."""
     folder = tmp_path_factory.mktemp("run")
-    source = write(folder / "events", toy_events(520, size=24), "hepmc3")
+    source = write(folder / "events", toy_events(300, size=24), "hepmc3")
     weights = mcbe.weigh(source, 0.2, output=folder / "w.csv", **OPTIONS)
     assert np.median(weights.rel_error) > 1e-4
     return source, (folder / "w.csv").read_text()
