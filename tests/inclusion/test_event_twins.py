@@ -1,5 +1,6 @@
 """The kernels that work on events, against plain versions that read as their formulas."""
 
+import copy
 import itertools
 import math
 
@@ -16,6 +17,8 @@ from mcbe._events.selection import Selection
 from mcbe._inclusion.generating import cycle_chain, field_chain
 from mcbe._inclusion.generating.walkers import _moments
 from mcbe._inclusion.symmetrising.close_pairs import close_pairs
+from mcbe._inclusion.symmetrising.global_model.chain import overlaps
+from mcbe._inclusion.symmetrising.global_model.spectrum import Spectrum
 from mcbe._inclusion.symmetrising.task import Request, Task
 from mcbe._inclusion.weighing.event_weight import _small_blocks
 from mcbe._matrix.correlation import Metric
@@ -113,6 +116,104 @@ def test_a_particle_s_field_given_the_others(seed, alpha):
     assert field_chain._remove_first(chain, n, row, np.zeros(n)) == plain
     assert field_chain._condition(chain, n - 1, p[0], shape, row) == plain
     np.testing.assert_allclose(np.triu(chain.factor[:-1, :-1]).T @ chain.z[:-1], field[1:])
+
+
+class PlainField:
+    """Particles and their field, with each conditional law from a linear solve."""
+
+    def __init__(self, state):
+        self.p, self.field = self.held(state)
+
+    @staticmethod
+    def held(state):
+        n = state.n[0]
+        return state.p[0, :n].copy(), np.triu(state.factor[0, :n, :n]).T @ state.z[0, :n]
+
+    def law(self, point):
+        A = mcbe.correlation_matrix([*self.p, point], 1.0)
+        A += field_chain.NUGGET * np.eye(len(A))
+        slope = np.linalg.solve(A[:-1, :-1], A[-1, :-1])
+        return slope @ self.field, A[-1, -1] - slope @ A[-1, :-1]
+
+    def weight(self, point):
+        mean, variance = self.law(point)
+        return abs(mean) ** 2 + variance
+
+    def pop(self, i):
+        point, self.p, self.field = self.p[i], np.delete(self.p, i, 0), np.delete(self.field, i)
+        return point
+
+    def append(self, point, rng):
+        """The innovation is the kernel's own draw, whose law the exact moments check."""
+        (mean, variance), z = self.law(point), np.zeros(1, complex)
+        alone = field_chain.Chain(np.zeros((1, 2)), np.zeros((1, 1)), z)
+        field_chain._append(alone, 0, point, np.zeros(1), complex(mean), variance, rng)
+        self.p = np.vstack([self.p, point])
+        self.field = np.append(self.field, mean + variance**0.5 * z)
+
+    def check(self, state):
+        for theirs, ours in zip(self.held(state), (self.p, self.field), strict=True):
+            np.testing.assert_allclose(theirs, ours, atol=1e-6)
+
+
+def field_of_four(rng):
+    empty = np.zeros((1, 12, 12)), np.zeros((1, 12), complex)
+    state = field_chain.State(np.array([4]), rng.normal(size=(1, 12, 2)), *empty)
+    field_chain.build(state, shape := field_chain.Shape(2.0, 1.0), rng)
+    return state, shape, PlainField(state), copy.deepcopy(rng)
+
+
+@given(seeds)
+def test_moving_particles_in_a_field(seed):
+    rng = np.random.default_rng(seed)
+    trials, log_ratios = rng.normal(size=(4, 2, 2)), rng.normal(size=4)
+    state, shape, plain, same = field_of_four(rng)
+    for offers, log_ratio in zip(trials, log_ratios, strict=True):
+        point = plain.pop(0)
+        for offer, odds in zip(offers, [math.exp(log_ratio), 1], strict=True):
+            if same.random() < odds * plain.weight(offer) / plain.weight(point):
+                point = offer
+        plain.append(point, same)
+    field_chain.move_particles(state, shape, trials, log_ratios, rng)
+    plain.check(state)
+
+
+@given(seeds)
+def test_births_and_deaths_in_a_field(seed):
+    rng = np.random.default_rng(seed)
+    births, odds = rng.normal(size=(1, 8, 2)), rng.uniform(0.2, 1, 12)
+    state, shape, plain, same = field_of_four(rng)
+    for point in births[0]:
+        if same.random() < 0.5:
+            if same.random() < odds[len(plain.p)] * plain.weight(point):
+                plain.append(point, same)
+        elif len(plain.p):
+            last = (fewer := copy.deepcopy(plain)).pop(-1)
+            if same.random() < 1 / (odds[len(fewer.p)] * fewer.weight(last)):
+                plain = fewer
+    field_chain.change_multiplicity(state, shape, births, odds, rng)
+    plain.check(state)
+
+
+def test_overlaps_before_and_after_a_draw_from_the_spectrum():
+    """Rapidities this narrow are drawn afresh, so a draw gives the overlap of mixed events."""
+    rng, count = np.random.default_rng(0), 3000
+    clumps = rng.normal(0, [0.2, 0.2, 0.04], (count, 1, 3))
+    p = on_shell((clumps + rng.normal(0, [0.1, 0.1, 0.02], (count, 2, 3))).reshape(-1, 3))
+    pt, y = np.hypot(p[:, 0], p[:, 1]), np.arctanh(p[:, 2] / p[:, 3])
+    spectrum = Spectrum.of([(pt, y, np.ones(len(p)))])
+    starts, frames = np.arange(0, len(p) + 1, 2), np.tile(np.eye(3), (count, 1, 1))
+    link = Link(np.full(3, 1 / 0.2), int(Metric.INVARIANT), 1.0, 0.0, 0.0)
+    slots, normal = np.zeros(len(p), int), spectrum.normal_of(0, y)
+    before, drawn = overlaps(starts, p, slots, normal, frames, spectrum, link).T
+
+    def plain(others):
+        return np.exp(-((p[::2] - others) ** 2 @ [1, 1, 1, -1]) / 0.2**2)
+
+    np.testing.assert_allclose(before, plain(p[1::2]), atol=1e-5)
+    mixed = np.mean([plain(np.roll(p[1::2], k, axis=0)) for k in range(1, 5)], axis=0)
+    error = math.hypot(stats.sem(drawn), stats.sem(mixed))
+    assert abs(drawn.mean() - mixed.mean()) < 4 * error < before.mean() - drawn.mean()
 
 
 def pairs(rng, count=20_000):
