@@ -73,7 +73,11 @@ def failures(mutations, tests, *flags):
 
 
 def attempt(mutation, tests):
-    if found := tests and failures([mutation], tests, "-x"):
+    found = failures([mutation], tests, "-x")
+    # A test that fails by chance has caught nothing, so a new catcher must fail again.
+    if found and found != tests:
+        found = failures([mutation], found[:1])
+    if found:
         catchers[str(mutation)] = found[0]
         CATCHERS.write_text(json.dumps(catchers, indent=1))
     print("caught" if found else "passed", *mutation[:2], found[:1], file=sys.stderr, flush=True)
@@ -81,8 +85,9 @@ def attempt(mutation, tests):
 
 
 def is_caught_nearby(mutation):
-    known = [catchers[str(mutation)]] if str(mutation) in catchers else []
-    return attempt(mutation, known) or attempt(mutation, nearest[mutation])
+    if str(mutation) in catchers and attempt(mutation, [catchers[str(mutation)]]):
+        return True
+    return attempt(mutation, nearest[mutation])
 
 
 def culprit(mutations, test):

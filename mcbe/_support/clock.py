@@ -136,7 +136,7 @@ def say(text: str) -> None:
     if "tqdm" in sys.modules:
         sys.modules["tqdm"].tqdm.write(text, file=sys.stderr)
     elif sys.stderr is not None:
-        print(text, file=sys.stderr, flush=True)
+        print(f"{text}\n", end="", file=sys.stderr, flush=True)  # Whole, among several workers.
 
 
 def refuse_hours(what: str, seconds: float, remedy: str) -> None:

@@ -1,10 +1,11 @@
 """Reaching `rtol` without bias, weighing the evidence of pilots, and leaving compiling untimed."""
 
-import time
+from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pytest
+from numba.extending import overload
 from scipy import stats
 from support import event
 
@@ -12,6 +13,7 @@ import mcbe
 from mcbe._permutations.sweep.rows import scaled
 from mcbe._permutations.sweep.sweep import Sweeper
 from mcbe._sampling.stages import Target
+from mcbe._support import clock
 from mcbe.estimators import Sampler
 from mcbe.estimators._sweep import Strain, sweep_sampler
 
@@ -54,14 +56,26 @@ def test_a_wider_run_outweighs_the_doubt_of_a_narrow_pilot(pilot_width, flagged)
     assert bool(outcome.doubts) == flagged
 
 
-def test_compiling_is_neither_timed_nor_counted_against_the_limit():
+def test_compiling_is_neither_timed_nor_counted_against_the_limit(monkeypatch):
+    """On a clock that moves only while the compiler works, and by a quarter of a second after."""
+    moments = []
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: sum(moments)))
+
+    def slow_to_compile():
+        pass
+
+    @overload(slow_to_compile)
+    def _():
+        moments.append(64.0)
+        return lambda: None
+
     class Compiling:
         name = "compiling"
 
         def prepare(self, A, rng):
-            numba.njit(lambda x: np.sort(x).sum())(A[0].copy())
+            numba.njit(lambda: slow_to_compile())()
+            moments.append(0.25)
             return Sampler(skewed, batch=16, samples=64)
 
-    began = time.perf_counter()
-    result = mcbe.estimate(event(3), Compiling(), max_seconds=0.3, rng=0)
-    assert result.seconds < (time.perf_counter() - began) / 4 and result.samples == 64
+    result = mcbe.estimate(event(3), Compiling(), max_seconds=10, rng=0)
+    assert sum(moments) > 64 and result.seconds == pytest.approx(0.25) and result.samples == 64

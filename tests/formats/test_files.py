@@ -185,3 +185,18 @@ def test_what_is_assumed_of_a_table_or_a_list_of_files_is_said(tmp_path):
     (tmp_path / "link.csv").symlink_to(path)
     with pytest.raises(ValueError, match="given twice"):
         mcbe.weigh([path, tmp_path / "link.csv"], 0.2)
+
+
+def test_events_07_and_7_are_two_events(tmp_path):
+    rows = [f"{label},211,0.1,0.2,0.3" for label in ["5", "6", "07", "7", "8"]]
+    (path := tmp_path / "p.csv").write_text("\n".join(["event,pdg,px,py,pz", *rows, ""]))
+    assert [str(event.number) for event in mcbe.read_events(path)] == ["5", "6", "07", "7", "8"]
+
+
+def test_files_made_with_different_settings_are_warned_of(tmp_path):
+    paths = [tmp_path / f"{i}.csv" for i in range(3)]
+    for seed, (path, sigma) in enumerate(zip(paths, [0.1, 0.1, 0.2], strict=True)):
+        mcbe.symmetrise(toy_events(8, 10, seed), sigma, output=path, rng=0)
+    assert "different settings" not in str(mcbe.weigh(paths[:2], 0.1).warnings)
+    with pytest.warns(UserWarning, match="different settings"):
+        assert "different settings" in str(mcbe.weigh(paths[1:], 0.1).warnings)

@@ -8,6 +8,7 @@ from support import on_shell
 
 import mcbe
 from mcbe import known
+from mcbe._inclusion.weighing.unweight import accept_reject
 from mcbe._sampling import arviz_adapter
 from mcbe.estimators import Sampler
 
@@ -123,6 +124,12 @@ def test_unweighting_gives_the_symmetrised_distribution(options):
     assert len(squares) == len(result) and 0 < result.efficiency < 1 and result.repeats > 0
     assert abs(pull(squares, known.gaussian_source(4, 1, 1.0, 0.7).mean_square, result.ess)) < 4
     assert abs(pull(squares, 1.0, result.ess)) > 4
+
+
+def test_an_event_s_mean_number_of_copies_is_its_weight_over_the_bound():
+    weights = np.array([0.2, 1.4, 2.6, 5.5])
+    copies = accept_reject(weights.repeat(4000), 2.0, np.random.default_rng(0)).reshape(4, -1)
+    assert (abs(copies.mean(axis=1) - weights / 2) < 4 * stats.sem(copies, axis=1)).all()
 
 
 def test_unweighting_can_keep_the_multiplicity():

@@ -73,6 +73,18 @@ def test_crowding_makes_up_for_events_that_differ_in_width():
     assert crowding[0] > 1.3 * crowding[-1] and np.abs(alike - 1).max() < 0.1
 
 
+def test_with_crowding_pairs_are_exchanged_as_often_as_their_own_overlap_asks():
+    """At the σ where crowding is measured, half the median p_T. Without it they fall short."""
+    narrow, wide = gas(8000, 2, 1, 0.17), gas(8000, 2, 2, 0.4)
+    events = [event for pair in zip(narrow, wide, strict=True) for event in pair]
+    p = momenta(events).reshape(-1, 6, 4)[:, :2]
+    sigma = np.median(np.hypot(p[..., 0], p[..., 1])) / 2
+    result, overlap = mcbe.symmetrise(events, sigma, rng=0), mass2(p[:, 0] - p[:, 1]) / sigma**2
+    odds = np.exp(overlap).mean() / np.array([1, result.factor.curves["all"].mean()])
+    asked, without = odds / (1 + odds)
+    assert abs(result.moved - asked) < 3 * (asked / len(p)) ** 0.5 < result.moved - without
+
+
 @pytest.mark.parametrize("shape", [{}, {"alpha": 1.2, "strength": 0.6}])
 def test_the_peak_is_that_of_the_exact_weights(shape):
     events, options = gas(6000, 8), {"bins": 8, "q_max": 0.6}

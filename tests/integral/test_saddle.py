@@ -72,6 +72,13 @@ def test_a_small_gap_is_flagged(method):
     assert "gap" in str(result.warnings)
 
 
+@pytest.mark.parametrize("n", [30, 100, 300])
+@pytest.mark.parametrize("c", [0.02, 0.05, 0.1, 0.3])
+def test_one_loop_is_flagged_where_many_small_errors_add_up(n, c):
+    result = mcbe.estimate(c + (1 - c) * np.eye(n), "one-loop")
+    assert result.reliable == (abs(result.log_value - mcbe.known.constant(n, c)) < 0.2)
+
+
 def test_no_integrand_without_positivity():
     with pytest.raises(mcbe.MethodError, match="not positive"):
         mcbe.Integrand(rapidity_ladder())

@@ -40,6 +40,9 @@ def test_summaries_against_known_values(data):
     fair, biased = data.isel(estimator=0), data.sel(estimator="biased")
     assert (abs(fair.bias) < 4 * fair.bias_error).all()
     assert (abs(biased.bias - 0.03) < 4 * biased.bias_error).all()
+    expected = np.sqrt(0.25 / fair.budget / 100)
+    assert float((fair.bias_error / expected).mean()) == pytest.approx(1, abs=0.1)
+    assert np.unique(fair.run_log_value).size == fair.run_log_value.size
     assert float((fair.variance * fair.budget).mean()) == pytest.approx(0.25, rel=0.2)
     assert float(fair.coverage.mean()) == pytest.approx(0.95, abs=0.03)
     assert float(biased.coverage.sel(budget=4096).mean()) < 0.15
