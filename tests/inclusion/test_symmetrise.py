@@ -64,6 +64,12 @@ def test_crowding_finds_a_power_of_the_multiplicity():
     np.testing.assert_allclose(found.log_factor(at), np.log(1.1 * (at / 20) ** -0.15), atol=0.03)
 
 
+def test_crowding_counts_events_in_which_no_drawn_pair_is_close():
+    true, drawn = np.random.default_rng(0).poisson([[0.26], [0.2]], (2, 100_000))
+    n = np.full(len(true), 2)
+    assert Crowding.fit(n, true, drawn).log_factor(2) == pytest.approx(np.log(1.3), abs=0.03)
+
+
 def test_crowding_makes_up_for_events_that_differ_in_width():
     events = [
         e for pair in zip(gas(3000, 4, 1, 0.2), gas(3000, 12, 2, 0.3), strict=True) for e in pair

@@ -64,9 +64,10 @@ class Crowding(NamedTuple):
     @classmethod
     def fit(cls, n: Array, true: Array, drawn: Array) -> "Crowding":
         """Poisson regression, with a prior that keeps a small sample near 1."""
-        used = drawn > 0
-        if not used.any():
+        if not drawn.any():
             return cls()
+        # Both sums are noisy in a small event, so to choose by one alone would bias their ratio.
+        used = true + drawn > 0
         x, true, drawn = np.log(n[used]), true[used], drawn[used]
         centre = np.average(x, weights=drawn)
         terms, theta = np.vander(x - centre, 2, increasing=True), np.zeros(2)
