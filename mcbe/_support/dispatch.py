@@ -75,18 +75,22 @@ class _ForgivingCache:
 
 
 def _check_contents(cache: Any) -> None:
-    """Store a checksum with each entry: LLVM would crash on damaged machine code, not raise."""
+    """Store a checksum with each entry: LLVM would crash on damaged machine code, not raise.
+
+    The key goes in too, since two processes that compile at once can choose the same file.
+    """
     files = cache._cache_file
     save, load = files.save, files.load
 
     def checked_save(key: Any, data: Any) -> None:
-        packed = files._dump(data)
+        packed = files._dump((key, data))
         save(key, (zlib.crc32(packed), packed))
 
     def checked_load(key: Any) -> Any:
-        if (entry := load(key)) is None:
+        if (entry := load(key)) is None or zlib.crc32(entry[1]) != entry[0]:
             return None
-        return pickle.loads(entry[1]) if zlib.crc32(entry[1]) == entry[0] else None
+        own_key, data = pickle.loads(entry[1])
+        return data if own_key == key else None
 
     files.save, files.load = checked_save, checked_load
 

@@ -181,3 +181,16 @@ def test_kernels_run_where_no_cache_can_be_written():
     refuse = "import tempfile\ndef refuse(*a, **k): raise PermissionError\n"
     refuse += "tempfile.TemporaryFile = refuse\n"
     assert python(refuse + WEIGH) == "4.0 0\n"
+
+
+def test_a_kernel_s_stored_code_serves_only_its_own_types(tmp_path):
+    """As when two processes have written different versions to one file."""
+    (tmp_path / "own.py").write_text(
+        "from mcbe._support.jit import kernel\n@kernel\ndef twice(x):\n    return x + x\n"
+    )
+    command = [sys.executable, "-c", "from own import twice; print(twice(0.25), twice(2))"]
+    where = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
+    assert subprocess.check_output(command, **where) == "0.5 4\n"
+    first, second = sorted(tmp_path.rglob("*.nbc"))
+    first.write_bytes(second.read_bytes())
+    assert subprocess.check_output(command, **where) == "0.5 4\n"

@@ -20,8 +20,12 @@ from mcbe._support.checks import Array
 FINE_STRUCTURE = 1 / 137.035999
 # The grid of ln r in fm. It is wide, since a Lévy source has a long tail and the grid wraps around.
 _LOG_RADII = np.linspace(math.log(1e-9), math.log(1e12), 4096, endpoint=False)
+# The law of ln r is smooth: its Fourier modes beyond these are below 10⁻⁸, up to α = 4.
+_MODES = 512
 # The wave is integrated in steps of kr − k·r up to the second number, and is classical beyond it.
 _STEP, _FAR = 0.05, 200.0
+_S = _STEP * np.arange(round(_FAR / _STEP) + 1)
+_PLANE_WAVE = np.exp(-1j * _S)
 # Up to here it is its power series, where the differential equation is singular.
 _SERIES_STEPS, _SERIES_TERMS = 20, 60
 # The force's effect is smooth in ln Q, and is interpolated between these values, in GeV.
@@ -50,7 +54,8 @@ def _table(code: int) -> Array:
     """The force's effect on |Ψ|², by (ln Q, ln r)."""
     eta = particles.charge(code) ** 2 * particles.mass(code) * FINE_STRUCTURE / np.exp(_LOG_Q)
     x = np.exp(_LOG_Q[:, None] + _LOG_RADII) / (2 * HBAR_C)
-    return np.array([_effect(*row) for row in zip(eta, x, _waves(eta), strict=True)])
+    free, waves = _mean_square(_PLANE_WAVE), _waves(eta)
+    return np.array([_effect(*row, free) for row in zip(eta, x, waves, strict=True)])
 
 
 def _law(radius: float, alpha: float) -> Array:
@@ -59,24 +64,21 @@ def _law(radius: float, alpha: float) -> Array:
     ⟨rˢ⟩ = (2R)ˢ Γ((3 + s)/2) Γ(1 − s/α) / (Γ(3/2) Γ(1 − s/2)).
     """
     s, log_moments = _log_moments(alpha)
-    return np.fft.irfft(np.exp(log_moments + s * (math.log(2 * max(radius, 1e-6)) - _LOG_RADII[0])))
+    shift = math.log(2 * max(radius, 1e-6)) - _LOG_RADII[0]
+    return np.fft.irfft(np.exp(log_moments + s * shift), len(_LOG_RADII))
 
 
 @lru_cache(8)
 def _log_moments(alpha: float) -> tuple[Array, Array]:
     """The imaginary s of the grid's frequencies, and ln ⟨rˢ⟩ at 2R = 1."""
-    s = -2j * np.pi * np.fft.rfftfreq(len(_LOG_RADII), _LOG_RADII[1] - _LOG_RADII[0])
+    s = -2j * np.pi * np.fft.rfftfreq(len(_LOG_RADII), _LOG_RADII[1] - _LOG_RADII[0])[:_MODES]
     found = special.loggamma((3 + s) / 2) + special.loggamma(1 - s / alpha)
     return s, found - special.loggamma(1 - s / 2) - math.lgamma(1.5)
 
 
 def _waves(eta: Array) -> Array:
     """F(s) = ₁F₁(−iη; 1; is) by (η, step), from sF″ + (1 − is)F′ = ηF by Runge–Kutta."""
-    steps = round(_FAR / _STEP)
-    s, waves = (
-        _STEP * np.arange(_SERIES_STEPS + 1)[:, None],
-        np.zeros((steps + 1, len(eta)), complex),
-    )
+    s, waves = _S[: _SERIES_STEPS + 1, None], np.zeros((len(_S), len(eta)), complex)
     term, slope = np.ones((len(s), len(eta)), complex), np.zeros(len(eta), complex)
     for n in range(_SERIES_TERMS):
         waves[: len(s)] += term
@@ -87,7 +89,7 @@ def _waves(eta: Array) -> Array:
         return np.array([state[1], eta / place * state[0] + (1j - 1 / place) * state[1]])
 
     state = np.array([waves[_SERIES_STEPS], slope])
-    for step in range(_SERIES_STEPS, steps):
+    for step in range(_SERIES_STEPS, len(_S) - 1):
         a = rate(step * _STEP, state)
         b = rate((step + 0.5) * _STEP, state + _STEP / 2 * a)
         c = rate((step + 0.5) * _STEP, state + _STEP / 2 * b)
@@ -98,18 +100,16 @@ def _waves(eta: Array) -> Array:
     return waves.T
 
 
-def _effect(eta: float, x: Array, wave: Array) -> Array:
+def _effect(eta: float, x: Array, wave: Array, free: Array) -> Array:
     """The mean of |Ψ|² over angles at x = kr, less the free 1 + sin(2x)/2x.
 
     With u = √G e^(−is) F(s), the direct term is the mean of |u(s)|² for s up to 2x, and the
     exchange term that of u(s) ū(2x − s), which is a convolution.
     """
-    s = _STEP * np.arange(len(wave))
-    u = wave * np.exp(-1j * s) / math.sqrt(special.exprel(2 * math.pi * eta))
-    free = np.exp(-1j * s)
-    effect = _mean_square(u) - _mean_square(free)  # The trapezoid's own error cancels here.
+    u = wave * _PLANE_WAVE / math.sqrt(special.exprel(2 * math.pi * eta))
+    effect = _mean_square(u) - free  # The trapezoid's own error cancels here.
     classical = np.sqrt(np.maximum(1 - 2 * eta / x, 0)) - 1
-    return np.where(2 * x < _FAR, np.interp(2 * x, s, effect), classical)
+    return np.where(2 * x < _FAR, np.interp(2 * x, _S, effect), classical)
 
 
 def _mean_square(u: Array) -> Array:
