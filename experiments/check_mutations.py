@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from common import ROOT, options
-from mutations import HELD_BACK, MUTATIONS
+from mutations import MUTATIONS
 
 COPIED = "mcbe", "tests", "docs", "experiments", "figures", "paper_repro"
 CATCHERS = ROOT / "build" / "mutations.json"
@@ -100,7 +100,7 @@ def culprit(mutations, test):
 
 nearest = {
     mutation: [f"tests/{name}" for name in tests.split()]
-    for tests, group in [*MUTATIONS.items(), *HELD_BACK.items()]
+    for tests, group in MUTATIONS.items()
     for mutation in group
 }
 for file, old, _ in nearest:

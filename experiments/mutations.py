@@ -35,6 +35,8 @@ MUTATIONS = {
         ("_integral/hamiltonian.py", "exponential() > -gain", "exponential() > -0.5 * gain"),
     ],
     "integral/test_sequential.py": [
+        ("_support/single.py", "u * (_F(2 / 3) +", "u * (_F(1 / 3) +"),
+        ("_integral/sequential/fields.py", "_F(1) - _F(2) * offset /", "_F(1) - offset /"),
         ("estimators/_sequential.py", "if spread > WILD_SPREAD:", "if False:"),
     ],
     "permutations": [
@@ -44,6 +46,10 @@ MUTATIONS = {
         ("estimators/_exact.py", "> 1e-6 * abs(total):", "> math.inf:"),
     ],
     "formats": [
+        ("_text/numbers.py", " and not padded", ""),
+        ("_particles/particles.py", "entry.width / 1000", "entry.width / 100"),
+        ("_formats/columnar/files.py", 'if roles["pdg"].startswith("GenPart"):', "if False:"),
+        ("_events/source.py", 'self.doubt("the files were made with different settings")', "pass"),
         ("_text/table.py", "shared = given.pop() if len(given) == 1 else 1.0", "shared = 1.0"),
         ("_text/decimals.py", "np.int64(high >> spare) + (rest >= half)", "np.int64(high >> spare)"),
         ("_text/lines.py", 'text.replace(codecs.BOM_UTF8, b"") if', "text if"),
@@ -58,6 +64,7 @@ MUTATIONS = {
         ("_events/source.py", "self.paths))) < len(self.paths):", "self.paths))) < 0:"),
     ],
     "inclusion/test_weigh.py": [
+        ("_inclusion/weighing/normalisation.py", "if sparse > _MOST_SPARSE:", "if False:"),
         ("_permutations/glynn.py", "math.log1p(A[0, 1] ** 2)", "math.log1p(A[0, 1])"),
         ("_formats/hepmc/writing.py", "[value / nominal for value in values]", "[1.0] * len(values)"),
         ("_inclusion/weighing/event_weight.py", "result.rel_error**2", "result.rel_error**2 / 4"),
@@ -72,6 +79,7 @@ MUTATIONS = {
         ("_events/pythia.py", "_FM_PER_MM = 1e12", "_FM_PER_MM = 1e9"),
     ],
     "inclusion/test_symmetrise.py": [
+        ("_inclusion/symmetrising/global_model/model.py", "log_factor(task.bosons) / 2", "log_factor(task.bosons) * 0"),
         ("_particles/following.py", "flight * outgoing[end, axis]", "flight * outgoing[end, axis] / 2"),
         ("_storage/journal.py", "            file.truncate(end)", "            pass"),
         ("_inclusion/run.py", 'if source.settings.get("mcbe_format") in SYMMETRISED_FORMATS:', "if False:"),
@@ -101,6 +109,7 @@ MUTATIONS = {
         ("_analysis/tuning/conclusion.py", "if special.chdtrc(ndf, chi2) < POOR:", "if False:"),
     ],
     "studies": [
+        ("_studies/runs.py", "task.budget, replicate)", "task.budget, replicate // 2)"),
         ("_studies/dataset.py", '["bias_error"] = np.sqrt(', '["bias_error"] = 0.5 * np.sqrt('),
         ("_studies/dataset.py", "(level <= 0.95)", "(level <= 0.995)"),
     ],
@@ -112,35 +121,12 @@ MUTATIONS = {
         ("plots/_comparison.py", "error = 100 * abs(ratio)", "error = 50 * abs(ratio)"),
         ("_support/display.py", "⚠ {escape(text)}", "⚠ {text}"),
     ],
-}
-
-# Drawn with the others, but first tried once the tests were finished.
-HELD_BACK = {
     "permutations inclusion/test_generation.py": [
         ("_support/chain_random.py", "u < math.exp(-cost)", "u < math.exp(-0.8 * cost)"),
         ("_permutations/exchange.py", "link.half_alpha) + link.penalty", "link.half_alpha) + link.penalty / 2"),
     ],
-    "integral/test_sequential.py": [
-        ("_support/single.py", "u * (_F(2 / 3) +", "u * (_F(1 / 3) +"),
-        ("_integral/sequential/fields.py", "_F(1) - _F(2) * offset /", "_F(1) - offset /"),
-    ],
-    "formats": [
-        ("_text/numbers.py", " and not padded", ""),
-        ("_particles/particles.py", "entry.width / 1000", "entry.width / 100"),
-        ("_formats/columnar/files.py", 'if roles["pdg"].startswith("GenPart"):', "if False:"),
-        ("_events/source.py", 'self.doubt("the files were made with different settings")', "pass"),
-    ],
     "integral/test_saddle.py estimators/test_estimate.py": [
         ("estimators/_loops.py", "if abs(shift) > _LARGE:", "if False:"),
         ("known.py", "second.log_value - 2 * first.log_value", "second.log_value - first.log_value"),
-    ],
-    "inclusion/test_weigh.py": [
-        ("_inclusion/weighing/normalisation.py", "if sparse > _MOST_SPARSE:", "if False:"),
-    ],
-    "inclusion/test_symmetrise.py": [
-        ("_inclusion/symmetrising/global_model/model.py", "log_factor(task.bosons) / 2", "log_factor(task.bosons) * 0"),
-    ],
-    "studies": [
-        ("_studies/runs.py", "task.budget, replicate)", "task.budget, replicate // 2)"),
     ],
 }
