@@ -187,10 +187,13 @@ def test_what_is_assumed_of_a_table_or_a_list_of_files_is_said(tmp_path):
         mcbe.weigh([path, tmp_path / "link.csv"], 0.2)
 
 
-def test_events_07_and_7_are_two_events(tmp_path):
-    rows = [f"{label},211,0.1,0.2,0.3" for label in ["5", "6", "07", "7", "8"]]
-    (path := tmp_path / "p.csv").write_text("\n".join(["event,pdg,px,py,pz", *rows, ""]))
-    assert [str(event.number) for event in mcbe.read_events(path)] == ["5", "6", "07", "7", "8"]
+@pytest.mark.parametrize("rows", [1, 30_000])
+def test_events_07_and_7_are_two_events(tmp_path, rows):
+    """A kernel reads the longer table."""
+    labels = ["5", "07", "7", "8", "9"]
+    text = "".join(f"{label},211,0.1,0.2,0.3\n" * rows for label in labels)
+    (path := tmp_path / "p.csv").write_text("event,pdg,px,py,pz\n" + text)
+    assert [str(event.number) for event in mcbe.read_events(path)] == labels
 
 
 def test_files_made_with_different_settings_are_warned_of(tmp_path):
