@@ -104,19 +104,26 @@ def test_fits_recover_known_shapes_and_know_a_wrong_one():
     assert not wrong.fit.valid and wrong.fit.chi2 > 3 * wrong.fit.ndf and "poor" in str(wrong)
 
 
+def small_weighted_peak(seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(2, 9, 400)
+    table = dict(zip(["px", "py", "pz"], rng.normal(0, 0.3, (3, sizes.sum())), strict=True))
+    table |= {"pdg": [211] * sizes.sum(), "event": np.arange(400).repeat(sizes)}
+    sample = list(mcbe.read_events(table))
+    return mcbe.correlate(sample, mcbe.weigh(sample, 0.2, normalise="multiplicity"), bins=10)
+
+
+def test_a_peak_that_few_events_carry_keeps_its_fit_and_gets_a_warning(capfd):
+    fits = [small_weighted_peak(seed).fit for seed in range(8)]
+    loose = [fit.strength < 2 * fit.strength_error for fit in fits]
+    assert any(loose) and loose == ["the data do not fix λ" in fit.warnings for fit in fits]
+    assert "VariableMetric" not in "".join(capfd.readouterr())
+
+
 @pytest.mark.long
 def test_errors_of_normalised_weights_and_of_the_fit():
     found = []
-    for seed in range(100):
-        rng = np.random.default_rng(seed)
-        sizes = rng.integers(2, 9, 400)
-        table = dict(zip(["px", "py", "pz"], rng.normal(0, 0.3, (3, sizes.sum())), strict=True))
-        sample = list(
-            mcbe.read_events(
-                table | {"pdg": [211] * sizes.sum(), "event": np.arange(400).repeat(sizes)}
-            )
-        )
-        result = mcbe.correlate(sample, mcbe.weigh(sample, 0.2, normalise="multiplicity"), bins=10)
+    for result in map(small_weighted_peak, range(100)):
         fit, plateau = result.fit, np.full(5, 0.2)
         found.append(
             [
@@ -129,9 +136,8 @@ def test_errors_of_normalised_weights_and_of_the_fit():
             ]
         )
     values, errors = np.transpose(found, (1, 2, 0))
-    for z in (values - values.mean(axis=1, keepdims=True)) / np.sqrt(
-        (errors**2).mean(axis=1, keepdims=True)
-    ):
+    # The median error, since those of samples in which one group stands out are widened.
+    for z in (values - values.mean(axis=1, keepdims=True)) / np.median(errors, axis=1)[:, None]:
         assert calibrated(z) and not calibrated(2 * z) and not calibrated(z / 2)
 
 

@@ -147,6 +147,14 @@ class Fit(Shown):
         return "\n  - ".join(["\n".join(lines), *self.warnings])
 
 
+def mean_radius(radii: Array, covariance: Array) -> tuple[float, float]:
+    """Their geometric mean, and its error. The radii come last in `covariance`."""
+    radius, own = float(radii.prod() ** (1 / len(radii))), slice(-len(radii), None)
+    gradient = radius / len(radii) / np.maximum(radii, 1e-300)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return radius, math.sqrt(abs(gradient @ covariance[own, own] @ gradient))
+
+
 def fit_of(best: minuit.Minimum, covariance: Array, ndf: int, chance: float) -> Fit:
     """With every reason to doubt it. `covariance` is that of the free parameters."""
     free, radii = best.problem.free, best.values[4:]
@@ -159,12 +167,7 @@ def fit_of(best: minuit.Minimum, covariance: Array, ndf: int, chance: float) -> 
     ]
     errors = np.zeros(len(free))
     errors[free] = np.sqrt(covariance.diagonal())
-    radius = float(radii.prod() ** (1 / len(radii)))
-    gradient = radius / len(radii) / np.maximum(radii, 1e-300)
-    with np.errstate(over="ignore", invalid="ignore"):
-        radius_error = math.sqrt(
-            abs(gradient @ covariance[-len(radii) :, -len(radii) :] @ gradient)
-        )
+    radius, radius_error = mean_radius(radii, covariance)
     failures = _failures(best, names, ndf, chance)
     found = {names[i]: best.lopsided(i, errors[i]) for i in range(2, len(names)) if free[i]}
     intervals = {name: interval for name, interval in found.items() if interval}

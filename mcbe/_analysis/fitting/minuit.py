@@ -1,7 +1,8 @@
 """Least squares and profiles with MINUIT (James and Roos, 1975). Only this module uses iminuit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,16 @@ _PARABOLIC = 0.3
 _AT_LIMIT = 1e-4
 # The χ² where the curve overflows, since MINUIT needs a finite one.
 _HOPELESS = 1e300
+
+
+@contextmanager
+def _silenced(fit: Any) -> Iterator[None]:
+    """MINUIT would print the troubles that our warnings report. All fits share its level."""
+    level, fit.print_level = fit.print_level, -1
+    try:
+        yield
+    finally:
+        fit.print_level = level
 
 
 class Problem(NamedTuple):
@@ -35,7 +46,8 @@ class Problem(NamedTuple):
         fit = Minuit(self.cost, start)
         fit.limits, fit.fixed, fit.tol = self.limits, (~self.free).tolist(), 0.01
         fit.errordef = errordef
-        return fit.migrad()
+        with _silenced(fit):
+            return fit.migrad()
 
 
 class Minimum(NamedTuple):
@@ -80,7 +92,8 @@ class Minimum(NamedTuple):
         fit = self.problem.minimised(self.values, rise)
         if not fit.valid:
             return np.array([-np.inf, np.inf])
-        found = fit.minos(index).merrors[fit.parameters[index]]
+        with _silenced(fit):
+            found = fit.minos(index).merrors[fit.parameters[index]]
         return np.array(
             [
                 found.lower if found.lower_valid else -np.inf,

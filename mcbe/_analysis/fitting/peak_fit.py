@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from mcbe._analysis.correlating.counts import scatter, widened
-from mcbe._analysis.fitting.curve import Fit, fit_of, minimise, shape
+from mcbe._analysis.fitting.curve import Fit, fit_of, mean_radius, minimise, shape
 from mcbe._support.checks import Array
 
 # Bins share their estimate of the variance until they hold this many pairs.
@@ -54,10 +54,12 @@ def fit_peak(
     shifts = changes @ np.linalg.pinv(best.jacobian).T
     ndf = int(np.isfinite(error).sum() - best.problem.free.sum())
     chance = _p_value(best.chi2, changes - shifts @ best.jacobian.T, ndf)
-    fit = fit_of(best, widened(shifts).T @ widened(shifts), ndf, chance)
-    if not (abs(fit.strength) > 2 * fit.strength_error and fit.radius > fit.radius_error):
+    # The plain errors say whether there is a peak. The widened ones say how well it is known.
+    radius, radius_error = mean_radius(best.values[4:], shifts.T @ shifts)
+    if not (abs(best.values[2]) > 2 * np.linalg.norm(shifts[:, 2]) and radius > radius_error):
         advice = "" if alpha else " with α free; a fixed --alpha needs fewer pairs"
         return None, [f"there is no significant peak to fit{advice}"]
+    fit = fit_of(best, widened(shifts).T @ widened(shifts), ndf, chance)
     return fit, list(fit.warnings)
 
 
