@@ -132,11 +132,11 @@ class Clock:
 
 
 def say(text: str) -> None:
-    """Print a line on stderr, above any bar."""
+    """Print a line on stderr, above any bar. It is one write, so that workers' lines stay whole."""
     if "tqdm" in sys.modules:
-        sys.modules["tqdm"].tqdm.write(text, file=sys.stderr)
+        sys.modules["tqdm"].tqdm.write(f"{text}\n", end="", file=sys.stderr)
     elif sys.stderr is not None:
-        print(f"{text}\n", end="", file=sys.stderr, flush=True)  # Whole, among several workers.
+        print(f"{text}\n", end="", file=sys.stderr, flush=True)
 
 
 def refuse_hours(what: str, seconds: float, remedy: str) -> None:
