@@ -19,6 +19,7 @@ from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 
 from mcbe._support.clock import pauses, say
+from mcbe._support.sources import fingerprint
 
 
 class _Pausing(event.Listener):
@@ -153,7 +154,9 @@ class Kernel(CPUDispatcher):
         super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
         # Neither the install nor the user's cache may be open to writing.
         with contextlib.suppress(RuntimeError, OSError):
+            stamp = fingerprint(function.__module__)
             self.enable_caching()
+            self._cache._cache_file._source_stamp = stamp  # in place of its own file's date
             _check_contents(self._cache)
             self._cache: Any = _ForgivingCache(self._cache)
 

@@ -1,0 +1,43 @@
+"""A fingerprint of all the source that can be compiled into a kernel.
+
+Numba checks only the kernel's own file. But the machine code also holds the kernels that it calls
+and the constants that it reads, and those can stand in any module that its own imports.
+"""
+
+import functools
+import hashlib
+import re
+import sys
+from pathlib import Path
+
+# An import inside a function binds no global name, so no kernel can see it. Parsing the files
+# properly would add a tenth of a second to every start.
+_IMPORT = re.compile(rb"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@functools.cache
+def _read(module: str) -> tuple[bytes, tuple[str, ...]]:
+    """The hash of a module's source, and the modules of its package that it imports."""
+    source = Path(sys.modules[module].__file__ or "").read_bytes()
+    names = []
+    for origin, imported in _IMPORT.findall(source):
+        words = re.findall(r"[\w.]+", imported.decode())
+        prefix = origin.decode()
+        names += [prefix, *(f"{prefix}.{word}" for word in words)] if prefix else words
+    package = module.partition(".")[0]
+    own = (name for name in names if name.partition(".")[0] == package and name in sys.modules)
+    return hashlib.sha256(source).digest(), tuple(own)
+
+
+@functools.cache
+def fingerprint(module: str) -> str:
+    """A hash of this module's source and of all that it imports from its package, at any depth.
+
+    It raises OSError where the source is not installed.
+    """
+    reached, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += _read(name)[1]
+    return hashlib.sha256(b"".join(_read(name)[0] for name in sorted(reached))).hexdigest()
