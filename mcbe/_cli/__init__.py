@@ -11,10 +11,11 @@ from typing import Any
 
 import click
 
-from mcbe._cli.analysis import correlate, fit, tune
+from mcbe._cli.analysis import correlate, tune
 from mcbe._cli.compare import compare, demo
 from mcbe._cli.compiling import compile_
 from mcbe._cli.events import inspect, symmetrise, unweight, weigh
+from mcbe._cli.fitting import fit
 from mcbe._cli.generate import generate
 from mcbe._cli.research import sample, study
 from mcbe._support.version import __version__

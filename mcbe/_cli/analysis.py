@@ -1,4 +1,4 @@
-"""`mcbe correlate`, `mcbe fit` and `mcbe tune`."""
+"""`mcbe correlate` and `mcbe tune`."""
 
 from pathlib import Path
 from typing import Any
@@ -6,18 +6,7 @@ from typing import Any
 import click
 
 import mcbe
-from mcbe._cli import options
-
-_table = click.option("--table", help="A part of the variable's name.  [default: the first]")
-_unit = click.option(
-    "--unit", type=click.Choice(["GeV", "MeV"], case_sensitive=False), help="Of Q, if not given."
-)
-_coulomb = click.option("--coulomb", is_flag=True, help="Include the Coulomb force.")
-
-
-def _plot_name(plot: Path | None, events: Any, kind: str, overwrite: bool) -> Path:
-    stem = "".join(c for c in events[0].name.partition(".")[0] if c not in "*?[]").strip("-")
-    return options.claim_plot(plot, f"{stem or 'events'}-{kind}.png", overwrite, *events)
+from mcbe._cli import fitting, options
 
 
 @click.command()
@@ -71,7 +60,7 @@ def correlate(
     from mcbe._storage.outputs import claim, sidecar
 
     plot, layout = (
-        _plot_name(plot, events, "correlation", overwrite),
+        options.plot_name(plot, events, "correlation", overwrite),
         options.take_layout(arguments),
     )
     outputs = [file for path in save for file in files_of(path)] + (
@@ -125,48 +114,6 @@ def correlate(
     click.echo(f"Wrote {' and '.join(str(p) for p in (plot, *tables, *save))}", err=as_json)
 
 
-@click.command()
-@click.argument("measurement", type=options.INPUT)
-@_table
-@_unit
-@click.option("--alpha", callback=options.number_or_free, default="2", help="A number, or free.")
-@options.fit_range
-@_coulomb
-@click.option("--species", help="For --coulomb.  [default: pi+]")
-@click.option("--output", "-o", type=options.OUTPUT, help="A .json for the result.")
-@click.option("--plot", type=options.OUTPUT, help="[default: MEASUREMENT's stem + -fit.png, here]")
-@options.as_json
-@options.overwrite
-def fit(
-    measurement: Path,
-    output: Path | None,
-    plot: Path | None,
-    as_json: bool,
-    overwrite: bool,
-    **arguments: Any,
-) -> None:
-    """Fit R, lambda and alpha to a measured correlation function.
-
-    MEASUREMENT is HEPData's YAML or CSV, a YODA file, plain columns, or a result of correlate.
-    """
-    from mcbe._storage.outputs import claim, strict_json, write_json
-    from mcbe._storage.versions import stamp
-
-    if output is not None and output.suffix.lower() != ".json":
-        raise ValueError(f"the output must be named .json, got {output.name}; a picture is --plot")
-    plot = _plot_name(plot, [measurement], "fit", overwrite)
-    claim(filter(None, [output]), overwrite, [measurement])
-    result = mcbe.fit(measurement, **arguments)
-    stored = stamp("fit") | {"input": measurement.name} | result._as_dict()
-    click.echo(strict_json(stored) if as_json else result)
-    if output is not None:
-        write_json(output, stored)
-    figure = options.new_figure(5.5, 5)
-    mcbe.plots.fit(result, ax=figure.subplots())
-    options.save_figure(figure, plot)
-    click.echo(f"Wrote {' and '.join(str(p) for p in (plot, output) if p)}", err=as_json)
-
-
 def _is_ours(events: Any) -> bool:
     from mcbe._events.source import Source
 
@@ -180,9 +127,8 @@ def _is_ours(events: Any) -> bool:
 @options.events
 @click.argument("measurement", type=options.INPUT)
 @click.option("--observable", type=click.Choice(["correlation", "delta"]), default="correlation")
-@_table
-@_unit
-@_coulomb
+@fitting.reading
+@fitting.coulomb
 @click.option(
     "--sigma-range",
     callback=options.numbers,
@@ -220,7 +166,7 @@ def tune(
     from mcbe._storage.outputs import claim
     from mcbe._support.workers import dask_client
 
-    plot = _plot_name(plot, events, "tune", arguments["overwrite"])
+    plot = options.plot_name(plot, events, "tune", arguments["overwrite"])
     claim([plot], arguments["overwrite"], [arguments["measurement"]])
     stream = mcbe.read_events(events, **options.take_layout(arguments))
     with dask_client(scheduler) as client:

@@ -26,7 +26,7 @@ METRIC = click.Choice(["invariant", "euclidean", "out-side-long", "lcms"])
 Decorator = Callable[[Any], Any]
 
 
-def _group(*options: Decorator) -> Decorator:
+def group(*options: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -52,7 +52,7 @@ def _direct(context: click.Context, parameter: click.Parameter, text: str | None
 
 
 def correlation(required: bool = True) -> Decorator:
-    return _group(
+    return group(
         click.option(
             "--sigma",
             required=required,
@@ -72,7 +72,7 @@ direct = click.option(
     callback=_direct,
     help="Direct particles only. Alone, it uses whichever the file has.",
 )
-cuts_on_origin = _group(
+cuts_on_origin = group(
     click.option("--max-distance", default=20.0, help="Cut for --direct vertex, in fm."),
     click.option("--min-width", default=0.02, help="Cut for --direct resonances, in GeV."),
 )
@@ -88,19 +88,19 @@ overwrite = click.option("--overwrite", is_flag=True, help="Replace existing out
 resume = click.option("--resume", is_flag=True, help="Continue a run that was stopped.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON for programs.")
 jobs = click.option("--jobs", "-j", type=click.IntRange(1), help="Local workers.")
-workers = _group(
+workers = group(
     jobs,
     click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster."),
 )
-layout = _group(
+layout = group(
     click.option("--tree", help="In a ROOT file with several."),
     click.option(
         "--collection", help="The prefix of the particles' columns, if there are several."
     ),
     click.option("--column", "columns", multiple=True, metavar="ROLE=NAME", help="As in pdg=type."),
 )
-events = _group(click.argument("events", type=EVENTS, nargs=-1, required=True), layout)
-one_event = _group(
+events = group(click.argument("events", type=EVENTS, nargs=-1, required=True), layout)
+one_event = group(
     layout,
     click.argument("file", type=EVENTS),
     correlation(required=False),
@@ -132,7 +132,7 @@ def number_or_free(context: click.Context, parameter: click.Parameter, text: str
         raise click.BadParameter(f"{text!r} must be a number, or free") from None
 
 
-bosons = _group(
+bosons = group(
     click.option("--species", default="pi+,pi-,pi0", help="Names or PDG codes."),
     click.option("--metric", type=METRIC, default="invariant"),
     direct,
@@ -141,7 +141,7 @@ bosons = _group(
 
 
 def inclusion(sigma_required: bool = True, output: Decorator = output) -> Decorator:
-    return _group(
+    return group(
         events,
         correlation(sigma_required),
         click.option(
@@ -158,7 +158,7 @@ def inclusion(sigma_required: bool = True, output: Decorator = output) -> Decora
     )
 
 
-chain = _group(
+chain = group(
     click.option(
         "--model",
         type=click.Choice(["local", "global"]),
@@ -171,7 +171,7 @@ chain = _group(
     click.option("--steps", default=48, help="Of each event's Markov chain."),
 )
 fit_range = click.option("--fit-range", callback=numbers, metavar="LOW,HIGH", help="Of Q, in GeV.")
-acceptance = _group(
+acceptance = group(
     click.option("--charged", is_flag=True, help="Pair all charged particles, as pions."),
     click.option("--pt-min", type=float, help="In GeV."),
     click.option("--pt-max", type=float, help="In GeV."),
@@ -182,7 +182,7 @@ acceptance = _group(
 
 
 def weighing(rtol: float) -> Decorator:
-    return _group(
+    return group(
         inclusion(),
         click.option("--method", default="auto"),
         click.option("--rtol", default=rtol, help="Relative error of each event's weight."),
@@ -244,6 +244,11 @@ def claim_plot(plot: Path | None, default: str, overwrite: bool, *inputs: Path) 
     check_picture(plot)
     claim([plot], overwrite, input_files(inputs))
     return plot
+
+
+def plot_name(plot: Path | None, events: Any, kind: str, overwrite: bool) -> Path:
+    stem = "".join(c for c in events[0].name.partition(".")[0] if c not in "*?[]").strip("-")
+    return claim_plot(plot, f"{stem or 'events'}-{kind}.png", overwrite, *events)
 
 
 def given(*names: str) -> list[str]:
