@@ -119,6 +119,8 @@ def _solve(
         share = len(indices) / particles
         clock.allot(share)
         target = math.sqrt(math.expm1(share * variance)) if rtol else None
+        if rtol and getattr(estimator, "gives_bound", False):
+            target = math.expm1(math.log1p(rtol) * len(indices) / sum(map(len, clusters)))
         block = block_of(A, indices)
         if not getattr(estimator, "takes_sparse", False):
             block = dense(block, estimator.name)
@@ -154,6 +156,16 @@ def _combine(
     variances = [min(outcome.rel_error or 0.0, 1e100) ** 2 for outcome in sampled]
     log_moment = sum(map(math.log1p, variances))
     rel_error = math.sqrt(math.expm1(log_moment)) if log_moment < 400 else math.inf
+    # Bounds add as they are, and not in quadrature.
+    bounded = [o for o in outcomes if o.log_limits is not None]
+    bound = math.expm1(sum(math.log1p(o.rel_error or 0.0) for o in bounded))
+    rel_error += bound
+    limits = None
+    if bounded and not sampled and not analytic:
+        below, above = np.sum(
+            [np.subtract(o.log_limits or 0, o.log_value) for o in bounded], axis=0
+        )
+        limits = float(log_value + below), float(log_value + above)
     # Welch and Satterthwaite's degrees of freedom for a sum of variances.
     spread = sum(
         (v / sum(variances)) ** 2 / o.dof for v, o in zip(variances, sampled, strict=True) if v
@@ -185,7 +197,12 @@ def _combine(
             Block(indices, o.method or method, o.log_value, o.rel_error, o.samples)
             for indices, o in zip(clusters, outcomes, strict=True)
         ),
+        proposal=", ".join(dict.fromkeys(o.proposal for o in outcomes if o.proposal)) or None,
+        sampler=", ".join(dict.fromkeys(o.sampler for o in outcomes if o.sampler)) or None,
+        error_is_bound=limits is not None,
+        partial_sums=tuple(o.partial_sums for o in outcomes),
         seconds=clock.elapsed,
+        _log_limits=limits,
         _dof=1 / spread if spread else math.inf,
         _matrix=A,
     )
@@ -219,12 +236,15 @@ def _as_reduced(result: Estimate, shift: float, epsilon: float) -> Estimate:
         f"an approximation: epsilon = {epsilon:g} cut links between clusters, which moves ln W "
         f"by roughly {shift:.2g}; no error bar counts that"
     )
+    statistical = None if result.error_is_bound else result.rel_error or None
     return replace(
         result,
         approximate=True,
-        rel_error=result.rel_error or None,
+        rel_error=statistical,
+        error_is_bound=False,
+        _log_limits=None,
         truncation_error=result.truncation_error and result.truncation_error + shift,
-        reliable=result.reliable and shift < (result.rel_error or 0.1),
+        reliable=result.reliable and shift < (statistical or 0.1),
         warnings=(*result.warnings, note),
     )
 

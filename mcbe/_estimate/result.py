@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mcbe._integral.complex_saddle import saddle_of
 from mcbe._matrix.blocks import block_of, dense
@@ -60,15 +60,26 @@ class Estimate(Shown):
         The running estimate, or None without sampling.
     blocks
         The clusters of two or more particles.
+    proposal, sampler
+        The proposal that `importance` or `mcmc` drew from, and the sampler of `mcmc`'s chains.
+        Where blocks differ, the names are joined by commas. None for other methods.
+    error_is_bound
+        True where `rel_error` is a proven bound and no standard error, as for `series`.
+    partial_sums
+        For `series`, the partial sums of each block, in the order of `blocks`. An entry is None
+        for a block that another method weighed.
     """
 
     _shown = (
         "value",
         "log_value",
         "rel_error",
+        "error_is_bound",
         "truncation_error",
         "reliable",
         "method",
+        "proposal",
+        "sampler",
         "samples",
         "seconds",
     )
@@ -87,6 +98,11 @@ class Estimate(Shown):
     average_sign: float | None
     running: Running | None
     blocks: tuple[Block, ...]
+    proposal: str | None
+    sampler: str | None
+    error_is_bound: bool
+    partial_sums: tuple[Any, ...]
+    _log_limits: tuple[float, float] | None = field(repr=False)
     _dof: float = field(repr=False)
     _matrix: Array = field(repr=False)
 
@@ -101,7 +117,8 @@ class Estimate(Shown):
     def log_interval(self, level: float = 0.95) -> tuple[float, float] | None:
         """A confidence interval for ln |W|, or None for an analytic approximation.
 
-        It uses Student's t, since some errors come from as few as 16 replicates.
+        It uses Student's t, since some errors come from as few as 16 replicates. Where the error
+        is a bound, the limits are proven, and are the same at every level.
         """
         from scipy.special import stdtrit
 
@@ -109,6 +126,8 @@ class Estimate(Shown):
             raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}")
         if self.rel_error is None:
             return None
+        if self._log_limits is not None:
+            return self._log_limits
         if math.isinf(self.rel_error):
             return -math.inf, math.inf
         reach = float(stdtrit(min(self._dof, 1e9), (1 + level) / 2)) * self.rel_error
@@ -133,6 +152,8 @@ class Estimate(Shown):
             details.append(f"{self.samples:,} samples")
         details.append(duration(self.seconds))
         error = "(approximation)" if self.rel_error is None else f"± {100 * self.rel_error:.2g}%"
+        if self.error_is_bound:
+            error = f"(proven within {self.rel_error:.2g} of W; a bound, not a standard error)"
         if self.truncation_error is not None:
             error = f"(approximation, within {100 * self.truncation_error:.2g}%)"
         text = f"W = {written(self)} {'(exact)' if self.rel_error == 0 else error}"
@@ -147,7 +168,7 @@ def written(result: Estimate) -> str:
     error = result.rel_error
     digits = 5 if error is None else 9
     if error:
-        digits = min(max(math.ceil(-math.log10(min(error, 1))) + 2, 2), 9)
+        digits = min(max(math.ceil(-math.log10(min(error, 1))) + 2, 2), 12)
     exponent, fraction = divmod(result.log_value / math.log(10), 1)
     if -4 < exponent < digits - 1:
         return f"{result.value:.{digits}g}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class Outcome:
     notes: tuple[str, ...] = ()
     method: str | None = None
     truncation_error: float | None = None
+    proposal: str | None = None
+    sampler: str | None = None
+    log_limits: tuple[float, float] | None = None
+    partial_sums: Any = None
 
 
 class Plan(Protocol):
