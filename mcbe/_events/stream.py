@@ -1,6 +1,6 @@
 """The public reader of events."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mcbe._events.source import Source, Unread
@@ -35,6 +35,7 @@ def read_events(
     tree: str | None = None,
     collection: str | None = None,
     columns: Mapping[str, str] | None = None,
+    statuses: Sequence[int] | None = None,
 ) -> Iterator[Event]:
     """Stream the final states of any input that mcbe knows.
 
@@ -47,6 +48,8 @@ def read_events(
         The ROOT tree, and the prefix of the particles' columns, where there are several.
     columns
         The names of columns that are not recognised, as in ``{"pdg": "type", "px": "p1"}``.
+    statuses
+        The status codes of the final particles, where a warning says that they are in doubt.
 
     Returns
     -------
@@ -65,4 +68,4 @@ def read_events(
     >>> [len(event.pdg) for event in mcbe.read_events(table)]
     [2, 1]
     """
-    return _Stream(path, Layout(tree, collection, columns))
+    return _Stream(path, Layout(tree, collection, columns, statuses))

@@ -114,6 +114,7 @@ def report_unused(layout: Layout, format_: Format | None) -> None:
         "tree": isinstance(format_, root.Root),
         "collection": columnar,
         "columns": columnar or isinstance(format_, EventTable),
+        "statuses": columnar or isinstance(format_, EventTable | HepMC),
     }
     unused = [name for name, value in vars(layout).items() if value and not used[name]]
     ignored(unused, f"it does not apply to {format_.name if format_ else 'events in memory'}")

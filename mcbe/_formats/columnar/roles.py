@@ -1,7 +1,7 @@
 """Which column of a table, tree or array has which role."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from mcbe._particles.event import ORIGINS
@@ -45,11 +45,12 @@ _GENERATED = ("genpart", "particle", "genparticle")
 
 @dataclass(frozen=True)
 class Layout:
-    """What the user says of a file: its tree, its collection, and which column has which role."""
+    """What the user says of a file: where its particles are, and which of them are final."""
 
     tree: str | None = None
     collection: str | None = None
     columns: Mapping[str, str] | None = None
+    statuses: Sequence[int] | None = None
 
 
 def _plain(name: str) -> str:
