@@ -7,6 +7,7 @@ exact ln W. Its `name`, or failing that its `__name__`, labels it.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from mcbe import known
 from mcbe._matrix.correlation import correlation_matrix
 from mcbe._support.checks import Array, count, positive
 
-__all__ = ["Constant", "Exponential", "Gaussian", "Uniform"]
+__all__ = ["Constant", "Exponential", "Gaussian", "Uniform", "demo_event", "demo_momenta"]
 
 
 @dataclass(frozen=True)
@@ -87,3 +88,35 @@ class Constant:
 
     def __call__(self, n: int, rng: np.random.Generator) -> tuple[Array, float]:
         return (1 - self.c) * np.eye(n) + self.c, known.constant(n, self.c)
+
+
+def demo_momenta() -> Array:
+    """The π⁺ of the real event of `mcbe demo`: a pp collision at 13 TeV, from Pythia 8.
+
+    Returns
+    -------
+    One row of (px, py, pz, E) in GeV for each pion.
+
+    Examples
+    --------
+    >>> mcbe.families.demo_momenta().shape
+    (28, 4)
+    """
+    path = Path(__file__).parent / "_data" / "pythia_pions.csv"
+    lines = [line for line in path.read_text(encoding="utf-8").splitlines() if line[0] != "#"]
+    return np.loadtxt(lines, delimiter=",", skiprows=1)
+
+
+def demo_event(sigma: float = 0.2) -> Array:
+    """The correlation matrix of `demo_momenta`, with the invariant metric and σ in GeV.
+
+    Returns
+    -------
+    A matrix, for `mcbe.estimate` or as a family of `mcbe.study`.
+
+    Examples
+    --------
+    >>> round(mcbe.estimate(mcbe.families.demo_event(), "exact").value, 2)
+    151.39
+    """
+    return np.asarray(correlation_matrix(demo_momenta(), sigma, metric="invariant"))

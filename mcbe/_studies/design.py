@@ -17,7 +17,9 @@ from mcbe._support.checks import choice, count, positive
 from mcbe._support.workers import send_whole
 from mcbe.estimators._table import METHODS, identity, resolve
 
-FAMILIES = {"paper": built_in.Uniform} | {n.lower(): getattr(built_in, n) for n in built_in.__all__}
+FAMILIES = {"paper": built_in.Uniform} | {
+    name.lower(): getattr(built_in, name) for name in built_in.__all__ if name.istitle()
+}
 _REPLICATES_PER_TASK = 16
 # Every run stays in memory.
 MAX_RUNS = 5_000_000
