@@ -12,19 +12,24 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._support.checks import Array
-from mcbe._support.jit import aligned_zeros, kernel
+from mcbe._support.jit import aligned_zeros, instruction, kernel
 
+# The 64 products of this many rows' sign patterns just fit the processor's vector registers.
 TABLE_ROWS = 6
 LANES = 1 << TABLE_ROWS
 # Column sums are rebuilt this often, so that rounding cannot build up along the Gray code.
 RUN = 256
 
 
-@intrinsic
+def _add_products_in_python(table: Array, sums: Array, sign: float, totals: Array) -> None:
+    products = sign * (table + sums[:, None]).prod(axis=0)
+    totals += products, products**2
+
+
+@instruction(_add_products_in_python)
 def _add_products(context: Any, table: Any, sums: Any, sign: Any, totals: Any) -> Any:
     """With p = sign · ∏_k (table[k] + sums[k]): totals[0] += p and totals[1] += p², lane by lane.
 

@@ -1,54 +1,58 @@
-"""What mcbe changes in Numba, so that kernels compile and load soon.
+"""What mcbe changes in Numba, so that kernels compile and load in half the time.
 
-This is the only module that touches Numba's private names, which is why its version is bounded.
+This is the only module that touches Numba's private names. Importing it fails if any of them has
+changed, and `jit` then takes Numba's plain path.
 """
 
 import contextlib
 import gc
+import inspect
 import os
 import pickle
 import zlib
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import codegen, compiler, entrypoints, event, types
+from numba.core import base, caching, codegen, compiler, entrypoints, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 
-from mcbe._support.clock import pauses, say
 from mcbe._support.sources import fingerprint
 
 
-class _Pausing(event.Listener):
-    """Stops the clocks while Numba compiles a kernel or loads one."""
-
-    def on_start(self, _: Any) -> None:
-        pauses.begin()
-
-    def on_end(self, _: Any) -> None:
-        pauses.end()
+def _expect(function: Any, arguments: int, *names: str) -> None:
+    """Insist that one of Numba's functions takes this many arguments, and uses these names."""
+    code = inspect.unwrap(function).__code__
+    if code.co_argcount != arguments or not set(names) <= set(code.co_names):
+        raise ImportError(f"Numba's {function.__qualname__} has changed")
 
 
-class _Announcing(event.Listener):
-    """Says once why nothing seems to happen."""
-
-    said = False
-
-    def on_start(self, compiling: Any) -> None:
-        ours = compiling.data["dispatcher"].py_func.__module__.startswith("mcbe.")
-        if ours and not self.said:
-            self.said = True
-            say("mcbe is compiling kernels; later runs reuse them.")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-event.register("numba:compiler_lock", _Pausing())
-event.register("numba:compile", _Announcing())
+# Everything that we call, replace or set below. To replace a name that Numba no longer uses would
+# raise no error, and with `_source_stamp` it would let the cache serve stale code.
+_expect(caching.Cache._load_overload, 3, "_cache_file", "load")
+_expect(caching.Cache._save_overload, 3, "_cache_file", "save")
+_expect(caching.IndexDataCacheFile._load_index, 1, "_source_stamp", "_index_path")
+_expect(caching.IndexDataCacheFile._save_index, 2, "_source_stamp", "_dump")
+_expect(caching.IndexDataCacheFile.load, 2)
+_expect(caching.IndexDataCacheFile.save, 3)
+_expect(codegen.JITCodeLibrary._optimize_functions, 2, "_codegen", "_data_layout")
+_expect(codegen.JITCodeLibrary._optimize_final_module, 1)
+_expect(codegen.JITCodeLibrary._finalize_final_module, 1, "_finalized")
+_expect(codegen.JITCodeLibrary.enable_object_caching, 1)
+_expect(compiler.Compiler.compile_extra, 2, "state")
+_expect(compiler.Compiler.__init__, 8, "targetctx", "library", "flags")
+_expect(compiler.Flags.no_compile.fset, 2)
+_expect(base.BaseContext.insert_user_function, 4)
+_expect(CPUDispatcher.compile, 2, "_cache", "load_overload", "save_overload", "add_overload")
+_expect(CPUDispatcher.add_overload, 2, "overloads", "signature")
+_expect(CPUDispatcher.get_call_template, 3)
+_expect(CPUDispatcher._numba_type_.fget, 1, "Dispatcher")
+_expect(CPUDispatcher._compilation_chain_init_hook, 1)
+_expect(entrypoints.init_all, 0)
+_expect(rtsys.initialize, 2)
 
 
 class _ForgivingCache:
@@ -154,7 +158,7 @@ class Kernel(CPUDispatcher):
         super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
         # Neither the install nor the user's cache may be open to writing.
         with contextlib.suppress(RuntimeError, OSError):
-            stamp = fingerprint(function.__module__)
+            stamp = fingerprint(function.__module__), fingerprint(__name__)
             self.enable_caching()
             self._cache._cache_file._source_stamp = stamp  # in place of its own file's date
             _check_contents(self._cache)

@@ -1,21 +1,28 @@
 """Sixteen single-precision numbers as one value in a kernel, for loops that Numba vectorises badly.
 
 They are LLVM's portable vectors, with +, −, * and /. A mask is an integer with a bit for each lane.
-Arrays must be contiguous, and indices are flat and unchecked.
+Arrays must be contiguous, and indices are flat and unchecked. With the compiler off they are NumPy
+arrays, and each instruction is the Python that stands above it.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
+from mcbe._support.checks import Array
+from mcbe._support.jit import instruction
+
+# Single-precision numbers that fill the widest registers, of 512 bits.
 LANES = 16
-_FLOATS, _WORDS, _FLAGS = (
-    ir.VectorType(kind, LANES) for kind in (ir.FloatType(), ir.IntType(64), ir.IntType(1))
-)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_FLAGS = ir.VectorType(ir.IntType(1), LANES)
+_LANE_BITS = 1 << np.arange(LANES)
 _FAST = ("contract", "reassoc", "nsz")
 
 
@@ -69,17 +76,21 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(function, values, fastmath=_FAST)
 
 
-@intrinsic
+def _window(array: Array, index: int) -> Array:
+    return array.reshape(-1)[index : index + LANES]
+
+
+@instruction(lambda number: np.full(LANES, number, np.float32))
 def spread(context: Any, number: Any) -> Any:
     return _operation(_lanes, (number,), lambda builder, x: x)
 
 
-@intrinsic
+@instruction(lambda array, index: _window(array, index).copy())
 def load(context: Any, array: Any, index: Any) -> Any:
     return _operation(_lanes, (array, index), _read)
 
 
-@intrinsic
+@instruction(lambda array, index, lanes: np.copyto(_window(array, index), lanes))
 def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
     def build(builder: Any, data: Any, i: Any, x: Any) -> None:
         builder.store(x, _address(builder, data, i, _FLOATS), align=4)
@@ -87,7 +98,7 @@ def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
     return _operation(types.void, (array, index, lanes), build)
 
 
-@intrinsic
+@instruction(np.sum)
 def total(context: Any, lanes: Any) -> Any:
     def build(builder: Any, x: Any) -> Any:
         return _call(builder, "vector.reduce.fadd", ir.FloatType(), ir.FloatType()(0), x)
@@ -95,12 +106,12 @@ def total(context: Any, lanes: Any) -> Any:
     return _operation(types.float32, (lanes,), build)
 
 
-@intrinsic
+@instruction(np.floor)
 def floor(context: Any, lanes: Any) -> Any:
     return _operation(_lanes, (lanes,), lambda builder, x: _call(builder, "floor", _FLOATS, x))
 
 
-@intrinsic
+@instruction(lambda left, right: (left < right) @ _LANE_BITS)
 def below(context: Any, left: Any, right: Any) -> Any:
     """The mask of left < right."""
 
@@ -110,7 +121,7 @@ def below(context: Any, left: Any, right: Any) -> Any:
     return _operation(types.int64, (left, right), build)
 
 
-@intrinsic
+@instruction(lambda words, index, flag: (_window(words, index) & flag == 0) @ _LANE_BITS)
 def lacking(context: Any, words: Any, index: Any, flag: Any) -> Any:
     """The mask of the 64-bit words from `index` on that lack this flag."""
 
@@ -121,7 +132,7 @@ def lacking(context: Any, words: Any, index: Any, flag: Any) -> Any:
     return _operation(types.int64, (words, index, flag), build)
 
 
-@intrinsic
+@instruction(lambda mask, chosen, other: np.where(mask & _LANE_BITS, chosen, other))
 def where(context: Any, mask: Any, chosen: Any, other: Any) -> Any:
     def build(builder: Any, bits: Any, x: Any, y: Any) -> Any:
         return builder.select(builder.bitcast(builder.trunc(bits, ir.IntType(LANES)), _FLAGS), x, y)
@@ -129,11 +140,11 @@ def where(context: Any, mask: Any, chosen: Any, other: Any) -> Any:
     return _operation(_lanes, (mask, chosen, other), build)
 
 
-def _define(symbol: Any, instruction: str) -> None:
+def _define(symbol: Any, name: str) -> None:
     @intrinsic
     def compute(context: Any, left: Any, right: Any) -> Any:
         def build(builder: Any, x: Any, y: Any) -> Any:
-            return getattr(builder, instruction)(x, y, flags=("contract",))
+            return getattr(builder, name)(x, y, flags=("contract",))
 
         return _operation(_lanes, (left, right), build)
 

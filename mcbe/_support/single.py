@@ -10,7 +10,11 @@ import numpy as np
 from mcbe._support.jit import inline
 
 _F = np.float32
-_MANTISSA, _BIAS = 23, 127
+# The bits of a single-precision number that lie below its exponent.
+_MANTISSA = 23
+# What is added to its exponent when it is stored.
+_BIAS = 127
+# The bits of √½. Subtracting them puts the mantissa between √½ and √2.
 _ROOT_HALF = int(_F(0.5**0.5).view(np.int32))
 
 

@@ -18,8 +18,8 @@ _IMPORT = re.compile(rb"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE
 @functools.cache
 def _read(module: str) -> tuple[bytes, tuple[str, ...]]:
     """The hash of a module's source, and the modules of its package that it imports."""
-    source = Path(sys.modules[module].__file__ or "").read_bytes()
-    names = []
+    source = Path(getattr(sys.modules.get(module), "__file__", None) or "").read_bytes()
+    names: list[str] = []
     for origin, imported in _IMPORT.findall(source):
         words = re.findall(r"[\w.]+", imported.decode())
         prefix = origin.decode()

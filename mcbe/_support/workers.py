@@ -21,6 +21,7 @@ from mcbe._support.threads import cores, limited_threads, ordered_map, thread_ma
 T = TypeVar("T")
 R = TypeVar("R")
 
+# More processes than any one machine has cores for are a slip of the hand.
 MAX_JOBS = 1024
 _SERIAL_LIBRARIES = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 

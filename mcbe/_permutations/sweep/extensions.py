@@ -5,7 +5,7 @@ Loops run over states innermost, so that they vectorise.
 
 import numpy as np
 
-from mcbe._permutations.sweep.states import TILE, Extensions, Step, Workspace
+from mcbe._permutations.sweep.states import TILE, Extensions, Step, Workspace, flag_of
 from mcbe._sampling.resampling import comb
 from mcbe._support.checks import Array
 from mcbe._support.jit import inner_kernel, trailing_zeros
@@ -25,7 +25,7 @@ def look_ahead(step: Step, free_odds: Array) -> float:
         score = states.score[low:]
         free_odds[:size] = tail
         for k in range(rows.start[t], rows.middle[t]):
-            word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
+            word, mask = states.bits[rows.column[k] >> 6, low:], flag_of(rows.column[k])
             odds, decay = rows.odds[k], rows.decay[k]
             for s in range(size):
                 free = word[s] & mask == 0
@@ -46,7 +46,7 @@ def extend_head(step: Step, threshold: float, u: float, space: Workspace) -> int
         score = states.score[low:]
         phase[:size] = 0.0
         for k in range(rows.start[t], rows.middle[t]):
-            word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
+            word, mask = states.bits[rows.column[k] >> 6, low:], flag_of(rows.column[k])
             rate = rows.odds[k] * inverse
             for s in range(size):
                 chance = score[s] * rate
@@ -57,8 +57,8 @@ def extend_head(step: Step, threshold: float, u: float, space: Workspace) -> int
         for first in range(rows.start[t], rows.middle[t], 64):
             picks[:size] = 0
             for k in range(first, min(first + 64, rows.middle[t])):
-                word, mask = states.bits[rows.column[k] >> 6, low:], 1 << (rows.column[k] & 63)
-                rate, flag = rows.odds[k] * inverse, 1 << (k - first)
+                word, mask = states.bits[rows.column[k] >> 6, low:], flag_of(rows.column[k])
+                rate, flag = rows.odds[k] * inverse, flag_of(k - first)
                 for s in range(size):
                     # Every load comes before any condition, or the compiler scatters the stores.
                     chance, due, picked = min(score[s] * rate, 1.0), phase[s], picks[s]

@@ -12,7 +12,7 @@ import numpy as np
 from mcbe._permutations.sweep.rows import Rows
 from mcbe._sampling.resampling import comb
 from mcbe._support.checks import Array
-from mcbe._support.jit import aligned_zeros, inner_kernel, kernel
+from mcbe._support.jit import aligned_zeros, inline, inner_kernel, kernel
 from mcbe._support.sorting import counting_sort
 
 _index = np.uint64
@@ -20,8 +20,10 @@ _index = np.uint64
 BRANCHING = 2
 # States are extended this many at a time, which keeps their sums in the cache.
 TILE = 256
-# Beyond the width: the states that thinning may add, and then the padding of the last vector.
-SPARE, _PADDING = 10, 16
+# The most states that thinning may keep beyond the width.
+SPARE = 10
+# Empty states after those, so that the last vector of a loop can be a whole one.
+_PADDING = 16
 
 
 class States(NamedTuple):
@@ -55,6 +57,12 @@ class Workspace(NamedTuple):
     bins: Array  # for sorting
     phase: Array  # of the systematic sample, for a tile of states
     picks: Array  # the same tile's chosen columns, as bits
+
+
+@inline
+def flag_of(column: int) -> np.int64:
+    """A column's bit in its word of 64."""
+    return np.int64(1) << (column & 63)
 
 
 @inner_kernel

@@ -11,7 +11,7 @@ import numpy as np
 from mcbe._permutations.sweep.extensions import extend_tail
 from mcbe._permutations.sweep.guide import Guide
 from mcbe._permutations.sweep.rows import Rows
-from mcbe._permutations.sweep.states import SPARE, Extensions, Step, Workspace
+from mcbe._permutations.sweep.states import SPARE, Extensions, Step, Workspace, flag_of
 from mcbe._support import lanes
 from mcbe._support.checks import Array
 from mcbe._support.jit import aligned_zeros, inline, inner_kernel, kernel, trailing_zeros
@@ -109,7 +109,7 @@ def weigh_heads(step: Step, steering: Steering) -> float:
         decay = lanes.spread(1.0)
         for k in range(len(columns)):
             j, value = _index(columns[k]), lanes.spread(0.0)
-            free = lanes.lacking(states.bits[j >> _index(6)], low, 1 << (columns[k] & 63))
+            free = lanes.lacking(states.bits[j >> _index(6)], low, flag_of(columns[k]))
             if free:
                 even, odd = level, lanes.spread(levels[k])
                 for m in range(_MINOR, LANES, 2):
