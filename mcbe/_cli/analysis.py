@@ -81,25 +81,6 @@ def correlate(
         else mcbe.read_events(events, **layout)
     )
     result = mcbe.correlate(stream, reference=other, **arguments)
-    table = result._table()
-    rows = list(zip(*table.values(), strict=True))
-    if as_json:
-        options.echo_json(result._as_dict())
-    else:
-        if not result.projections:
-            names = [
-                "Q from",
-                "to",
-                "Delta" if result.observable == "delta" else "C",
-                "error",
-                "genuine",
-                "error",
-            ]
-            digits = ".3e" if result.observable == "delta" else ".4f"
-            click.echo("".join(f"{name:>11}" for name in names[: len(table)]))
-            for low, high, *values in rows:
-                click.echo(f"{low:11.3f}{high:11.3f}" + "".join(f"{x:11{digits}}" for x in values))
-        click.echo(result)
     tables = result._save_tables(csv, overwrite) if csv else []
     for path in save:
         result.save(path, overwrite=overwrite)
@@ -111,7 +92,22 @@ def correlate(
     for ax, name in zip(others, slices, strict=True):
         mcbe.plots.radii(result, name, ax=ax)
     options.save_figure(figure, plot)
+    if as_json:
+        options.echo_json(result._as_dict())
+    else:
+        if not result.projections:
+            _echo_table(result)
+        click.echo(result)
     click.echo(f"Wrote {' and '.join(str(p) for p in (plot, *tables, *save))}", err=as_json)
+
+
+def _echo_table(result: Any) -> None:
+    table, delta = result._table(), result.observable == "delta"
+    names = ["Q from", "to", "Delta" if delta else "C", "error", "genuine", "error"]
+    digits = ".3e" if delta else ".4f"
+    click.echo("".join(f"{name:>11}" for name in names[: len(table)]))
+    for low, high, *values in zip(*table.values(), strict=True):
+        click.echo(f"{low:11.3f}{high:11.3f}" + "".join(f"{x:11{digits}}" for x in values))
 
 
 def _is_ours(events: Any) -> bool:
@@ -171,13 +167,13 @@ def tune(
     stream = mcbe.read_events(events, **options.take_layout(arguments))
     with dask_client(scheduler) as client:
         result = mcbe.tune(stream, executor=client, **arguments)
+    figure = options.new_figure(5.5, 5)
+    mcbe.plots.tuning(result, ax=figure.subplots())
+    options.save_figure(figure, plot)
     if as_json:
         options.echo_json(result._as_dict())
     else:
         click.echo(result)
-    figure = options.new_figure(5.5, 5)
-    mcbe.plots.tuning(result, ax=figure.subplots())
-    options.save_figure(figure, plot)
     click.echo(
         f"Wrote {' and '.join(str(p) for p in (plot, arguments['output']) if p)}", err=as_json
     )

@@ -47,8 +47,7 @@ def weigh(**arguments: Any) -> None:
 
     EVENTS are files in any format that `mcbe inspect` knows, a pattern, a pipe, or -.
     """
-    arguments["events"] = _stream(arguments)
-    _run(mcbe.weigh, **_with_law(arguments))
+    _weighing(mcbe.weigh, arguments)
 
 
 @click.command()
@@ -59,8 +58,14 @@ def weigh(**arguments: Any) -> None:
 @click.option("--bound", type=float, help="For accept-reject, in units of the mean weight.")
 def unweight(**arguments: Any) -> None:
     """Keep, drop or repeat events by their weight."""
+    _weighing(mcbe.unweight, arguments)
+
+
+def _weighing(function: Any, arguments: dict[str, Any]) -> None:
     arguments["events"] = _stream(arguments)
-    _run(mcbe.unweight, **_with_law(arguments))
+    if not options.given("rtol"):
+        del arguments["rtol"]  # The function's own default yields to --samples.
+    click.echo(f"{_run(function, **_with_law(arguments))}\nWrote {arguments['output']}")
 
 
 _MODEL_OPTIONS = (
@@ -97,23 +102,23 @@ def symmetrise(
     _check_symmetrise(calibration, save_calibration, plot, arguments)
     model, function = {name: arguments.pop(name) for name in _MODEL_OPTIONS}, None
     arguments["events"] = _stream(arguments)
-    piped = str(arguments["output"]) == "-"
+    output = arguments["output"]
+    shown: Any = None
     if calibration is not None:
         function = mcbe.Calibration.load(calibration).symmetrise
     elif save_calibration is not None:
         arguments["rng"] = recorded_seed(arguments["rng"])
-        made = mcbe.calibrate(arguments["events"], rng=arguments["rng"], **_with_law(model))
-        made.save(save_calibration, overwrite=arguments["overwrite"])
-        click.echo(f"{made}\nWrote {save_calibration}", err=piped)
-        function = made.symmetrise
-    if arguments["output"] is None:
-        return
-    result = _run(function or partial(mcbe.symmetrise, **_with_law(model)), **arguments)
+        shown = mcbe.calibrate(arguments["events"], rng=arguments["rng"], **_with_law(model))
+        shown.save(save_calibration, overwrite=arguments["overwrite"])
+        function = shown.symmetrise
+    if output is not None:
+        shown = _run(function or partial(mcbe.symmetrise, **_with_law(model)), **arguments)
     if plot is not None:
-        figure = options.new_figure(8, 8)
-        mcbe.plots.symmetrisation(result, ax=figure.subplots())
+        figure = options.new_figure(8, 10)
+        mcbe.plots.symmetrisation(shown, ax=figure.subplots())
         options.save_figure(figure, plot)
-        click.echo(f"Wrote {plot}", err=piped)
+    files = [str(path) for path in (save_calibration, output, plot) if path and str(path) != "-"]
+    click.echo("\n".join([str(shown), *(f"Wrote {x}" for x in files)]), err=str(output) == "-")
 
 
 def _check_symmetrise(
@@ -160,9 +165,4 @@ def _run(function: Any, scheduler: str | None, **arguments: Any) -> Any:
     from mcbe._support.workers import dask_client
 
     with dask_client(scheduler) as client:
-        result = function(executor=client, **arguments)
-    if str(arguments["output"]) == "-":
-        click.echo(result, err=True)
-    else:
-        click.echo(f"{result}\nWrote {arguments['output']}")
-    return result
+        return function(executor=client, **arguments)

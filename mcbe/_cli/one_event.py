@@ -50,9 +50,9 @@ def load(
             raise ValueError(
                 "--matrix takes the matrix as it is, so options for momenta do not apply"
             )
-        idle = "species", "max_distance", "min_width", "tree", "collection", "columns"
+        idle = "species", "max_distance", "min_width", "tree", "collection", "columns", "statuses"
         options.report_ignored(idle, "--matrix takes the matrix as it is")
-        A = checked_matrix(read_array(path, matrix=True, decimal=decimal))
+        A = checked_matrix(read_array(path, matrix=True, decimal=decimal), hermitian=True)
         return A, f"a matrix, n = {len(A)}"
     if sigma is None:
         raise ValueError("give --sigma, or --matrix if the file holds a matrix")
@@ -65,7 +65,7 @@ def load(
     elif event or direct:
         raise ValueError(f"{file} is a plain table, so --event and --direct do not apply")
     else:
-        idle = "max_distance", "min_width", "tree", "collection", "columns"
+        idle = "max_distance", "min_width", "tree", "collection", "columns", "statuses"
         options.report_ignored(idle, f"{file} is a plain table")
         p = real_array(
             str(file), read_array(path, decimal=decimal, species=codes[0] if species else None)

@@ -47,6 +47,13 @@ def _widths(context: click.Context, parameter: click.Parameter, text: str | None
     return widths[0] if len(widths) == 1 else widths
 
 
+def numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} must be numbers with commas between") from None
+
+
 def _direct(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
     return {"any": True, "no": False}.get(text or "", text)
 
@@ -98,6 +105,12 @@ layout = group(
         "--collection", help="The prefix of the particles' columns, if there are several."
     ),
     click.option("--column", "columns", multiple=True, metavar="ROLE=NAME", help="As in pdg=type."),
+    click.option(
+        "--statuses",
+        callback=numbers,
+        metavar="1,999",
+        help="The status codes of final particles, if in doubt.",
+    ),
 )
 events = group(click.argument("events", type=EVENTS, nargs=-1, required=True), layout)
 one_event = group(
@@ -116,13 +129,6 @@ one_event = group(
         "--decimal", type=click.Choice([".", ","]), help="Decimal mark, if it is ambiguous."
     ),
 )
-
-
-def numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise click.BadParameter(f"{text!r} must be numbers with commas between") from None
 
 
 def number_or_free(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
@@ -185,6 +191,9 @@ def weighing(rtol: float) -> Decorator:
     return group(
         inclusion(),
         click.option("--method", default="auto"),
+        click.option(
+            "--samples", type=int, help="For each block of an event, in place of --rtol's default."
+        ),
         click.option("--rtol", default=rtol, help="Relative error of each event's weight."),
         click.option(
             "--normalise",
@@ -200,7 +209,7 @@ def take_layout(arguments: dict[str, Any]) -> dict[str, Any]:
     pairs = [entry.partition("=") for entry in arguments.pop("columns")]
     if not all(name for _, _, name in pairs):
         raise click.UsageError("--column takes ROLE=NAME, such as pdg=type")
-    layout = {name: arguments.pop(name) for name in ("tree", "collection")}
+    layout = {name: arguments.pop(name) for name in ("tree", "collection", "statuses")}
     return layout | {"columns": {role: name for role, _, name in pairs} or None}
 
 

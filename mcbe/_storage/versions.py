@@ -18,8 +18,8 @@ VERSIONS = {
     "fit": 1,
     "tuned": 2,
     "comparison": 1,
-    "study": 1,
-    "study file": 1,
+    "study": 2,
+    "study file": 2,
     "chains": 1,
 }
 

@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 import pyhepmc
 import pytest
-from samples import KINDS, gen_event, toy_events, write
+from samples import KINDS, gas, gen_event, toy_events, write
 from support import calibrated, invariant_matrix, on_shell, subset_permanent
 
 import mcbe
@@ -247,3 +247,20 @@ def test_a_source_that_fails_is_no_short_sample():
 
     with ThreadPoolExecutor(2) as pool, pytest.raises(ValueError, match="the generator broke"):
         mcbe.weigh(events(), 0.2, executor=pool)
+
+
+def test_samples_dial_the_noise_and_keep_the_weight_unbiased():
+    events = gas(1, 12)[:1] * 150
+    exact, noise = mcbe.weigh(events[:1], 0.5).log_weight[0], {}
+    for samples in 8, 512:
+        weights = mcbe.weigh(events, 0.5, method="sis", samples=samples, rng=0)
+        ratios = np.exp(weights.log_weight - exact)
+        noise[samples] = ratios.std()
+        assert abs(ratios.mean() - 1) < 4 * noise[samples] / len(events) ** 0.5
+        assert not any("rtol" in text or "ignored" in text for text in weights.warnings)
+    assert 6 < noise[8] / noise[512] < 11
+    # The default rtol of unweight is loose, and must not cut the samples short.
+    fine = mcbe.unweight(events[:20], 0.5, method="sis", samples=8192, rng=0).weights
+    assert fine.rel_error.max() < noise[512] / 3
+    with pytest.warns(UserWarning, match="--samples"):
+        assert "no weight was sampled" in str(mcbe.weigh(events[:1], 0.5, samples=8))

@@ -53,6 +53,8 @@ def tune(
     observable: str = "correlation",
     table: str | None = None,
     unit: str | None = None,
+    quantity: str | None = None,
+    errors: str | Sequence[str] | None = None,
     fit_range: Sequence[float] | None = None,
     sigma_range: Sequence[float] = (0.02, 0.6),
     strength: float | str = "free",
@@ -90,7 +92,7 @@ def tune(
     ----------
     events
         Unsymmetrised events, as in `weigh`.
-    measurement, table, unit
+    measurement, table, unit, quantity, errors
         As in `fit`. A point is taken as a bin that reaches half way to its nearer neighbour.
     observable
         "correlation", for like-sign pairs over those of the unsymmetrised events, or "delta".

@@ -39,12 +39,14 @@ class Weigher:
     correlation: EventCorrelation
     selection: Selection
     estimator: Estimator
-    rtol: float
+    rtol: float | None  # None where `samples` alone sets the work
     max_seconds: float | None
     seed: int
+    samples: int | None = None
 
     def settings(self) -> dict[str, Any]:
         budget = {"rtol": self.rtol, "max_seconds": self.max_seconds, "seed": self.seed}
+        budget["samples"] = self.samples
         if self.max_seconds == math.inf:
             budget["max_seconds"] = None  # JSON has no infinity.
         method = {"method": identity(self.estimator)}
@@ -98,16 +100,17 @@ class Weigher:
         """ln of the product of their weights, its error, and whether it is reliable."""
         # Seeded by the event's place in the input, however the work is spread.
         rng, hard = np.random.default_rng([self.seed, index]), sorted(matrices, key=np.shape)
-        log_weight, variance, reliable = 0.0, 0.0, True
+        log_weight, variance, reliable, budget = 0.0, 0.0, True, (self.rtol or 0.0) ** 2
         for A in hard:
             share = A.shape[0] / sum(B.shape[0] for B in hard)
-            allowed = share * self.rtol**2
+            allowed = share * budget
             if A is hard[-1]:  # It costs most, so it also gets the variance that the others left.
-                allowed = max(allowed, self.rtol**2 - variance)
+                allowed = max(allowed, budget - variance)
             result = estimate(
                 A,
                 self.estimator,
-                rtol=math.sqrt(allowed),
+                samples=self.samples,
+                rtol=math.sqrt(allowed) or None,
                 max_seconds=self.max_seconds and self.max_seconds * share,
                 rng=rng,
             )

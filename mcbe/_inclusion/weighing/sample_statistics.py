@@ -11,7 +11,7 @@ import numpy as np
 from mcbe._inclusion.weighing.event_weight import Row
 from mcbe._inclusion.weighing.normalisation import ClassSums, Normalisation
 from mcbe._sampling.tally import VERY_HEAVY, Tally
-from mcbe._support.checks import Array
+from mcbe._support.checks import Array, ignored
 
 # A sample is dominated if its effective size is below both this share and this number, or else
 # below the last share.
@@ -58,8 +58,14 @@ class Summary:
 
     @classmethod
     def of(
-        cls, rows: Iterable[Row], normalisation: Normalisation, rtol: float, doubts: Iterable[str]
+        cls,
+        rows: Iterable[Row],
+        normalisation: Normalisation,
+        rtol: float | None,
+        doubts: Iterable[str],
+        samples: int | None = None,
     ) -> "Summary":
+        rtol = rtol or math.inf
         tally, bosons, unreliable, missed, worst, analytic = Tally(), 0, 0, 0, 0.0, 0
         for n, log_weight, error, reliable, generator in _blocks(rows):
             missed, worst = missed + int((error > rtol).sum()), np.fmax.reduce(error, initial=worst)
@@ -79,6 +85,10 @@ class Summary:
             warnings.append(
                 f"the target rtol = {rtol:.3g} was missed in {missed:,} events; "
                 f"the largest error is {worst:.3g}"
+            )
+        if samples is not None and not worst:
+            warnings += ignored(
+                ["samples"], "no weight was sampled; choose a sampling method, such as sis"
             )
         if analytic:
             warnings.append(f"the weights of {analytic:,} events are approximations without errors")

@@ -18,7 +18,7 @@ from mcbe._events.selection import MIN_WIDTH, PIONS, Species
 from mcbe._events.source import Source
 from mcbe._events.writing import files_of, hepmc_output, kind_of, write_events
 from mcbe._formats.hepmc.writing import as_text
-from mcbe._inclusion.weighing.weigh import Weights, weigh
+from mcbe._inclusion.weighing.weigh import DefaultRtol, Weights, weigh
 from mcbe._particles.event import Event, trusted
 from mcbe._sampling.protocol import Estimator
 from mcbe._storage.outputs import claim
@@ -29,6 +29,8 @@ from mcbe._support.display import Shown
 ALGORITHMS = ("accept-reject", "metropolis")
 # By default this share of the total weight lies above the bound, and becomes repeats.
 _ABOVE = 0.05
+# Noise leaves the distribution as it is, and this much costs about a tenth of the effective events.
+_RTOL = DefaultRtol(0.3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +108,8 @@ def unweight(
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
     method: str | Estimator = "auto",
-    rtol: float = 0.3,
+    samples: int | None = None,
+    rtol: float = _RTOL,
     normalise: str | None = None,
     output: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -172,6 +175,7 @@ def unweight(
         max_distance=max_distance,
         min_width=min_width,
         method=method,
+        samples=samples,
         rtol=rtol,
         normalise=normalise,
         jobs=jobs,

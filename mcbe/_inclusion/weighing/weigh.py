@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcbe._estimate.driver import MAX_SAMPLES
 from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
 from mcbe._events.writing import kind_of
@@ -25,13 +26,20 @@ from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._sampling.protocol import Estimator
 from mcbe._storage.journal import Journal
 from mcbe._storage.versions import stamp
-from mcbe._support.checks import Array, Seed, choice, positive
+from mcbe._support.checks import Array, Seed, choice, count, positive
 from mcbe._support.clock import Clock
 from mcbe._support.display import Shown
 from mcbe._support.spool import Spool
 from mcbe._support.threads import limited_threads
 from mcbe._support.workers import check_workers, spread
 from mcbe.estimators._table import resolve
+
+
+class DefaultRtol(float):
+    """An `rtol` that the user did not give, and that therefore yields to `samples`."""
+
+
+_RTOL = DefaultRtol(0.01)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +131,8 @@ def weigh(
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
     method: str | Estimator = "auto",
-    rtol: float = 0.01,
+    samples: int | None = None,
+    rtol: float = _RTOL,
     max_seconds: float | None = None,
     normalise: str | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -152,6 +161,9 @@ def weigh(
         that the input has.
     method, rtol, max_seconds
         As in `estimate`, for each event.
+    samples
+        Sets the noise of a weight directly: a sampling method takes this many samples for each
+        block of each species. If you also give `rtol`, or use "auto", it is only an upper limit.
     normalise
         "multiplicity" divides by the mean weight at each n, which keeps the distribution of n.
         "fit" divides by c·Vⁿ, which keeps its total and its mean. "smooth" divides by the
@@ -178,7 +190,7 @@ def weigh(
 
     References
     ----------
-    The weights are those of Białas and Krzywicki, as given by Wosiek, hep-ph/9701379, Eq. (wei).
+    The weights are those of Białas and Krzywicki, as given by Wosiek, hep-ph/9701379, Eq. (1).
 
     Examples
     --------
@@ -187,7 +199,10 @@ def weigh(
     array([0.693])
     """
     correlation = EventCorrelation.checked(sigma, metric, alpha, strength)
-    estimator, rtol = resolve(method), positive("rtol", rtol)
+    estimator, target = resolve(method), None
+    samples = None if samples is None else count("samples", samples, 2, MAX_SAMPLES)
+    if samples is None or not isinstance(rtol, DefaultRtol) or hasattr(estimator, "default_rtol"):
+        target = positive("rtol", rtol)
     if max_seconds is not None:
         max_seconds = positive("max_seconds", max_seconds, infinite=True)
     if normalise is not None:
@@ -204,7 +219,7 @@ def weigh(
     selection = Selection.checked(species, direct, max_distance, min_width, source)
     inherited_warnings(source)  # A pipe's settings can be read only now.
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng)
-    weigher = Weigher(correlation, selection, estimator, rtol, max_seconds, seed)
+    weigher = Weigher(correlation, selection, estimator, target, max_seconds, seed, samples)
     settings = weigher.settings() | {"normalise": normalise} | identity
 
     rows = Spool[Row](together=256)
@@ -219,7 +234,7 @@ def weigh(
         normalisation = (
             Normalisation.of(class_sums(rows), normalise) if normalise else Normalisation({})
         )
-        summary = Summary.of(rows, normalisation, rtol, inherited_warnings(source))
+        summary = Summary.of(rows, normalisation, target, inherited_warnings(source), samples)
         settings = stamp("weights") | settings | {"fit": normalisation.fit, "input": source.name}
         settings |= {"events": summary.events, "ess": summary.ess, "warnings": summary.warnings}
         settings["pareto_k"] = None if summary.pareto_k is None else min(summary.pareto_k, 1e9)
