@@ -11,6 +11,7 @@ from mcbe.estimators._loops import OneLoop, TwoLoop
 from mcbe.estimators._mcmc import MCMC
 from mcbe.estimators._naive import Naive
 from mcbe.estimators._sequential import Sequential
+from mcbe.estimators._series import Series
 from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import Sweep
 from mcbe.estimators._tempered import Tempered
@@ -28,6 +29,7 @@ __all__ = [
     "OneLoop",
     "Sampler",
     "Sequential",
+    "Series",
     "Sweep",
     "Tempered",
     "TwoLoop",

@@ -34,6 +34,7 @@ class Exact:
 
     name: ClassVar[str] = "exact"
     takes_complex: ClassVar[bool] = True
+    budgets: ClassVar[tuple[str, ...]] = ()
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Value:
         n, clock = len(A), current_clock()

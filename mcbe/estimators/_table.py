@@ -13,6 +13,7 @@ from mcbe.estimators._loops import OneLoop, TwoLoop
 from mcbe.estimators._mcmc import MCMC
 from mcbe.estimators._naive import Naive
 from mcbe.estimators._sequential import Sequential
+from mcbe.estimators._series import Series
 from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import Sweep
 from mcbe.estimators._tempered import Tempered
@@ -32,6 +33,7 @@ _BUILT_IN: list[Estimator] = [
     Auto(),
     Annealed(),
     Sequential(),
+    Series(),
 ]
 METHODS = {estimator.name: estimator for estimator in _BUILT_IN}
 

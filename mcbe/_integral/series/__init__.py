@@ -1,0 +1,1 @@
+"""The expansion around the saddle to all orders, with a proven error."""

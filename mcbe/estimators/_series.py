@@ -1,0 +1,82 @@
+"""The expansion around the saddle, summed to all orders with a proven error."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from mcbe._integral.series.summation import Summation
+from mcbe._sampling.protocol import Outcome
+from mcbe._support.checks import Array, MethodError, duration
+from mcbe._support.clock import HOUR, current_clock
+
+# The bound to reach when the user names none.
+DEFAULT_BOUND = 1e-10
+# If that would take longer than this many seconds, the best bound that does not is taken.
+_QUICK = 2.0
+# A bound that nobody asked for is refused above this, where Monte Carlo is the better tool.
+_WORST = 0.01
+# The sum cannot be stopped half way, so it plans for only this share of `max_seconds`.
+_TIME_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Series:
+    """The expansion around the saddle to all orders, cut where the rest is proven to be small.
+
+    `rel_error` is a bound and no standard error. It counts the dropped terms, the error of the
+    saddle and of its modes, and rounding. `rtol` is the bound to reach. Without it, each block is
+    summed to 10⁻¹⁰, or as far as about two seconds allow. The terms are counted first, and a sum
+    that is out of reach is refused at once. `Estimate.partial_sums` has the sums order by order.
+
+    It serves strongly correlated particles at any n, such as the paper's ensemble. The matrix may
+    be indefinite or complex.
+    """
+
+    name: ClassVar[str] = "series"
+    takes_complex: ClassVar[bool] = True
+    gives_bound: ClassVar[bool] = True
+    budgets: ClassVar[tuple[str, ...]] = ("rtol",)
+
+    def prepare(self, A: Array, rng: np.random.Generator) -> _Plan:
+        return _Plan(A)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    A: Array
+
+    def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
+        clock = current_clock()
+        if clock.max_seconds is None:
+            seconds = HOUR if rtol else _QUICK
+        else:
+            seconds = _TIME_SHARE * max(clock.remaining, 0.0)
+        plan = Summation.planned(self.A, rtol or DEFAULT_BOUND, seconds)
+        # A deadline asks for what there is. Without one, an `rtol` is to be met.
+        strict = rtol is not None and clock.max_seconds in (None, math.inf)
+        if plan.bound > max(rtol or 0.0, _WORST) or (plan.cut_short and strict):
+            raise MethodError(_refusal(plan, rtol))
+        outcome = plan.carry_out()
+        if plan.cut_short and rtol is None:
+            note = (
+                f"the series was cut at a bound of {outcome.rel_error:.2g}, to be quick; give rtol "
+                "or max_seconds to go further"
+            )
+            return replace(outcome, notes=(note,))
+        return outcome
+
+
+def _refusal(plan: Summation, rtol: float | None) -> str:
+    modes = plan.modes
+    reach = "it can prove no bound"
+    if plan.bound < 1:
+        reach = f"it can reach a bound of about {plan.bound:.1g} in {duration(plan.seconds)}"
+    return (
+        f"the series for n = {modes.n} needs too many terms"
+        f"{f' for rtol = {rtol:.3g}' if rtol else ''} (the gap is {modes.gap:.2g}): {reach}; "
+        "use method='auto'"
+    )
