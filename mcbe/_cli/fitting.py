@@ -12,8 +12,15 @@ reading = options.group(
     click.option("--table", help="A part of the variable's name.  [default: the first]"),
     click.option(
         "--unit",
-        type=click.Choice(["GeV", "MeV"], case_sensitive=False),
-        help="Of Q, if not given.",
+        type=click.Choice(["GeV", "MeV", "1/fm"], case_sensitive=False),
+        help="Of the table's axis, if its title does not say.",
+    ),
+    click.option("--quantity", metavar="Q|Q^2|k*", help="What the table's axis is; k* is Q/2."),
+    click.option(
+        "--errors",
+        metavar="NAME,NAME",
+        multiple=True,
+        help="The table's errors that count.  [default: all, but for the parts of a total]",
     ),
 )
 coulomb = click.option("--coulomb", is_flag=True, help="Include the Coulomb force.")
@@ -40,7 +47,7 @@ def fit(
 ) -> None:
     """Fit R, lambda and alpha to a measured correlation function.
 
-    MEASUREMENT is HEPData's YAML or CSV, a YODA file, plain columns, or a result of correlate.
+    MEASUREMENT is HEPData's YAML or CSV, YODA, ROOT, plain columns, or a result of correlate.
     """
     from mcbe._storage.outputs import claim, strict_json, write_json
     from mcbe._storage.versions import stamp
@@ -51,9 +58,9 @@ def fit(
     claim(filter(None, [output]), overwrite, [measurement])
     result = mcbe.fit(measurement, **arguments)
     stored = stamp("fit") | {"input": measurement.name} | result._as_dict()
-    click.echo(strict_json(stored) if as_json else result)
     if output is not None:
         write_json(output, stored)
+    click.echo(strict_json(stored) if as_json else result)
     figure = options.new_figure(5.5, 5)
     mcbe.plots.fit(result, ax=figure.subplots())
     options.save_figure(figure, plot)

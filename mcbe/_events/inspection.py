@@ -16,8 +16,8 @@ from mcbe._formats.hepmc.writing import named_weights
 from mcbe._formats.record import Record
 from mcbe._particles import particles
 from mcbe._support.clock import Clock
+from mcbe._text.header import GEV
 from mcbe._text.lines import head
-from mcbe._text.table import GEV
 
 _GENERATORS = {
     b"pythia": "Pythia", b"herwig": "Herwig", b"sherpa": "Sherpa", b"epos": "EPOS",

@@ -13,13 +13,17 @@ from mcbe._formats.columnar.roles import PER_PARTICLE, ROLES, Layout
 from mcbe._formats.record import Record
 from mcbe._particles.event import Event
 from mcbe._support.checks import Array, FileError, choice
+from mcbe._text.evidence import assumption
+from mcbe._text.header import plain_name
 from mcbe._text.lines import Truncated, blocks, numbered
 from mcbe._text.numbers import Kind, plain_rows
 from mcbe._text.streams import Input
-from mcbe._text.table import Table, plain_name
+from mcbe._text.table import Table
 
 # A table shorter than this many bytes is not worth a kernel. A longer one is read in such pieces.
 _PIECE = 1 << 20
+# About what a row takes in memory, once it is cut into cells.
+_ROW_BYTES = 300
 
 
 class _Plain(NamedTuple):
@@ -59,12 +63,29 @@ class EventTable:
         return any(self.roles.keys() >= axes for axes in ({"px", "py", "pz"}, {"pt", "eta", "phi"}))
 
     def records(self, path: Input) -> Iterator[Record | Event | str]:
+        said = 0
+        for item in self._records():
+            yield from self.table.doubts[said:]  # Reading the rows adds to them.
+            said = len(self.table.doubts)
+            yield item
+        yield from self.table.doubts[said:]
+
+    def _records(self) -> Iterator[Record | Event | str]:
         if "pdg" not in self.roles:
-            yield "the table has no pdg column, so every row is taken as a π⁺"
+            yield assumption(
+                "the table has no pdg column",
+                "every row is taken as a π⁺",
+                "if it has another name, give --column pdg=NAME",
+            )
         if "event" not in self.roles:
-            yield "the table has no event column, so it is taken as one event"
-            rows = list(self.table.rows())
-            yield Record(self, "0", rows, 300 * len(rows))
+            yield assumption(
+                "the table has no event column",
+                "it is taken as one event",
+                "if it has another name, give --column event=NAME",
+            )
+            axes = [self.roles[axis] for axis in ("px", "py", "pz") if axis in self.roles]
+            rows = self.table.without_sum(list(self.table.rows()), axes)
+            yield Record(self, "0", rows, _ROW_BYTES * len(rows))
             return
         seen = Labels()
         first, rest = yield from self._plain_events(seen)
@@ -76,7 +97,7 @@ class EventTable:
                 raise FileError(f"line {rows[0][0]} has no event label")
             seen.admit(event_number(label), f"line {rows[0][0]}")
             own = self.roles.get("label", column)
-            yield Record(self, "".join(rows[0][1][own : own + 1]), rows, 300 * len(rows))
+            yield Record(self, "".join(rows[0][1][own : own + 1]), rows, _ROW_BYTES * len(rows))
 
     def _plain_events(self, seen: Labels) -> Generator[Event, None, tuple[int, Iterator[bytes]]]:
         """The events for as long as all is plain numbers, which a kernel reads.

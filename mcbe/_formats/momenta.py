@@ -1,11 +1,15 @@
 """One set of momenta, or one matrix, from a table or a .npy file."""
 
+import re
+import warnings
+
 import numpy as np
 
 from mcbe._formats.columnar.roles import ROLES
 from mcbe._support.checks import Array, FileError, ignored
+from mcbe._text.cells import COMPLEX
 from mcbe._text.streams import Input, open_bytes
-from mcbe._text.table import Table
+from mcbe._text.table import Row, Table
 
 _LABELS = {"", "#", "i", "id", "idx", "index", "n", "no", "no.", "nr", "particle", "name", "label"}
 _LABELS |= {"level0", "entry", "subentry", "charge", "mass", "direct", "status", *ROLES["pdg"]}
@@ -29,7 +33,8 @@ def read_array(
 ) -> Array:
     """Rows of numbers. Named columns px, py, pz and E are picked out and put in that order.
 
-    A column pdg selects `species`, and a column status the final state.
+    A column pdg selects `species`, and a column status the final state. A `matrix` may be
+    complex.
     """
     if is_npy(path):
         with open_bytes(path) as file:
@@ -44,20 +49,36 @@ def read_array(
     elif table.names:
         columns = _momentum_columns(table, table.names)
     try:
-        rows = list(table.rows()) if matrix else _chosen_rows(table, species)
-        values = [[table.number(line, cells, c) for c in columns] for line, cells in rows]
+        if matrix:
+            values = [[_entry(table, row, c) for c in columns] for row in table.rows()]
+        else:
+            rows = table.without_sum(_chosen_rows(table, species), columns)
+            values = [[table.number(line, cells, c) for c in columns] for line, cells in rows]
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
+    for doubt in table.doubts:
+        warnings.warn(f"{path}: {doubt}", stacklevel=2)
     units = 1.0 if matrix else np.array(table.units)[columns]
     return np.array(values).reshape(len(values), len(columns)) * units
 
 
-def _chosen_rows(table: Table, species: int | None) -> list[tuple[int, list[str]]]:
+def _entry(table: Table, row: Row, column: int) -> complex:
+    """A matrix's entry, which may be written as 1+2j, (1+2j) or 1+2i."""
+    line, cells = row
+    if len(cells) == table.width and COMPLEX.fullmatch(cells[column]):
+        text = re.sub(r"[() ]", "", cells[column].lower())
+        return complex(text.translate(str.maketrans("id,", "je.")))
+    return table.number(line, cells, column)
+
+
+def _chosen_rows(table: Table, species: int | None) -> list[Row]:
     rows = list(table.rows())
     event, status, pdg = (table.column(*ROLES[role]) for role in ("event", "status", "pdg"))
     if event is not None and 1 < len({"".join(c[event : event + 1]) for _, c in rows}) < len(rows):
         raise FileError("it has several events, so it also needs the columns pdg, px, py and pz")
     keep = np.ones(len(rows), bool) if status is None else table.numbers(rows, status) == 1
+    if len(rows) and not keep.any():
+        raise FileError("no row has status 1, which marks a final particle; remove that column")
     if pdg is None and species is not None:
         ignored(["species"], "the table has no pdg column, so every row counts")
     if pdg is not None:

@@ -12,8 +12,8 @@ from mcbe._formats.record import Record
 from mcbe._particles import particles
 from mcbe._particles.event import Event
 from mcbe._support.checks import Array, FileError
+from mcbe._text.header import GEV
 from mcbe._text.streams import Input
-from mcbe._text.table import GEV
 
 # GiBUU's count runs into the word before it from 1,000 particles on.
 _BLOCK = re.compile(r"\s*#\s+event\s+(\d+)\s+(?:ensemble\s+(\d+)\s+)?(in|out|end)(.*)")

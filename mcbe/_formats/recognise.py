@@ -19,6 +19,7 @@ from mcbe._formats.record import Format, Record
 from mcbe._formats.urqmd import Urqmd
 from mcbe._particles.event import Event
 from mcbe._support.checks import FileError, ignored
+from mcbe._text.header import plain_name
 from mcbe._text.lines import head
 from mcbe._text.streams import Input, magic
 from mcbe._text.table import Table
@@ -54,7 +55,8 @@ def recognise(path: Input, layout: Layout, decimal: str | None = None) -> Format
     """The file's event format, or None if it is a plain array or a table without momenta."""
     if (format_ := format_of(path, layout)) is not None or is_npy(path):
         return format_
-    table = EventTable(Table.sniff(path, decimal), layout)
+    named = [plain_name(name) for name in (layout.columns or {}).values()]
+    table = EventTable(Table.sniff(path, decimal, named), layout)
     return table if table.has_momenta else None
 
 

@@ -1,62 +1,52 @@
 """Tables of numbers: finding the delimiter, the decimal mark, the header and the first row."""
 
-import csv
 import math
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mcbe._support.checks import Array, FileError
+from mcbe._text.cells import (
+    NUMBER,
+    as_float,
+    cells_of,
+    is_blank,
+    is_comment,
+    is_totals,
+    numeric_share,
+    whole_rows,
+)
+from mcbe._text.evidence import assumption
+from mcbe._text.header import GEV, UNIT, find_header, plain_name
 from mcbe._text.lines import Truncated, lines
 from mcbe._text.streams import Input
 
+# The layout is judged from this many rows.
 _SAMPLE = 300
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
-_LOOKALIKES = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
-)
-_UNIT = re.compile(r"[\s_]*[\[(/]?\s*(?<![a-z])([kmgt]ev)(/c\^?[2²]?)?\s*[\])]?$")
-_SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+# A sum of this many rows or more is not another row by chance.
+_FEWEST_SUMMED = 3
+# A spreadsheet's sum agrees with ours to this share of the sum of the sizes, for all its rounding.
+_SUM_ROUNDING = 1e-3
 _DAMAGED = re.compile(r"[-+.\d#?]\S*|n/?a|null|none", re.IGNORECASE)
-_UNIT_CELL = re.compile(r"[\[(]?([kmgt]ev(/c\^?[2²]?)?|fm|none|units?|e|1|-?)[\])]?")
-GEV = {"kev": 1e-6, "mev": 1e-3, "gev": 1.0, "tev": 1e3}
-_MOMENTA, _ENERGIES = ("px", "py", "pz", "pt"), ("e", "energy", "p0", "m", "mass")
+_MOMENTA = ("px", "py", "pz", "pt")
+_ENERGIES = ("e", "energy", "p0", "m", "mass")
+_LABELS = (
+    "event",
+    "evt",
+    "eventid",
+    "eventnumber",
+    "eventlabel",
+    "label",
+    "name",
+    "particle",
+    "id",
+)
 _TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "false": 0.0, "f": 0.0, "no": 0.0}
 _UNBOUNDED = ("ancestorwidth", "distancefm")
 
-
-def plain_name(name: str) -> str:
-    """A column's name in lower case, without separators or a unit."""
-    return re.sub(r"[\s_{}$]", "", _UNIT.sub("", name.lower()))
-
-
-def cells_of(line: str, delimiter: str | None) -> list[str]:
-    line = line.translate(_LOOKALIKES) if not line.isascii() else line
-    if delimiter is None:
-        # A unit after a blank, as in "px [GeV]", belongs to the name before it.
-        return [cell.strip("\"'") for cell in re.sub(r"\s+(?=[\[(])", "", line).split()]
-    cells = line.split(delimiter)
-    if '"' in line:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def is_blank(line: str) -> bool:
-    return not line.strip(' \t\n,;|"\xa0')
-
-
-def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//")) and not _SHEET_ERROR.match(line.lstrip())
-
-
-def numeric_share(cells: list[str]) -> float:
-    filled = [cell for cell in cells if cell]
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) / max(len(filled), 1)
+Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -72,53 +62,109 @@ class Table:
     units: tuple[float, ...]
     header: str | None = None  # The last line above the rows, as it stands.
     titles: tuple[str, ...] | None = None  # The columns' names and units, as they are written.
+    numbered: bool = True  # Whether the first column holds numbers, as far as the sample shows.
+    # What had to be assumed. Reading the rows can add to it.
+    doubts: list[str] = field(default_factory=list, compare=False)
 
     @classmethod
-    def sniff(cls, path: Input, decimal: str | None = None) -> "Table":
+    def sniff(cls, path: Input, decimal: str | None = None, named: Collection[str] = ()) -> "Table":
+        """Find the layout from the first rows. The user has `named` some of the columns."""
         sample = _sample(path)
         body = [(number, line) for number, line in sample if not is_comment(line)]
         if not body:
             raise FileError(f"{path} has no rows")
         delimiter = _delimiter([line for _, line in body], decimal)
+        body = [entry for entry in body if not is_totals(cells_of(entry[1], delimiter))] or body
         rows = [(number, cells_of(line, delimiter)) for number, line in body]
         first = _first_row(rows)
         start = rows[first][0] if first < len(rows) else rows[-1][0] + 1
         data = [cells for _, cells in rows[first:]]
         width = len(data[0]) if data else len(rows[-1][1])
-        header = _header(path, sample, start, delimiter, width)
+        top = [entry for entry in sample if entry[0] < start]
+        try:
+            header, doubts = find_header(top, delimiter, width, named)
+        except FileError as error:
+            raise FileError(f"{path}: {error}") from None
         if not data and header is None:
             raise FileError(f"{path} has no rows of numbers")
         if header is None and decimal is None:
             _refuse_ambiguous(path, [line for _, line in body[first:]], data)
-        numbers = [cell for cells in data for cell in cells if _NUMBER.fullmatch(cell)]
+        # Rows whose label starts with # look like comments, so they are not among the data yet.
+        hashed = [(n, cells_of(line, delimiter)) for n, line in top if line.startswith("#")]
+        hashed = [row for row in hashed if _may_be_row(row[1], width) and first]
+        if hashed := [row for row in hashed if row[0] > rows[first - 1][0]]:
+            start = hashed[0][0]
+        numbers = [
+            c for cells in data or [r[1] for r in hashed] for c in cells if NUMBER.fullmatch(c)
+        ]
         if decimal is None:
             commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")
             decimal = "," if commas > points else "."
         above = body[first - 1][1].strip() if first else None
-        if header is None:
-            return cls(path, delimiter, decimal, start, width, None, (1.0,) * width, above)
-        units = [_UNIT.search(name.lower()) for name in header]
-        names = tuple(map(plain_name, header))
-        # Momenta, energy and mass share their unit, unless they have their own.
-        given = {GEV[u[1]] for u, name in zip(units, names, strict=True) if u and name in _MOMENTA}
-        shared = given.pop() if len(given) == 1 else 1.0
-        scales = tuple(
-            GEV[unit[1]] if unit else shared if name in (*_MOMENTA, *_ENERGIES) else 1.0
-            for unit, name in zip(units, names, strict=True)
-        )
-        return cls(path, delimiter, decimal, start, len(names), names, scales, above, tuple(header))
+        titles = None if header is None else tuple(header)
+        names, units = _names_and_units(header, doubts) if header else (None, (1.0,) * width)
+        if not any(UNIT.search(title.lower()) or "[" in title for title in titles or ()):
+            doubts += _stated_unit(top)
+        numbered = bool(data) and all(numeric_share(cells[:1]) for cells in data)
+        layout = delimiter, decimal, start, len(units)
+        return cls(path, *layout, names, units, above, titles, numbered, doubts)
 
-    def rows(
-        self, given: Iterable[tuple[int, str]] | None = None
-    ) -> Iterator[tuple[int, list[str]]]:
+    def rows(self, given: Iterable[tuple[int, str]] | None = None) -> Iterator[Row]:
         """Each row's line number and cells, of all lines or those `given`.
 
-        The header's repeats in joined files are skipped.
+        The header's repeats in joined files are skipped, and so is a row of totals.
         """
-        for number, line in lines(self.path) if given is None else given:
-            skipped = number < self.first_line or is_blank(line) or is_comment(line)
-            if not skipped and line.strip() != self.header:
-                yield number, cells_of(line, self.delimiter)
+        for number, line in whole_rows(lines(self.path) if given is None else given):
+            if number < self.first_line or is_blank(line) or line.strip() == self.header:
+                continue
+            cells = cells_of(line, self.delimiter)
+            if is_comment(line) and not self._is_labelled(cells):
+                continue
+            if is_totals(cells):
+                self._doubt(
+                    f"a row starts with {next(filter(None, cells))!r}",
+                    "it is left out as a spreadsheet's summary",
+                    "if it is data, give it another label",
+                )
+            else:
+                yield number, cells
+
+    def without_sum(self, rows: list[Row], columns: list[int]) -> list[Row]:
+        """These rows, but for a last one that in these columns is the sum of the others."""
+        if len(rows) <= _FEWEST_SUMMED or len(columns) < 2:
+            return rows
+        values = np.transpose([self.numbers(rows, column) for column in columns])
+        last, slack = values[-1], _SUM_ROUNDING * np.abs(values[:-1]).sum(axis=0)
+        if (np.abs(last - values[:-1].sum(axis=0)) > slack).any() or (abs(last) > slack).sum() < 2:
+            return rows
+        self._doubt(
+            f"line {rows[-1][0]} is the sum of the rows above it",
+            "it is left out as a spreadsheet's total",
+            "if it is a particle, move it up",
+        )
+        return rows[:-1]
+
+    def _is_labelled(self, cells: list[str]) -> bool:
+        """Whether a line that looks like a comment is a row whose label starts with #."""
+        if not (self.names and self.names[0] in _LABELS and _may_be_row(cells, self.width)):
+            return False
+        if self.numbered:
+            self._doubt(
+                "a row starts with # where the other labels are numbers",
+                "it is left out as a comment",
+                "if the # is a part of its label, put the label in quotes",
+            )
+        else:
+            self._doubt(
+                "a row starts with # where the labels are text",
+                "the # is taken as a part of its label",
+                "put the label in quotes, or for a comment put a blank after the #",
+            )
+        return not self.numbered
+
+    def _doubt(self, evidence: str, taken: str, remedy: str) -> None:
+        if (text := assumption(evidence, taken, remedy)) not in self.doubts:
+            self.doubts.append(text)
 
     def number(self, line: int, cells: list[str], column: int) -> float:
         """One cell as a finite number, or an error that says where it is."""
@@ -131,16 +177,14 @@ class Table:
             return _TRUTH[text.lower()]
         if role in _UNBOUNDED and text.lower() == "inf":
             return math.inf
-        if _NUMBER.fullmatch(text) and ("," if self.decimal == "." else ".") not in text:
-            value = float(text.replace(",", ".").lower().replace("d", "e"))
-            if math.isfinite(value):
-                return value
-        name = repr(self.names[column]) if self.names else column + 1
-        other_mark = _NUMBER.fullmatch(text) and re.search("[.,]", text)
+        if (value := as_float(text, self.decimal)) is not None and math.isfinite(value):
+            return value
+        name = repr(self.titles[column]) if self.titles else column + 1
+        other_mark = NUMBER.fullmatch(text) and re.search("[.,]", text)
         mark = f" with {self.decimal!r} as the decimal mark" if other_mark else ""
         raise FileError(f"line {line}, column {name}: {text!r} is not a finite number{mark}")
 
-    def numbers(self, rows: list[tuple[int, list[str]]], column: int) -> Array:
+    def numbers(self, rows: list[Row], column: int) -> Array:
         """One column of these rows, in GeV if it has a unit."""
         try:  # Nearly always, float() agrees with `number`, and is ten times quicker.
             texts = [cells[column] if len(cells) <= self.width else "" for _, cells in rows]
@@ -166,7 +210,7 @@ def _sample(path: Input) -> list[tuple[int, str]]:
     sample: list[tuple[int, str]] = []
     rows = 0
     try:
-        for number, line in lines(path):
+        for number, line in whole_rows(lines(path)):
             if rows == _SAMPLE:
                 break
             if not is_blank(line):
@@ -193,7 +237,7 @@ def _delimiter(body: list[str], decimal: str | None) -> str | None:
     return max(candidates, key=merit)
 
 
-def _first_row(rows: list[tuple[int, list[str]]]) -> int:
+def _first_row(rows: list[Row]) -> int:
     """The first row of data: titles and the header come before it."""
     width = len(rows[-1][1])
     for index, (_, cells) in enumerate(rows):
@@ -209,28 +253,45 @@ def _first_row(rows: list[tuple[int, list[str]]]) -> int:
     return len(rows)
 
 
-def _header(
-    path: Input, sample: list[tuple[int, str]], start: int, delimiter: str | None, width: int
-) -> list[str] | None:
-    """The nearest line above the data, comment or not, that names every column, with its units."""
-    units: list[str] = []
-    stray = None
-    for number, line in reversed([entry for entry in sample if entry[0] < start]):
-        text = line.lstrip().lstrip("#%/").lstrip(" ") if is_comment(line) else line
-        written = cells_of(text, delimiter)
-        cells = [cell.lower() for cell in written]
-        if not units and cells != ["e"] and all(map(_UNIT_CELL.fullmatch, cells)):
-            units = [cell if _UNIT.search(cell) else "" for cell in cells]
-        elif len(cells) == width or (len(cells) > width and delimiter and not is_comment(line)):
-            if stray is not None:
-                raise FileError(f"{path}: line {stray}, below the header, is not a row of numbers")
-            return [
-                f"{name} {unit}".strip()
-                for name, unit in zip(written, units + [""] * len(cells), strict=False)
-            ]
-        elif not is_comment(line):
-            stray = number
-    return None
+def _may_be_row(cells: list[str], width: int) -> bool:
+    """Whether it is a label such as #5, and then mostly numbers, one for each column."""
+    return (
+        len(cells) == width and numeric_share(cells[1:]) > 0.5 and bool(re.match(r"#\S", cells[0]))
+    )
+
+
+def _names_and_units(
+    titles: list[str], doubts: list[str]
+) -> tuple[tuple[str, ...], tuple[float, ...]]:
+    """Each column's plain name, and the factor that makes it GeV."""
+    names = list(map(plain_name, titles))
+    for i, name in enumerate(names):
+        if (found := re.fullmatch(r"(\w+)[\[(].*", name)) and found[1] in (*_MOMENTA, *_ENERGIES):
+            names[i] = found[1]
+            doubts.append(
+                assumption(
+                    f"the unit of {titles[i]!r} is unknown",
+                    "its numbers are taken as they stand, in GeV",
+                    "write [GeV] or [MeV] in the header",
+                )
+            )
+    units = [UNIT.search(title.lower()) for title in titles]
+    # Momenta, energy and mass share their unit, unless they have their own.
+    given = {GEV[u[1]] for u, name in zip(units, names, strict=True) if u and name in _MOMENTA}
+    shared = given.pop() if len(given) == 1 else 1.0
+    return tuple(names), tuple(
+        GEV[unit[1]] if unit else shared if name in (*_MOMENTA, *_ENERGIES) else 1.0
+        for unit, name in zip(units, names, strict=True)
+    )
+
+
+def _stated_unit(above: list[tuple[int, str]]) -> list[str]:
+    """A doubt if a remark, such as "momenta in MeV", gives a unit that the header lacks."""
+    for _, line in above:
+        if re.search(r"(\bin|\bunits?\W*|^\W*)\s*\W?\bMeV\b", line, re.IGNORECASE):
+            evidence = f"only the remark {line.strip()[:80]!r} gives a unit, and no column does"
+            return [assumption(evidence, "that unit is not applied", "write [MeV] in the header")]
+    return []
 
 
 def _refuse_ambiguous(path: Input, body: list[str], data: list[list[str]]) -> None:

@@ -57,13 +57,15 @@ class Fit(Shown):
         Whether the minimum was found, and the curve describes the points.
     parameters, covariance
         The names of the free parameters, and their covariance.
-    sigma, sigma_error, options
-        ħc/R in GeV, and the options of `symmetrise` that ask for this peak.
+    sigma, sigma_error, options, advice
+        ħc/R in GeV, the options of `symmetrise` that ask for this peak, and when they get it.
     intervals, warnings
         The 68% profile interval of each parameter whose errors are lopsided, and reasons for doubt.
     measurement, model, pulls, notes, coulomb
         From `fit`: the (low, high, value, error) that were fitted, the curve there, and their
         differences in errors; how the table was read; and the PDG code whose force is included.
+    metric
+        "lcms" if the table says that its Q is taken in that frame, and otherwise None.
     """
 
     norm: float
@@ -88,6 +90,7 @@ class Fit(Shown):
     model: Array | None = field(default=None, compare=False, repr=False)
     notes: tuple[str, ...] = ()
     coulomb: int | None = None
+    metric: str | None = None
     _shown = (
         "strength",
         "strength_error",
@@ -112,7 +115,21 @@ class Fit(Shown):
         sigmas = [HBAR_C / radius for radius in self.radii] if self.radii else [self.sigma]
         text = f"--model local --sigma {','.join(f'{sigma:.4g}' for sigma in sigmas)}"
         text += f" --strength {min(max(self.strength, 0), 1):.3g} --alpha {self.alpha:.3g}"
-        return text + (" --metric out-side-long" if self.radii else "")
+        metric = "out-side-long" if self.radii else self.metric
+        return text + (f" --metric {metric}" if metric else "")
+
+    @property
+    def advice(self) -> str:
+        """When events made with `options` will not give the fitted table back, and what does."""
+        frame = (
+            "the pairs' Q is taken with --metric lcms, as the table's is"
+            if self.metric
+            else "the table's Q is the invariant one (for the comoving frame, add --metric lcms)"
+        )
+        text = (
+            f"These give the table back only if all its bosons move, without --direct, and {frame}."
+        )
+        return f"{text}\nOtherwise use mcbe tune, with the table's --metric and cuts."
 
     @property
     def pulls(self) -> Array | None:
@@ -122,6 +139,7 @@ class Fit(Shown):
 
     def _as_dict(self) -> dict[str, Any]:
         names = [*(entry.name for entry in fields(self)), "sigma", "sigma_error", "options"]
+        names += [] if self.measurement is None else ["advice"]
         return dict(plain({name: getattr(self, name) for name in names}))
 
     def __call__(self, q: ArrayLike) -> Array:
@@ -143,7 +161,7 @@ class Fit(Shown):
         text += f", χ²/ndf = {self.chi2:.1f}/{self.ndf}"
         if self.measurement is None:  # A correlation function shows the warnings with its own.
             return text
-        lines = [*self.notes, text, f"for mcbe symmetrise: {self.options}"]
+        lines = [*self.notes, text, f"for mcbe symmetrise: {self.options}", self.advice]
         return "\n  - ".join(["\n".join(lines), *self.warnings])
 
 

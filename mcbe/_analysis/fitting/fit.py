@@ -13,13 +13,21 @@ from scipy import special
 from mcbe._analysis.fitting import minuit
 from mcbe._analysis.fitting.coulomb import Coulomb
 from mcbe._analysis.fitting.curve import Fit, fit_of, minimise, shape
-from mcbe._analysis.fitting.measurement import Measurement, read_measurement
+from mcbe._analysis.fitting.measurement import Measurement, Reading, read_measurement
+from mcbe._analysis.fitting.reading.titles import Quantity
 from mcbe._events.selection import Species, boson_codes
 from mcbe._support.checks import Array, ignored, positive
 from mcbe._support.threads import serial_blas
+from mcbe._text.evidence import assumption
 
 # The curve's mean over a bin is taken at this many of Gauss's points.
 _POINTS = 12
+# In fm. Measured radii start near 0.5 fm, in e⁺e⁻; an axis in 1/fm makes them five times smaller.
+_SMALLEST_RADIUS = 0.3
+# In fm. The largest sources, in central heavy-ion collisions, are about half of this.
+_LARGEST_RADIUS = 20.0
+# A correlation function's plateau lies within this factor of 1.
+_FARTHEST_NORM = 2.0
 
 
 def checked_range(fit_range: Sequence[float] | None) -> tuple[float, float]:
@@ -49,6 +57,8 @@ def fit(
     coulomb: bool = False,
     species: Species | None = None,
     unit: str | None = None,
+    quantity: str | None = None,
+    errors: str | Sequence[str] | None = None,
 ) -> Fit:
     """Fit N (1 + δQ)(1 + λ exp(−(QR/ħc)^α)) to a measured correlation function.
 
@@ -58,8 +68,8 @@ def fit(
     Parameters
     ----------
     measurement
-        HEPData's YAML or CSV, a YODA file, plain columns, or a result of `correlate`, in memory or
-        saved. Or rows of Q, or of its two edges, followed by the value and the error.
+        HEPData's YAML or CSV, a YODA or ROOT file, plain columns, or a result of `correlate`, in
+        memory or saved. Or rows of Q, or of its two edges, followed by the value and the error.
     table
         A part of the name of the variable to fit. By default it is the first.
     alpha, fit_range
@@ -67,8 +77,12 @@ def fit(
     coulomb, species
         Include the Coulomb force between two of this species, by default charged pions. Q must
         then be the invariant one. Leave it off for a table that is already corrected.
-    unit
-        "GeV" or "MeV", for a Q whose unit the table does not give.
+    unit, quantity
+        What the table's axis holds, where its title does not say: "GeV", "MeV" or "1/fm"; and
+        "Q", "Q^2", or "k*" for Q/2.
+    errors
+        The names of the errors to add in quadrature. By default all count, but for the parts of
+        a total and an error of the normalisation.
 
     Returns
     -------
@@ -95,7 +109,9 @@ def fit(
     exponent, (code, *others) = checked_alpha(alpha), boson_codes(species or 211)
     if any(abs(other) != abs(code) for other in others):
         raise ValueError(f"the Coulomb force is that of one species, but species is {species!r}")
-    reading = read_measurement(measurement, table, unit, checked_range(fit_range))
+    reading = read_measurement(
+        measurement, table, unit, checked_range(fit_range), quantity=quantity, errors=errors
+    )
     data, doubts = reading.data, [*reading.warnings, *reading.coulomb_doubts(coulomb)]
     if len(data.low) <= 4 + (exponent is None):
         raise ValueError(f"{len(data.low)} points are too few to fit; widen fit_range")
@@ -106,8 +122,30 @@ def fit(
     with serial_blas:  # On a busy machine, its threads make the Coulomb fit ten times as slow.
         found = _fitted(data, exponent, code if coulomb else None)
     if found.strength > 1 + 2 * found.strength_error:
-        doubts.append("λ is above 1, which is the most that symmetrise can be asked for")
-    return replace(found, warnings=(*found.warnings, *doubts), notes=reading.notes)
+        doubts.append("λ is above 1, so the options for symmetrise ask for less than the table has")
+    doubts += [] if reading.scale.is_stated else _scale_doubts(found, reading)
+    metric = "lcms" if reading.is_lcms else None
+    return replace(found, warnings=(*found.warnings, *doubts), notes=reading.notes, metric=metric)
+
+
+def _scale_doubts(found: Fit, reading: Reading) -> list[str]:
+    """Where the table does not say that its axis is Q in GeV, the result must bear that out."""
+    title = reading.variable.axes[0].title
+    if title.quantity is Quantity.OTHER:
+        return []  # The reader has warned of that.
+    if not _SMALLEST_RADIUS < found.radius < _LARGEST_RADIUS:
+        result = f"gives R = {found.radius:.3g} fm, unlike any collision"
+    elif not title.is_momentum and not 1 / _FARTHEST_NORM < found.norm < _FARTHEST_NORM:
+        result = f"levels off at {found.norm:.3g}, where a correlation function does at 1"
+    else:
+        return []
+    return [
+        assumption(
+            f"the axis '{title.text}' does not say both what it is and its unit",
+            f"it is taken as {reading.scale.quantity} in {reading.scale.unit}, which {result}",
+            "say what it is with --quantity and --unit",
+        )
+    ]
 
 
 def _curve(data: Measurement, code: int | None) -> Callable[[Array], Array]:

@@ -1,10 +1,12 @@
 """ROOT trees: NanoAOD, Delphes, flat or jagged. The only module that touches uproot."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mcbe._formats.columnar import arrays
 from mcbe._formats.columnar.columns import Column
@@ -87,9 +89,53 @@ def write_objects(path: Path, objects: Mapping[str, Any]) -> None:
             file[name] = thing
 
 
-def read_histograms(path: Path) -> tuple[dict[str, tuple[Array, Array, Array]], str | None]:
-    """The edges, values and errors of those with one axis, and mcbe's own note."""
+class Curve(NamedTuple):
+    """A histogram or a graph. Each x reaches `below` and `above` itself."""
+
+    x: Array
+    below: Array
+    above: Array
+    value: Array
+    error: Array
+    x_title: str = ""
+    y_title: str = ""
+    labels: Sequence[str] = ()  # of the bins, if they have them
+    is_counted: bool = False  # No errors are stored, so ROOT takes the roots of the values.
+
+
+def read_curves(path: Path) -> tuple[dict[str, Curve | None], str | None]:
+    """Each histogram and graph, or None if it has more than one axis; and mcbe's own note."""
     with _open(path) as file:
-        names = [name for name, kind in file.classnames(cycle=False).items() if kind[:3] == "TH1"]
-        found = {n: (file[n].axis().edges(), file[n].values(), file[n].errors()) for n in names}
+        found: dict[str, Curve | None] = {}
+        for name, kind in file.classnames(cycle=False).items():
+            if kind.startswith("TH1") or kind == "TProfile":
+                found[name] = _histogram(file[name])
+            elif kind in ("TGraphErrors", "TGraphAsymmErrors"):
+                found[name] = _graph(file[name])
+            elif kind.startswith(("TH2", "TH3", "THn", "TGraph", "TProfile")):
+                found[name] = None
         return found, str(file["mcbe"]) if "mcbe" in file else None
+
+
+def _axis_titles(histogram: Any) -> list[str]:
+    return [str(histogram.member(axis).member("fTitle")) for axis in ("fXaxis", "fYaxis")]
+
+
+def _histogram(histogram: Any) -> Curve:
+    axis, (x_title, y_title) = histogram.axis(), _axis_titles(histogram)
+    half = np.diff(edges := axis.edges()) / 2
+    value, error = (np.asarray(x, float) for x in (histogram.values(), histogram.errors()))
+    labels = axis.labels() if len(axis.labels() or ()) == len(value) else ()
+    is_counted = not len(histogram.member("fSumw2"))
+    return Curve(edges[:-1] + half, half, half, value, error, x_title, y_title, labels, is_counted)
+
+
+def _graph(graph: Any) -> Curve:
+    sides = ("low", "high") if graph.classname == "TGraphAsymmErrors" else ("", "")
+    below, above, down, up = (
+        np.asarray(graph.member(f"fE{a}{s}"), float) for a in "XY" for s in sides
+    )
+    x, y = (np.asarray(graph.member(name), float) for name in ("fX", "fY"))
+    frame = graph.member("fHistogram", none_if_missing=True)
+    x_title, y_title = ("", "") if frame is None else _axis_titles(frame)
+    return Curve(x, below, above, y, (np.abs(down) + np.abs(up)) / 2, x_title, y_title)

@@ -1,1 +1,6 @@
-"""The formats of a measurement, each read into variables."""
+"""Reading a measurement, in two steps.
+
+First the file's format is read into `variables`: by `hepdata`, `yoda`, `histograms`, `own`, or for
+text by `delimited` and `columns`. Then `axis` decides what the axis is, from its parsed title, and
+`errors` decides which errors count. Those two serve every format.
+"""

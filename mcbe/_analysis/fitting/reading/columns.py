@@ -1,204 +1,257 @@
-"""A measurement as delimited text: HEPData's CSV, mcbe's own, or plain columns."""
+"""Deciding which of a text table's columns are its axes, its values and their errors."""
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from mcbe._analysis.fitting.reading.variables import Axis, Error, Variable, is_q, mean_size
-from mcbe._storage.outputs import read_settings
-from mcbe._support.checks import Array
-from mcbe._text.lines import lines
-from mcbe._text.table import Table, cells_of, is_blank, is_comment, numeric_share
-
-# In brackets, or as the last word of a title.
-_UNIT = r"\s*[\[(][^\])]*[\])]\s*|(?i:[\s_/]+(in[\s_])?[gm]ev(/c)?$)"
-_LOW = re.compile(r"(^|[\W_]|(?<=^[qx]))(low|lo|lower|min|from|left)([\W_]*(edge|bound))?$", re.I)
-_HIGH = re.compile(
-    r"(^|[\W_]|(?<=^[qx]))(high|hi|upper|up|max|to|right)([\W_]*(edge|bound))?$", re.I
+from mcbe._analysis.fitting.reading.titles import PERCENT, Quantity, Title, words_of
+from mcbe._analysis.fitting.reading.variables import (
+    SLIVER,
+    Axis,
+    Error,
+    Variable,
+    mean_size,
+    overlap,
 )
-_ERROR = re.compile(
-    r"err|unc(?!orr)|stat|sys|^tot|sigma|^[dδe]_?[ycxq]$|±|[-+]$|^[-+]|plus|minus", re.I
+from mcbe._support.checks import Array, some_of
+from mcbe._text.evidence import assumption, quoted
+
+_ERROR_WORD = re.compile(
+    r"\w*err(ors?)?\d*|err\w+|unc(ert\w*)?|stat(s|istic\w*)?\d*|sys(t|tematic\w*)?\d*|tot(al)?"
+    r"|sigma|std(dev)?|[dδe][xycq]2?[lh]?|±"
 )
-_SIDE = re.compile(r"[-+]$|^[-+]|[\W_]*(plus|minus|up|down|low|high|lo|hi|upper|lower)$", re.I)
-_OTHER_AXIS = re.compile(r"\W*([kmp]_?\{?t|n_?\{?ch|mult|cent(?!er|re)|y$|eta|sqrt)", re.I)
-_CENTRE = re.compile(r"(x|xval|(bin\W?)?cent(re|er)|mid)$", re.I)
-_NO_DATA = re.compile(r"$|unnamed|(i|n|no\.?|bin|index|#)$|mcbe_settings", re.I)
-_MISSING = ("", "-", "--", "---", "nan", "n/a")
-_BY_PLACE = {3: ("Q", "value", "error"), 4: ("low", "high", "value", "error")}
+_SIDE = re.compile(
+    r"\s*[-+]$|^[-+]|[\W_]*(plus|minus|up|down|dn|low|high|lo|hi|upper|lower)$", re.I
+)
+_CLASS = re.compile(r"[kmp]_?t|n_?ch|mult.*|centrality.*|cent|y|eta|sqrt.*", re.IGNORECASE)
 
 
-class _Block(NamedTuple):
-    """A header, the remarks above it, and its rows with their line numbers."""
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`values` has NaN where a cell is empty or is no number."""
 
-    titles: list[str]
-    remarks: list[str]
-    rows: list[tuple[int, list[str]]]
+    title: Title
+    values: Array
+    cells: list[str]
+    lines: list[int]
 
+    def numbers(self) -> Array:
+        for value, cell, line in zip(self.values, self.cells, self.lines, strict=True):
+            if cell and np.isnan(value):
+                where = f"line {line}, column '{self.title.text}'"
+                raise ValueError(f"{where}: {cell!r} is not a number")
+        return self.values
 
-def read(path: Path) -> Iterator[Variable]:
-    table = Table.sniff(path)
-    try:
-        settings = read_settings(path, b"", "correlation") or {}
-    except ValueError:  # Someone else's file happens to have the name.
-        settings = {}
-    for block in _blocks(table):
-        for variable in _variables(block, table.decimal):
-            yield variable._replace(settings=settings)
+    def as_axis(self) -> Axis:
+        pairs = zip(self.values.tolist(), self.cells, strict=True)
+        return Axis.of_cells(self.title, [cell if np.isnan(x) else x for x, cell in pairs])
 
+    def as_error(self, value: Array) -> Array:
+        """Its size in the unit of `value`, of which it may be a share."""
+        text = self.title.text
+        percent = [bool(PERCENT.search(text)) or cell.endswith("%") for cell in self.cells]
+        relative = any(word.startswith(("rel", "frac")) for word in words_of(text))
+        scale = np.where(percent, np.abs(value) / 100, np.abs(value) if relative else 1.0)
+        return np.asarray(np.abs(np.nan_to_num(self.numbers())) * scale)
 
-def _blocks(table: Table) -> list[_Block]:
-    """HEPData gives each further variable its own header, below the rows of the one before."""
-    blocks, remarks = [_Block(list(table.titles or ()), [], [])], list[str]()
-    for number, line in lines(table.path):
-        cells = cells_of(line, table.delimiter)
-        if is_blank(line):
-            continue
-        if number < table.first_line:
-            blocks[0].remarks.append(line.strip())
-        elif is_comment(line) or line.startswith('"#'):
-            remarks.append(line.strip())
-        elif numeric_share(cells) or len(cells) < 3:
-            blocks[-1].rows.append((number, cells))
-        elif remarks or cells != blocks[-1].titles:
-            blocks, remarks = [*blocks, _Block(cells, remarks, [])], []
-    return [block for block in blocks if block.rows]
+    @property
+    def has_numbers(self) -> bool:
+        return not np.isnan(self.values).all()
 
 
-def _bare(title: str) -> str:
-    return re.sub(_UNIT, " ", title).strip()
-
-
-def _titles(block: _Block) -> list[str]:
-    """The header, or where that says nothing of Q, the names that go with each place."""
-    width = len(block.titles) or len(block.rows[0][1])
-    names = [_bare(title) for title in block.titles]
-    if any(is_q(name) or _LOW.search(name) or _CENTRE.match(name) for name in names):
-        return block.titles
-    if width not in _BY_PLACE:
+def variables_of(columns: list[Column]) -> Iterator[Variable]:
+    """One for each column of values that has errors."""
+    errors = _error_columns(columns)
+    rest = [column for column in columns if column not in errors]
+    if len(rest) < 2:
+        raise ValueError(f"it needs columns for Q and for a value, but has {_titles(columns)}")
+    axes, of_axis = _axes(columns, rest, errors)
+    values = [column for column in rest if column.has_numbers]
+    if not values:
+        raise ValueError(f"no column holds a measured value, among {_titles(columns)}")
+    doubts = []
+    if not errors and len(values) == 2:
+        errors = [values.pop()]
+        rest.remove(errors[0])
+        if errors[0].title.quantity is not Quantity.NAMELESS:
+            evidence = f"no column is named as an error, among {_titles(columns)}"
+            taken = f"'{errors[0].title.text}' is taken for it"
+            doubts.append(assumption(evidence, taken, "name it 'error'"))
+    elif not errors and all(column.title.quantity is Quantity.NAMELESS for column in columns):
         raise ValueError(
-            f"none of its {width} columns is named Q; name them, or give three (Q, value, error) "
+            f"its {len(columns)} columns have no names; name them, or give three (Q, value, error) "
             "or four (lower edge, upper edge, value, error)"
         )
-    units = [found[0] if (found := re.search(_UNIT, title)) else "" for title in block.titles]
-    return [name + unit for name, unit in zip(_BY_PLACE[width], units or [""] * width, strict=True)]
+    owner = {error: _owner(error, values, columns) for error in errors if error not in of_axis}
+    measured = [column for column in values if column in owner.values()] or values[:1]
+    unused = [column for column in rest if column not in measured]
+    idle = [column.title.text for column in unused if not column.has_numbers]
+    idle += [f"{error.title.text} (empty)" for error in owner if not any(error.cells)]
+    doubts += [f"these columns hold no numbers, and were not used: {some_of(idle)}"] if idle else []
+    for column in measured:
+        value = column.numbers()
+        own = _paired([error for error in owner if owner[error] is column], value)
+        spare = [Error(c.title.text, np.abs(c.values)) for c in unused if c.has_numbers]
+        yield Variable(column.title.text, axes, value, own, spare=spare, doubts=doubts)
 
 
-def _numbers(
-    block: _Block, titles: list[str], column: int, decimal: str
-) -> tuple[Array, Array] | None:
-    """A column's values and which are in percent, or None if it holds only words."""
-    cells = ["".join(row[column : column + 1]) for _, row in block.rows]
-    values, wrong = np.full(len(cells), np.nan), []
-    for i, cell in enumerate(cells):
-        word = cell.removesuffix("%").strip().lstrip("±")
-        if numeric_share([word]) and ("," if decimal == "." else ".") not in word:
-            values[i] = float(word.replace(",", ".").lower().replace("d", "e"))
-        elif cell.lower() not in _MISSING:
-            wrong.append(i)
-    if wrong and np.isnan(values).all() and not _ERROR.search(titles[column]):
-        return None
-    if wrong:
-        where = f"line {block.rows[wrong[0]][0]}, column {titles[column]!r}"
-        raise ValueError(f"{where}: {cells[wrong[0]]!r} is not a number")
-    in_title = bool(re.search("%|percent", titles[column], re.I))
-    return values, np.array([in_title or cell.endswith("%") for cell in cells])
+def _titles(columns: list[Column]) -> str:
+    return some_of([quoted(column.title.text) for column in columns])
 
 
-def _variables(block: _Block, decimal: str) -> Iterator[Variable]:
-    titles = _titles(block)
-    for number, row in block.rows:
-        if len(row) > len(titles) or len(row) < min(len(titles), 2):
-            raise ValueError(f"line {number} has {len(row)} values for {len(titles)} columns")
-    wanted = [i for i, title in enumerate(titles) if not _NO_DATA.match(_bare(title))]
-    data = {i: found for i in wanted if (found := _numbers(block, titles, i, decimal))}
-    axes, rest = _axes(titles, {i: values for i, (values, _) in data.items()})
-    values = [i for i in rest if not _ERROR.search(_bare(titles[i]))]
-    if not values:
-        raise ValueError(f"no column holds a measured value, among {', '.join(titles)}")
-    # An error belongs to the value before it, or if there is none, to the first.
-    owner = {
-        i: max([v for v in values if v < i], default=values[0]) for i in rest if i not in values
-    }
-    measured = [v for v in values if v in owner.values()]
-    unused = tuple(
-        titles[i] for i in wanted if i not in data or (i in values and i not in measured)
+def _error_columns(columns: list[Column]) -> list[Column]:
+    """Those so named, and pairs such as "tracking +" and "tracking -"."""
+    texts = [column.title.text for column in columns]
+    stems = [
+        text[:-1] for text in texts if re.search(r"(^|\s)\+$", text) and f"{text[:-1]}-" in texts
+    ]
+    return [
+        column
+        for column, text in zip(columns, texts, strict=True)
+        if (text[-1] in "+-" and text[:-1] in stems)
+        or re.fullmatch(r"[-+]|plus|minus|±.*|\+/?-.*|[dδe]_[xycq]", text, re.IGNORECASE)
+        or any(_ERROR_WORD.fullmatch(word) and word != "±" for word in words_of(text))
+    ]
+
+
+def _axes(
+    columns: list[Column], rest: list[Column], errors: list[Column]
+) -> tuple[list[Axis], list[Column]]:
+    """The axes, whose columns are removed from `rest`; and the `errors` that are those of Q."""
+    axes = _bins(rest)
+    of_axis: list[Column] = []
+    named = [column for column in rest if column.title.is_momentum]
+    is_known = any(axis.title.quantity is not Quantity.OTHER for axis in axes)
+    if not is_known and (named or not axes):
+        unnamed = [column for column in rest if column.title.name.lower() in ("x", "xval", "")]
+        centre = (named or unnamed or [c for c in rest if not _has_classes(c)] or rest)[0]
+        rest.remove(centre)
+        of_axis = [error for error in errors if _is_error_of(centre, error, columns, rest)]
+        axis = centre.as_axis()
+        if of_axis:
+            sides = (error.as_error(centre.values) for error in (of_axis[0], of_axis[-1]))
+            axis = Axis.around(centre.title, centre.numbers(), *sides)
+        axes.append(axis)
+    else:
+        names = [axis.title.name for axis in axes if axis.title.name]
+        of_axis = [error for error in errors if any(_mentions(error, name) for name in names)]
+    repeats = len(set(zip(*(axis.labels() for axis in axes), strict=True))) < len(columns[0].cells)
+    for column in list(rest):
+        following = columns[columns.index(column) + 1 :][:1]
+        is_measured = column is rest[-1] and len(rest) == 1
+        if _CLASS.fullmatch(column.title.name) and column.title.name.lower() != "y":
+            divides = _has_classes(column)
+        else:
+            divides = repeats and _has_classes(column) and len(set(column.cells)) > 1
+            is_measured |= column.has_numbers and any(other in errors for other in following)
+        if (divides or column.title.is_momentum) and not is_measured:
+            axes.append(column.as_axis())
+            rest.remove(column)
+    return axes, of_axis
+
+
+def _has_classes(column: Column) -> bool:
+    """Whether it has few distinct cells, as a class of k_T or of centrality has."""
+    return 2 * len(set(column.cells)) <= len(column.cells)
+
+
+def _bins(rest: list[Column]) -> list[Axis]:
+    """The axes that have a column for each edge. Those, and their centres, leave `rest`."""
+    pairs = []
+    for low in [column for column in rest if column.title.edge == "low"]:
+        high = [c for c in rest if c.title.edge == "high" and c.title.name == low.title.name]
+        if not high:
+            raise ValueError(f"the column '{low.title.text}' has no upper edge to go with it")
+        pairs.append((low, high[0]))
+    if not pairs and len(rest) > 2 and _are_edges(*rest[:2]):
+        pairs.append((rest[0], rest[1]))
+    axes = []
+    for low, high in pairs:
+        if low not in rest or high not in rest:
+            raise ValueError(f"it has two columns named '{low.title.text}'")
+        rest.remove(low)
+        rest.remove(high)
+        centres = [column for column in rest if _is_centre(column, low, high)]
+        rest[:] = [column for column in rest if column not in centres]
+        titles = [column.title for column in (*centres, low, high)]
+        title = next((title for title in titles if title.is_momentum), titles[0])
+        if not centres:
+            title = title._replace(text=f"{low.title.text} to {high.title.text}")
+        unit = next((other.unit for other in titles[::-1] if other.known_unit()), title.unit)
+        if len({other.known_unit() for other in titles[-2:]} - {None}) > 1:
+            raise ValueError(f"the edges {_titles([low, high])} have different units")
+        axes.append(
+            low.as_axis()._replace(title=title._replace(unit=unit), high=high.as_axis().high)
+        )
+    return axes
+
+
+def _are_edges(low: Column, high: Column) -> bool:
+    """Whether the numbers show it: most bins end where the next starts, or unnamed ones before."""
+    widths, gaps = high.values - low.values, low.values[1:] - high.values[:-1]
+    if not (widths > 0).all():
+        return False
+    if low.title.quantity is Quantity.NAMELESS and not overlap(low.values, high.values):
+        return True
+    return bool(len(gaps) and (np.abs(gaps) <= SLIVER * widths[1:]).mean() > 0.5)
+
+
+def _is_centre(column: Column, low: Column, high: Column) -> bool:
+    """Whether it has the name of these edges, or no name of its own and lies between them."""
+    title = column.title
+    if title.name and title.name == low.title.name:
+        return True
+    between = ((low.values <= column.values) & (column.values <= high.values)).all()
+    is_unnamed = title.quantity is Quantity.NAMELESS and not title.name.startswith("column")
+    return bool(between) and (title.is_momentum or is_unnamed)
+
+
+def _mentions(error: Column, name: str) -> bool:
+    """Whether an error's title holds this name, as qinv_err, dQ or C2_stat do."""
+    words, key = (
+        words_of(re.sub(r"(?<=\w)\(.*?\)(?=.)", "", error.title.text)),
+        "".join(words_of(name)),
     )
-    if not measured:
-        raise ValueError(f"no column holds an error, among {', '.join(titles)}; name one 'error'")
-    for i in owner:
-        if np.isnan(data[i][0]).all():
-            unused += (f"{titles[i]} (empty)",)
-    for v in measured:
-        sizes = {i: _absolute(titles[i], *data[i], data[v][0]) for i in owner if owner[i] == v}
-        errors = _paired([(titles[i], size) for i, size in sizes.items()])
-        yield Variable(titles[v], axes, data[v][0], errors, " ".join(block.remarks), unused)
+    runs = {"".join(words[a:b]) for b in range(len(words) + 1) for a in range(b)}
+    return any(re.fullmatch(rf"([dδe]|err)?{re.escape(key)}(err(or)?|[lh])?", run) for run in runs)
 
 
-def _absolute(title: str, error: Array, percent: Array, value: Array) -> Array:
-    share = np.where(percent, 0.01, 1.0 if re.search(r"(^|[\W_])(rel|frac)", title, re.I) else 0.0)
-    return np.asarray(np.nan_to_num(error) * np.where(share, share * np.abs(value), 1.0))
+def _is_error_of(centre: Column, error: Column, columns: list[Column], rest: list[Column]) -> bool:
+    """Whether it is named for Q; or stands between Q and the value, which has errors after it."""
+    if any(_mentions(error, column.title.name) for column in rest if column.title.name):
+        return False
+    if any(_mentions(error, name) for name in (centre.title.name or "x", "q", "x")):
+        return True
+    place, start = columns.index(error), columns.index(centre)
+    value = min((i for i in map(columns.index, rest) if i > start), default=0)
+    return start < place < value and any(column not in rest for column in columns[value:])
 
 
-def _paired(columns: list[tuple[str, Array]]) -> list[Error]:
-    """Two neighbours whose names differ only in a sign are the sides of one error."""
+def _owner(error: Column, values: list[Column], columns: list[Column]) -> Column:
+    """The value that an error names; or else the one before it, or the first."""
+    named = [value for value in values if _mentions(error, value.title.name)]
+    longest = max((len(value.title.name) for value in named), default=0)
+    named = [value for value in named if len(value.title.name) == longest] or values
+    before = [value for value in named if columns.index(value) < columns.index(error)]
+    return before[-1] if before else named[0]
+
+
+def _paired(columns: list[Column], value: Array) -> list[Error]:
+    """Two columns whose titles differ only in a sign are the sides of one error."""
     errors: list[Error] = []
-    waiting = None
-    for title, size in columns:
-        stem = _SIDE.sub("", _bare(title)).strip()
-        if stem == waiting:
-            errors[-1], waiting = (
-                Error(f"{stem or 'error'} ±", mean_size(errors[-1].size, size)),
-                None,
+    waiting: dict[str, int] = {}
+    for column in columns:
+        text, size = column.title.text, column.as_error(value)
+        bare = re.sub(r"\s*\[.*\]$|\s*\(%\)$", "", text)
+        stem = re.sub(r"(?i)^(e[yc])[lh]$", r"\1", _SIDE.sub("", bare)).strip()
+        if stem != bare and stem in waiting:
+            first = waiting.pop(stem)
+            errors[first] = Error(
+                stem or f"{errors[first].name} {text}", mean_size(errors[first].size, size)
             )
         else:
-            errors.append(Error(title, np.abs(size)))
-            waiting = stem if stem != _bare(title) else None
+            waiting |= {stem: len(errors)} if stem != bare else {}
+            errors.append(Error(text, size))
     return errors
-
-
-def _axes(titles: list[str], data: dict[int, Array]) -> tuple[list[Axis], list[int]]:
-    """The axes, and the columns that are left."""
-    names, axes, left = {i: _bare(titles[i]) for i in data}, [], list(data)
-    plain = [i for i in data if not _ERROR.search(names[i])]
-    for low in [i for i in plain if _LOW.search(names[i])]:
-        stem = _LOW.sub("", names[low])
-        high = [i for i in plain if _HIGH.search(names[i]) and _HIGH.sub("", names[i]) == stem]
-        if not high:
-            raise ValueError(f"the column {titles[low]!r} has no upper edge to go with it")
-        alike = [i for i in plain if stem and names[i] == stem]
-        nameless = stem.lower() in ("", "x", "bin")
-        alike += [i for i in plain if nameless and (_CENTRE.match(names[i]) or is_q(names[i]))]
-        name = titles[alike[0]] if alike else f"{titles[low]} to {titles[high[0]]}"
-        name = f"Q: {name}" if nameless and not is_q(name) else name
-        axes.append(Axis(name, data[low], data[high[0]]))
-        left = [i for i in left if i not in (low, high[0], *alike)]
-    if not any(is_q(axis.name) for axis in axes):
-        centres = [i for i in left if i in plain and (is_q(names[i]) or _CENTRE.match(names[i]))]
-        if centres:
-            axis, used = _around(centres[0], titles, data, left, plain)
-            axes, left = [*axes, axis], [k for k in left if k not in used]
-    for i in list(left):
-        has_errors = i + 1 in left and i + 1 not in plain
-        if i in plain and _OTHER_AXIS.match(names[i]) and not has_errors:
-            axes, left = [*axes, Axis(titles[i], data[i], data[i])], [k for k in left if k != i]
-    return axes, left
-
-
-def _around(
-    centre: int, titles: list[str], data: dict[int, Array], left: list[int], plain: list[int]
-) -> tuple[Axis, list[int]]:
-    """Points; or bins, if Q has errors of its own. Return the columns that it took, too."""
-    errors = [i for i in left if i not in plain]
-    own = [
-        i for i in errors if re.match(r"[de]_?[xq]|[xq][\W_]*err|err[\W_]*[xq]", titles[i], re.I)
-    ]
-    value = min((i for i in left if i in plain and i > centre), default=0)
-    if not own and any(i > value for i in errors):
-        own = [i for i in errors if centre < i < value]
-    below, above = (np.abs(data[own[0]]), np.abs(data[own[-1]])) if own else (0.0, 0.0)
-    name = titles[centre] if is_q(titles[centre]) else f"Q: {titles[centre]}"
-    name += "".join(f" with {titles[i]}" for i in own)
-    return Axis(name, data[centre] - below, data[centre] + above), [centre, *own]

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mcbe._analysis.fitting.reading.titles import PERCENT, Title
 from mcbe._analysis.fitting.reading.variables import Axis, Error, Variable
+from mcbe._text.evidence import assumption
 
 
 def read(text: str) -> Iterator[Variable]:
@@ -13,7 +15,7 @@ def read(text: str) -> Iterator[Variable]:
     import yaml
 
     try:
-        for table in yaml.safe_load_all(text):
+        for table in yaml.load_all(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
             if isinstance(table, dict) and "dependent_variables" in table:
                 yield from _variables(table)
     except yaml.YAMLError as error:
@@ -29,44 +31,50 @@ def read(text: str) -> Iterator[Variable]:
 def _variables(table: dict[str, Any]) -> Iterator[Variable]:
     axes = [_axis(entry) for entry in table["independent_variables"]]
     for entry in table["dependent_variables"]:
-        points = entry["values"]
-        if any(len(axis.low) != len(points) for axis in axes):
-            raise ValueError(f"{_name(entry)!r} has {len(points)} values, unlike its axes")
-        value = np.array([_number(point["value"]) for point in points])
-        sizes: dict[str, Any] = {}
-        for i, point in enumerate(points):
-            for place, error in enumerate(point.get("errors") or ()):
-                name = str(error.get("label") or f"error {place + 1}")
-                sides = [error["symerror"]] if "symerror" in error else error["asymerror"].values()
-                size = np.mean([_size(side, value[i]) for side in sides])
-                own = sizes.setdefault(name, np.zeros(len(points)))
-                own[i] = np.hypot(own[i], size)
+        name = " ".join(filter(None, [str(table.get("name", "")), _title(entry)]))
         remarks = [f"{q['name']}: {q['value']}" for q in entry.get("qualifiers") or ()]
-        name = " ".join(filter(None, [str(table.get("name", "")), _name(entry)]))
-        errors = [Error(*pair) for pair in sizes.items()]
         description = "; ".join([str(table.get("description", "")), *remarks]).strip("; ")
-        yield Variable(name, axes, value, errors, description)
+        found = Variable(name, axes, description=description, is_published=True)
+        try:
+            yield _with_points(found, entry["values"])
+        except ValueError as error:
+            yield found._replace(fault=str(error))
 
 
-def _name(entry: dict[str, Any]) -> str:
+def _with_points(variable: Variable, points: list[dict[str, Any]]) -> Variable:
+    if any(len(axis.low) != len(points) for axis in variable.axes):
+        raise ValueError(f"it has {len(points)} values, unlike its axes")
+    value = np.array([_number(point["value"]) for point in points])
+    sizes: dict[str, Any] = {}
+    doubts = {}
+    for i, point in enumerate(points):
+        for place, error in enumerate(point.get("errors") or ()):
+            name = str(error.get("label") or f"error {place + 1}")
+            sides = [error["symerror"]] if "symerror" in error else error["asymerror"].values()
+            own = sizes.setdefault(name, np.zeros(len(points)))
+            own[i] = np.hypot(own[i], np.mean([_size(side, value[i]) for side in sides]))
+            if PERCENT.search(name) and own[i] > 0 and "%" not in str(list(sides)):
+                doubts[name] = assumption(
+                    f"the error '{name}' has a % in its label, but not after its numbers",
+                    "they are taken as absolute, as HEPData takes them",
+                    "write the % after each, or choose others with --errors",
+                )
+    errors = [Error(*pair) for pair in sizes.items()]
+    return variable._replace(value=value, errors=errors, doubts=list(doubts.values()))
+
+
+def _title(entry: dict[str, Any]) -> str:
     header = entry["header"]
     return f"{header['name']} [{header['units']}]" if header.get("units") else str(header["name"])
 
 
 def _axis(entry: dict[str, Any]) -> Axis:
-    """An axis of words, such as centrality classes, is numbered in their order."""
-    edges = [
-        (point.get("low", point.get("value")), point.get("high", point.get("value")))
-        for point in entry["values"]
-    ]
-    try:
-        return Axis(
-            _name(entry), *np.array([[_number(x) for x in pair] for pair in edges]).reshape(-1, 2).T
-        )
-    except ValueError:
-        words = list(dict.fromkeys(edges))
-        places = np.array([words.index(pair) + 1.0 for pair in edges])
-        return Axis(f"class of {_name(entry)}", places, places)
+    title, points = Title.of(_title(entry)), entry["values"]
+    low, high = (
+        Axis.of_cells(title, [point.get(edge, point.get("value")) for point in points])
+        for edge in ("low", "high")
+    )
+    return low._replace(high=high.high)
 
 
 def _number(cell: Any) -> float:

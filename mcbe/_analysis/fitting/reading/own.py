@@ -1,4 +1,4 @@
-"""The results of `correlate`, in memory or as JSON; and histograms in a ROOT file."""
+"""The results of `correlate`, in memory or as JSON."""
 
 import json
 from collections.abc import Iterator
@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mcbe._analysis.fitting.reading.titles import Title
 from mcbe._analysis.fitting.reading.variables import Axis, Error, Variable
-from mcbe._formats.columnar import root
 from mcbe._storage.versions import check_stamp
 
 
@@ -18,8 +18,11 @@ def from_dict(stored: dict[str, Any], name: str = "") -> Iterator[Variable]:
     low, high, value, error = (
         np.array(stored[key], float) for key in ("q_low", "q_high", "c", "error")
     )
-    axes, name = [Axis("Q [GeV]", low, high)], name or stored.get("observable", "correlation")
-    yield Variable(name, axes, value, [Error("error", error)], settings=stored)
+    axis, name = (
+        Axis(Title.of("Q [GeV]"), low, high),
+        name or stored.get("observable", "correlation"),
+    )
+    yield Variable(name, [axis], value, [Error("error", error)], settings=stored)
     for key, part in stored.get("slices", {}).items():
         yield from from_dict(part, key)
 
@@ -27,11 +30,3 @@ def from_dict(stored: dict[str, Any], name: str = "") -> Iterator[Variable]:
 def from_json(path: Path, text: str) -> Iterator[Variable]:
     check_stamp(stored := json.loads(text), path, "correlation")
     return from_dict(stored)
-
-
-def from_root(path: Path) -> Iterator[Variable]:
-    histograms, note = root.read_histograms(path)
-    settings = json.loads(note) if note else {}
-    for name, (edges, value, error) in histograms.items():
-        axes = [Axis("Q: x", edges[:-1], edges[1:])]
-        yield Variable(name, axes, value, [Error("error", error)], settings=settings)

@@ -1,28 +1,55 @@
-"""What every format of a measurement is read into, and how a variable's errors add up."""
+"""What every format of a measurement is read into."""
 
-import itertools
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcbe._analysis.fitting.reading.titles import Quantity, Title
 from mcbe._support.checks import Array
+from mcbe._text.cells import NUMBER
+from mcbe._text.evidence import quoted
 
-_Q = re.compile(
-    r"^\W*q(?![a-z])|^\W*q_?\{?(inv|lcms|low|lo|high|hi|min|max|cent|mid)", re.IGNORECASE
-)
-_TOTAL, _SYSTEMATIC = re.compile(r"tot|combined|overall", re.I), re.compile(r"sys", re.I)
-# An error is the total of the others if it is their sum in quadrature, as far as they were rounded.
-_ROUNDING = 0.03
+# Edges closer than this share of a bin differ only by their rounding.
+SLIVER = 1e-2
+_NUMBER = f"({NUMBER.pattern})"
+_RANGE = re.compile(rf"[\[(]?{_NUMBER}\s*(?:-+|–|to|,\s|;)\s*{_NUMBER}[\])]?", re.IGNORECASE)
+_OPEN = re.compile(rf"([<>≤≥])=?\s*{_NUMBER}", re.IGNORECASE)
 
 
 class Axis(NamedTuple):
-    """A point has equal edges."""
+    """A point has equal edges. A cell that is no number has NaN for both, and is among `words`."""
 
-    name: str
+    title: Title
     low: Array
     high: Array
+    words: Sequence[str] = ()
+
+    @classmethod
+    def of_cells(cls, title: Title, cells: Sequence[Any]) -> "Axis":
+        """From cells such as 0.1, "0.1 - 0.2", "> 0.4" or "central"."""
+        texts = ["" if cell is None else str(cell).strip() for cell in cells]
+        low, high = np.array([_edges(text) for text in texts]).reshape(-1, 2).T
+        return cls(title, low, high, texts)
+
+    @classmethod
+    def around(cls, title: Title, centre: Array, below: Array, above: Array) -> "Axis":
+        """Error bars along the axis are the bins, unless they overlap, as no bins do."""
+        low, high = centre - np.abs(below), centre + np.abs(above)
+        return cls(title, centre, centre) if overlap(low, high) else cls(title, low, high)
+
+    def labels(self) -> list[str]:
+        """Each row's place on the axis, in words."""
+        words = self.words or [""] * len(self.low)
+        return [
+            word if np.isnan(low) else f"{low:g}" if low == high else f"{low:g} to {high:g}"
+            for low, high, word in zip(self.low, self.high, words, strict=True)
+        ]
+
+    def part(self, rows: Array) -> "Axis":
+        words = [self.words[row] for row in rows] if self.words else ()
+        return Axis(self.title, self.low[rows], self.high[rows], words)
 
 
 class Error(NamedTuple):
@@ -30,63 +57,68 @@ class Error(NamedTuple):
 
     name: str
     size: Array
+    is_total: bool = False  # The format itself says that it holds all others.
 
 
 class Variable(NamedTuple):
-    """`unused` names columns that have no role, and `settings` are those of mcbe's own results."""
+    """One measured quantity along its axes."""
 
     name: str
-    axes: list[Axis]
-    value: Array
-    errors: list[Error]
+    axes: Sequence[Axis] = ()
+    value: Array = np.zeros(0)
+    errors: Sequence[Error] = ()
     description: str = ""
-    unused: tuple[str, ...] = ()
-    settings: dict = {}  # noqa: RUF012  (never changed)
+    spare: Sequence[Error] = ()  # columns without a role, which the user may name as errors
+    doubts: Sequence[str] = ()  # what the format's reader had to assume
+    is_published: bool = False  # Its titles follow an experiment's conventions, not the user's.
+    settings: dict[str, Any] = {}  # noqa: RUF012  (those of mcbe's own results; never changed)
+    fault: str = ""  # why it cannot be fitted; the file's other variables still can
 
     def along_q(self) -> Iterator["Variable"]:
-        """With Q as the only axis: one for each value of the further axes."""
-        found = [axis for axis in self.axes if is_q(axis.name)] or self.axes
-        if len(found) != 1:
-            names = ", ".join(repr(axis.name) for axis in self.axes) or "none"
-            raise ValueError(f"one axis must be named Q; {self.name!r} has {names}")
-        others = [axis for axis in self.axes if axis is not found[0]]
-        cells = [np.zeros(len(self.value)), *itertools.chain(*(axis[1:] for axis in others))]
-        keys = [tuple(row) for row in np.nan_to_num(np.transpose(cells)).tolist()]
-        for key in dict.fromkeys(keys):
-            rows = np.array([other == key for other in keys])
-            labels = [
-                f"{axis.name} = {low:g}" + (f" to {high:g}" if high != low else "")
-                for axis, low, high in zip(others, key[1::2], key[2::2], strict=True)
-            ]
+        """With Q as the only axis: one variable for each value of the further axes."""
+        momenta = [axis for axis in self.axes if axis.title.is_momentum]
+        if self.fault or len(momenta) > 1 or not self.axes or not len(self.value):
+            names = ", ".join(quoted(axis.title.text) for axis in self.axes) or "none"
+            fault = f"it must have one dimension, and rows along it; its axes are {names}"
+            yield self._replace(fault=self.fault or fault)
+            return
+        nameless = [axis for axis in self.axes if axis.title.quantity is Quantity.NAMELESS]
+        main = max(momenta or nameless or self.axes, key=lambda axis: len(set(axis.labels())))
+        others = [
+            [f"{axis.title.text} = {label}" for label in axis.labels()]
+            for axis in self.axes
+            if axis is not main
+        ]
+        groups: dict[str, list[int]] = {}
+        for row in range(len(self.value)):
+            groups.setdefault(", ".join([self.name, *(x[row] for x in others)]), []).append(row)
+        for name, rows in groups.items():
             yield self._replace(
-                name=", ".join([self.name, *labels]),
-                axes=[Axis(found[0].name, found[0].low[rows], found[0].high[rows])],
+                name=name,
+                axes=[main.part(np.array(rows))],
                 value=self.value[rows],
-                errors=[Error(error.name, error.size[rows]) for error in self.errors],
+                errors=[error._replace(size=error.size[rows]) for error in self.errors],
+                spare=[error._replace(size=error.size[rows]) for error in self.spare],
             )
 
-    def counted_errors(self) -> list[Error]:
-        """Those that add in quadrature. A total stands in place of its parts."""
-        errors = self.errors
-        for error in errors:
-            if _TOTAL.search(error.name) and not _SYSTEMATIC.search(error.name):
-                return [error]
-        if total := next((e for e in errors if _TOTAL.search(e.name)), None):
-            errors = [e for e in errors if e is total or not _SYSTEMATIC.search(e.name)]
-        for error in errors:
-            parts = [other for other in errors if other is not error]
-            if len(parts) > 1 and np.allclose(error.size, combined(parts), _ROUNDING, 0, True):
-                return [error]
-        return errors
 
-
-def is_q(name: str) -> bool:
-    return bool(_Q.search(name))
-
-
-def combined(errors: list[Error]) -> Array:
-    return np.asarray(np.sqrt(np.sum([error.size**2 for error in errors], axis=0)))
+def overlap(low: Array, high: Array) -> bool:
+    """Whether any two different bins do, by more than their rounding."""
+    starts, ends = np.unique([low, high], axis=1)
+    return bool((ends[:-1] - starts[1:] > SLIVER * (ends - starts)[1:]).any())
 
 
 def mean_size(*sides: Array) -> Array:
     return np.asarray(np.abs(sides).mean(axis=0))
+
+
+def _edges(text: str) -> tuple[float, float]:
+    text = text.replace("\u2212", "-")
+    try:
+        if found := _OPEN.fullmatch(text):
+            return (float(found[2]), np.inf) if found[1] in ">≥" else (-np.inf, float(found[2]))
+        if not NUMBER.fullmatch(text) and (found := _RANGE.fullmatch(text)):
+            return float(found[1]), float(found[2])
+        return float(text), float(text)
+    except ValueError:
+        return np.nan, np.nan

@@ -1,4 +1,4 @@
-"""A Scatter2D of YODA 1, or an Estimate1D of YODA 2."""
+"""YODA's text: a Scatter2D, or an estimate along one axis of bins or of points."""
 
 import json
 import re
@@ -6,49 +6,71 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mcbe._analysis.fitting.reading.titles import Title
 from mcbe._analysis.fitting.reading.variables import Axis, Error, Variable, mean_size
+from mcbe._support.checks import Array
 
-_OBJECT = re.compile(
-    r"(?ms)^(?:# )?BEGIN YODA_(SCATTER2D|ESTIMATE1D)\w* (\S+)\s*$(.*?)(^(?:# )?END YODA|\Z)"
-)
+_OBJECT = re.compile(r"(?ms)^(?:# )?BEGIN YODA_(\S+?)(?:_V\d+)? +(\S+)(.*?)(^(?:# )?END YODA|\Z)")
+_OF_BINS = ("ESTIMATE1D", "BINNEDESTIMATE<D>")
+_OF_POINTS = ("BINNEDESTIMATE<S>", "BINNEDESTIMATE<I>")
 
 
 def read(text: str) -> Iterator[Variable]:
     for kind, path, body, end in _OBJECT.findall(text):
         if not end:
             raise ValueError(f"the file ends inside {path}")
-        rows = [line.split() for line in body.split("\n---\n", 1)[-1].splitlines()]
-        rows = [
-            row for row in rows if row and re.match(r"[-+.\d]|nan", row[0]) and "=" not in row[0]
-        ]
-        if len({len(row) for row in rows}) != 1:
-            raise ValueError(f"the rows of {path} are missing or differ in length")
-        table = np.array([[0.0 if cell == "---" else float(cell) for cell in row] for row in rows])
-        label, title = (_annotation(body, name) for name in ("XLabel", "Title"))
-        axis = f"Q: {label or 'x'}"
-        found = (_scatter if kind == "SCATTER2D" else _estimate)(path, axis, body, table)
         own = _annotation(body, "mcbe")
-        yield found._replace(description=title, settings=json.loads(json.loads(own)) if own else {})
+        settings = json.loads(json.loads(own)) if own else {}
+        found = Variable(path, description=_annotation(body, "Title"), settings=settings)
+        title = Title.of("Q [GeV]" if own else _annotation(body, "XLabel").strip("'\"") or "x")
+        try:
+            if kind == "SCATTER2D":
+                yield _scatter(found._replace(is_published=True), title, _rows(body))
+            elif kind in (*_OF_BINS, *_OF_POINTS):
+                yield _estimate(found._replace(is_published=True), title, body, kind in _OF_BINS)
+            else:
+                raise ValueError(f"it is a {kind}, and no scatter or estimate along one axis")
+        except ValueError as error:
+            yield found._replace(fault=str(error))
 
 
 def _annotation(body: str, name: str) -> str:
-    found = re.search(rf"(?m)^{name}[:=] *(.*)", body)
+    found = re.search(rf"(?m)^{re.escape(name)}[:=] *(.*)", body)
     return found[1].strip(" ~") if found else ""
 
 
-def _scatter(path: str, axis: str, body: str, table: np.ndarray) -> Variable:
-    x, below, above, y, down, up = table.T[:6]
-    return Variable(
-        path, [Axis(axis, x - below, x + above)], y, [Error("yerr ±", mean_size(down, up))]
-    )
+def _rows(body: str) -> Array:
+    rows = [line.split() for line in body.split("\n---\n", 1)[-1].splitlines()]
+    rows = [
+        row for row in rows if row and re.match(r"[-+.\d]|nan|inf", row[0]) and "=" not in row[0]
+    ]
+    if len({len(row) for row in rows}) != 1:
+        raise ValueError("its rows are missing or differ in length")
+    return np.array([[0.0 if cell == "---" else float(cell) for cell in row] for row in rows])
 
 
-def _estimate(path: str, axis: str, body: str, table: np.ndarray) -> Variable:
-    listed = re.search(r"Edges\(A1\): \[(.*)\]", body)
-    edges, table = np.array(listed[1].split(",") if listed else [], float), table[1:-1]
-    if len(edges) != len(table) + 1:  # The rows at both ends were the overflows.
-        raise ValueError(f"the edges of {path} do not fit its rows")
-    sides = table[:, 1:].T.reshape(-1, 2, len(table))
+def _scatter(variable: Variable, title: Title, rows: Array) -> Variable:
+    if rows.shape[1] < 6:
+        raise ValueError(f"its rows have {rows.shape[1]} numbers, where a scatter has 6")
+    x, below, above, y, down, up = rows.T[:6]
+    axis = Axis.around(title, x, below, above)
+    return variable._replace(axes=[axis], value=y, errors=[Error("yerr", mean_size(down, up))])
+
+
+def _estimate(variable: Variable, title: Title, body: str, has_bins: bool) -> Variable:
+    """The first row is for what lies outside the axis. With bins, so is the last."""
+    listed, rows = _annotation(body, "Edges(A1)").strip("[]"), _rows(body)
+    cells = re.findall(r'"(.*?)"', listed) or listed.split(",")
+    axis, rows = Axis.of_cells(title, cells), rows[1:-1] if has_bins else rows[1:]
+    if has_bins:
+        axis = Axis(title, axis.low[:-1], axis.low[1:])
+    if len(axis.low) != len(rows) or not len(rows) or rows.shape[1] % 2 == 0:
+        raise ValueError("its edges do not fit its rows")
+    sides = rows[:, 1:].T.reshape(-1, 2, len(rows))
     names = re.findall(r'"(.*?)"', _annotation(body, "ErrorLabels")) + ["error"] * len(sides)
-    errors = [Error(name, mean_size(*pair)) for name, pair in zip(names, sides, strict=False)]
-    return Variable(path, [Axis(axis, edges[:-1], edges[1:])], table[:, 0], errors)
+    # To YODA, the error without a name is the total.
+    errors = [
+        Error(name or "total", mean_size(*pair), is_total=not name)
+        for name, pair in zip(names, sides, strict=False)
+    ]
+    return variable._replace(axes=[axis], value=rows[:, 0], errors=errors)
