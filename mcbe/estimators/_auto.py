@@ -11,18 +11,22 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mcbe._integral.saddle import Saddle
+from mcbe._matrix.balance import balanced
 from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
 from mcbe._permutations.sweep.rows import scaled
 from mcbe._permutations.sweep.sweep import Sweeper, plain_seconds
 from mcbe._sampling.protocol import Estimator, Outcome
 from mcbe._sampling.sampler import Forecast, Sampler, best_in_time
 from mcbe._support.checks import Array, MethodError
-from mcbe._support.clock import current_clock
+from mcbe._support.clock import HOUR, current_clock
+from mcbe.estimators import _race_costs as costs
 from mcbe.estimators._annealed import Annealed
 from mcbe.estimators._exact import COMPLEX_COST, Exact, exact_seconds
 from mcbe.estimators._importance import Importance
 from mcbe.estimators._naive import Naive
+from mcbe.estimators._rescaled import rescaled
 from mcbe.estimators._sequential import Sequential, first_seconds, least_seconds
+from mcbe.estimators._series import may_serve, series_within
 from mcbe.estimators._sis import SIS, sis_seconds
 from mcbe.estimators._sweep import FIRST_WIDTH, PILOT_SWEEPS, sweep_sampler
 from mcbe.estimators._tempered import Tempered
@@ -33,28 +37,45 @@ ALWAYS_EXACT = 22
 CHALLENGE = 0.2
 # The share of the exact sum that the very first pilot may cost. It usually wins.
 FIRST_CHALLENGE = 0.4
-# The saddle can serve only while each row's fluctuation, and their sum of squares, are below these.
-_SADDLE_EACH, _SADDLE_ALL = 0.5, 1.5
+# A row's fluctuation is Σ_k P_ik² − 1/n. Above this in any row, phases wrap around the saddle.
+_SADDLE_EACH = 0.5
+# Above this sum of the fluctuations' squares, the weights around the saddle spread too widely.
+_SADDLE_ALL = 1.5
 # Below this sum the matrix is far inside the condensed phase. No sets merge there, and single paths
 # have a light tail.
 _CONDENSED = 0.15
-# Where the exact sum takes under this many seconds, a sampler aims that factor below its target.
-_QUICK, _SURE = 0.25, 1.5
+# Where the exact sum takes under this many seconds, a sampler that missed its target would be a
+# poor trade for it.
+_QUICK = 0.25
+# So there a sampler aims this factor below the target.
+_SURE = 1.5
 # A pilot this many errors below the annealing's is refuted.
 _REFUTED = 4
-# Sobol points gain nothing in the short run that a looser target than this needs. Without them the
-# smooth map is only cheaper, and its tail is heavier beyond that variance of the phases.
-_QUASI_RTOL, _SMOOTH_VARIANCE = 5e-3, 0.1
-# The size of the saddle's first pilot, and how many doubtful pilots a method may have.
-_SADDLE_PILOT, _DOUBTFUL_PILOTS = 512, 3
+# Sobol points gain nothing in the short run that a looser target than this needs.
+_QUASI_RTOL = 5e-3
+# Without them the smooth map is only cheaper, and its tail is heavier above this phase variance.
+_SMOOTH_VARIANCE = 0.1
+# The saddle's weights are nearly equal, so this small a first pilot can judge them.
+_SADDLE_PILOT = 512
+# A method is given up after this many doubtful pilots.
+_DOUBTFUL_PILOTS = 3
+# A smaller entry of P is seldom a candidate in a sweep, and so adds nothing to its cost.
+_SWEPT_ENTRY = 1e-4
+# A truncated series is biased, so it must aim as low as the rounding in any sampler's weights.
+_SERIES_BOUND = 1e-9
+# Its own rounding can exceed that for thousands of particles. It is not taken above this bound.
+_NEGLIGIBLE_BIAS = 1e-8
+# A proven value is worth this many times the cost of a sampled one.
+_PROOF_WORTH = 1.5
 
 
 @dataclass(frozen=True)
 class Auto:
     """The cheapest of the trusted methods that reaches `rtol`.
 
-    They are `exact`, `sweep`, `annealed`, `importance`, `sis`, `sequential`, `tempered` and
-    `naive`. Pilots choose and fresh samples estimate, so W is unbiased.
+    They are `exact`, `series`, `sweep`, `annealed`, `importance`, `sis`, `sequential`, `tempered`
+    and `naive`. Pilots choose and fresh samples estimate, so W is unbiased. The series is taken
+    only with a bound of about 10⁻⁹, and never above 10⁻⁸, whatever `rtol` allows.
     `Estimate.blocks` says what ran.
     """
 
@@ -64,7 +85,7 @@ class Auto:
     takes_complex: ClassVar[bool] = True
 
     def prepare(self, A: Any, rng: np.random.Generator) -> _Race:
-        return _Race(A)
+        return _Race(*balanced(A))
 
 
 class _Standing(IntEnum):
@@ -116,20 +137,51 @@ class _Runner:
 @dataclass(frozen=True)
 class _Race:
     A: Any
+    log_factor: float
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
+        outcome = None
         if self.A.shape[0] > ALWAYS_EXACT:
-            rtol, exact = rtol or Auto.default_rtol, self._exact_seconds()
-            runners = self._runners(rtol / _SURE if exact < _QUICK else rtol, rng)
-            if (winner := _race(runners, exact)) is not None and winner.forecast is not None:
-                outcome = replace(
-                    winner.forecast.ample().carry_out(samples, rtol, rng), method=winner.name
-                )
-                if outcome.doubts and outcome.notes and current_clock().max_seconds is not None:
-                    return best_in_time([outcome, *filter(None, (r.pilot for r in runners))])
-                return outcome
-        outcome = Exact().prepare(dense(self.A, "exact"), rng).solve(samples, rtol, rng)
-        return replace(outcome, method="exact")
+            outcome = self._quicker_than_exact(samples, rtol or Auto.default_rtol, rng)
+        if outcome is None:
+            plan = Exact().prepare(dense(self.A, "exact"), rng)
+            outcome = replace(plan.solve(samples, rtol, rng), method="exact")
+        return rescaled(outcome, self.log_factor)
+
+    def _quicker_than_exact(
+        self, samples: int | None, rtol: float, rng: np.random.Generator
+    ) -> Outcome | None:
+        """The series if it is quicker than any race; else the race's winner, or the series."""
+        exact, has_series = self._exact_seconds(), may_serve(self.A)
+        at_once = min(costs.least_race_seconds(self.A.shape[0]), exact)
+        if has_series and (summed := self._series(rtol, at_once, exact)):
+            return summed
+        runners = self._runners(rtol / _SURE if exact < _QUICK else rtol, rng)
+        winner, to_beat = _race(runners, exact), exact
+        if winner and winner.forecast and winner.standing == _Standing.TRUSTED:
+            to_beat = min(_PROOF_WORTH * winner.forecast.ample().seconds, exact)
+        if has_series and to_beat > at_once and (summed := self._series(rtol, to_beat, exact)):
+            return summed
+        if winner is None or winner.forecast is None:
+            return None
+        outcome = replace(winner.forecast.ample().carry_out(samples, rtol, rng), method=winner.name)
+        if outcome.doubts and outcome.notes and current_clock().max_seconds is not None:
+            return best_in_time([outcome, *filter(None, (r.pilot for r in runners))])
+        return outcome
+
+    def _series(self, rtol: float, seconds: float, exact: float) -> Outcome | None:
+        """Its result, if it can prove a negligible bound in this time."""
+        # Rounding may keep it above a very tight target, which the exact sum would still meet.
+        worst = min(rtol, _NEGLIGIBLE_BIAS) if exact < HOUR else _NEGLIGIBLE_BIAS
+        seconds = min(seconds, current_clock().remaining / 2, HOUR)
+        plan = series_within(self.A, min(rtol, _SERIES_BOUND), seconds)
+        if plan is None or plan.bound > worst:
+            return None
+        try:
+            outcome = plan.carry_out()
+        except MethodError:
+            return None
+        return replace(outcome, method="series") if (outcome.rel_error or 0.0) <= worst else None
 
     def _exact_seconds(self) -> float:
         """Infinite if the time that is left might not do."""
@@ -140,9 +192,8 @@ class _Race:
         A, n = self.A, self.A.shape[0]
         if A.dtype.kind == "c" or A.min() < 0:
             return _signed_runners(dense(A, "a matrix with negative entries"), rtol, rng)
-        # The times here and below are fits to measurements on one core, good to a factor of two.
-        first = 0.03 + 2e-4 * n + 1e-7 * (A.nnz if is_sparse(A) else n * n)
-        least = 2e-9 * (n / min(rtol, 0.1)) ** 2
+        first = costs.annealed_pilot_seconds(n, A.nnz if is_sparse(A) else n * n)
+        least = costs.annealed_least_seconds(n, rtol)
         runners = [_Runner("annealed", _pilots(Annealed(), A, rtol, rng), first, least)]
         if is_sparse(A) and n > MAX_DENSE:
             return runners
@@ -153,7 +204,8 @@ class _Race:
         # A lower bound on the saddle's fluctuations, which spares weak events an eigenproblem.
         fluctuation = np.einsum("ik,ik->i", P, P) - 1 / n
         if fluctuation.max() < _SADDLE_EACH and fluctuation @ fluctuation < _SADDLE_ALL:
-            runners.append(_Runner("importance", _saddle_pilots(A, rtol, rng), 1.5e-3))
+            pilots = _saddle_pilots(A, rtol, rng)
+            runners.append(_Runner("importance", pilots, costs.SADDLE_PILOT_SECONDS))
         if fluctuation @ fluctuation < _CONDENSED and n <= MAX_DENSE:
             pilot = Sampler.pilot * sis_seconds(n, int(np.count_nonzero(P)))
             runners.append(_Runner("sis", _pilots(SIS(), A, rtol, rng), pilot))
@@ -164,13 +216,14 @@ def _signed_runners(A: Array, rtol: float, rng: np.random.Generator) -> list[_Ru
     """Sums over permutations would cancel here, so only the integral serves."""
     runners = [
         _sequential_runner(A, rtol, rng),
-        _Runner("naive", _pilots(Naive(), A, rtol, rng), 1e-8 * 2.0 ** min(len(A), 99)),
-        _Runner("tempered", _pilots(Tempered(), A, rtol, rng), 1e-3 * len(A) + 1e-6 * len(A) ** 3),
+        _Runner("naive", _pilots(Naive(), A, rtol, rng), costs.naive_seconds(len(A))),
+        _Runner(
+            "tempered", _pilots(Tempered(), A, rtol, rng), costs.tempered_pilot_seconds(len(A))
+        ),
     ]
     if A.dtype.kind == "c":
-        runners.append(
-            _Runner("importance", _pilots(Importance(), A, rtol, rng), 3e-3 + 3e-8 * len(A) ** 3)
-        )
+        pilots = _pilots(Importance(proposal="smooth"), A, rtol, rng)
+        runners.append(_Runner("importance", pilots, costs.complex_pilot_seconds(len(A))))
     return runners
 
 
@@ -178,8 +231,8 @@ def _sweep_runner(P: Array, log_scale: float, rtol: float, rng: np.random.Genera
     def pilots() -> Iterator[Forecast]:
         yield from sweep_sampler(Sweeper.of(P, log_scale), FIRST_WIDTH).forecasts(rtol, rng)
 
-    first = PILOT_SWEEPS * plain_seconds(len(P), float((P > 1e-4).sum()), FIRST_WIDTH)
-    return _Runner("sweep", pilots(), first + 5e-11 * len(P) ** 3)
+    first = PILOT_SWEEPS * plain_seconds(len(P), float((P > _SWEPT_ENTRY).sum()), FIRST_WIDTH)
+    return _Runner("sweep", pilots(), first + costs.sweep_order_seconds(len(P)))
 
 
 def _sequential_runner(A: Array, rtol: float, rng: np.random.Generator) -> _Runner:

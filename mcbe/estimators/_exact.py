@@ -8,21 +8,38 @@ from typing import ClassVar
 
 import numpy as np
 
+from mcbe._matrix.balance import balanced
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._permutations.glynn import complex_partial_sum, partial_sum, steps
 from mcbe._sampling.protocol import Value
 from mcbe._support.checks import Array, MethodError, duration
 from mcbe._support.clock import current_clock
 from mcbe._support.threads import thread_map
+from mcbe.estimators._series import advice
 
+# The terms are numbered by a 64-bit integer, and no larger sum could end anyway.
 LARGEST = 60
+# A complex sum takes this many times as long as a real one.
 COMPLEX_COST = 6
+# Seconds of one core for each of the n factors of each of the 2ⁿ⁻¹ terms.
+_FACTOR_SECONDS = 6e-11
+# Steps in one piece of work: a few milliseconds, between two looks at the clock.
 _PIECE = 1 << 13
+# The model of the cost can be this factor too high, so only a longer sum is refused unseen.
+_DOUBT = 4
+# A sum of fewer seconds than this is finished whatever the deadline.
+_MOMENT = 0.1
+# Rows need sum to 1 only this closely for the terms to stay near 1.
+_ROUGH_SCALING = 0.05
+# The relative rounding that each factor brings to a term, with a margin.
+_FACTOR_ROUNDING = 1e-15
+# A result that rounding may have moved by more than this share is flagged.
+_VISIBLE = 1e-6
 
 
 def exact_seconds(n: int) -> float:
     """Roughly what the sum takes on one core."""
-    return 6e-11 * n * 2.0 ** (n - 1) if n <= LARGEST else math.inf
+    return _FACTOR_SECONDS * n * 2.0 ** (n - 1) if n <= LARGEST else math.inf
 
 
 @dataclass(frozen=True)
@@ -38,17 +55,20 @@ class Exact:
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Value:
         n, clock = len(A), current_clock()
+        A, log_factor = balanced(A)
         if n > LARGEST:
-            raise MethodError(f"the exact sum is out of reach at n = {n}; use method='auto'")
+            raise MethodError(f"the exact sum is out of reach at n = {n}; {advice(A)}")
         real = A.dtype.kind != "c"
         seconds = exact_seconds(n) * (1 if real else COMPLEX_COST)
-        if clock.refuses(seconds) or seconds > max(4 * (clock.max_seconds or math.inf), 0.1):
+        if clock.refuses(seconds) or seconds > max(
+            _DOUBT * (clock.max_seconds or math.inf), _MOMENT
+        ):
             raise MethodError(
                 f"the exact sum for n = {n} would take about {duration(seconds)} of one core; "
-                "use method='auto', or ask for it expressly with max_seconds=math.inf"
+                f"{advice(A)}, or ask for the sum expressly with max_seconds=math.inf"
             )
         # Equal row sums keep the terms near 1 and their cancellation mild.
-        P, d, log_scale = sinkhorn(A if real else np.abs(A), 0.05)
+        P, d, log_scale = sinkhorn(A if real else np.abs(A), _ROUGH_SCALING)
         P, piece_of = (P, partial_sum) if real else (A * np.outer(d, d), complex_partial_sum)
         length = steps(n)
         starts = range(0, length, _PIECE)
@@ -61,14 +81,14 @@ class Exact:
         for done, (piece, piece_squares) in enumerate(pieces, 1):
             lost += math.fsum([total, piece, -(total + piece)])
             total, squares = total + piece, squares + piece_squares
-            if not clock.tick(done, len(starts)) and done < len(starts) and seconds > 0.1:
+            if not clock.tick(done, len(starts)) and done < len(starts) and seconds > _MOMENT:
                 raise MethodError(
                     f"max_seconds ran out during the exact sum for n = {n}; use method='auto'"
                 )
         total += lost
         doubts: tuple[str, ...] = ()
         # Column sums can cancel too, which the 1 allows for: no term can be larger.
-        if 1e-15 * n * math.sqrt(1 + squares) > 1e-6 * abs(total):
+        if _FACTOR_ROUNDING * n * math.sqrt(1 + squares) > _VISIBLE * abs(total):
             doubts = ("the terms of the exact sum cancel, so rounding may show in the result",)
         log_value = log_scale + math.log(abs(total)) - (n - 1) * math.log(2) if total else -math.inf
-        return Value(log_value, sign=int(np.sign(total)), doubts=doubts)
+        return Value(log_value + log_factor, sign=int(np.sign(total)), doubts=doubts)

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mcbe._integral.series.summation import Summation
+from mcbe._matrix.balance import balanced
+from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
 from mcbe._sampling.protocol import Outcome
 from mcbe._support.checks import Array, MethodError, duration
 from mcbe._support.clock import HOUR, current_clock
+from mcbe.estimators._rescaled import rescaled
 
 # The bound to reach when the user names none.
 DEFAULT_BOUND = 1e-10
@@ -21,6 +24,12 @@ _QUICK = 2.0
 _WORST = 0.01
 # The sum cannot be stopped half way, so it plans for only this share of `max_seconds`.
 _TIME_SHARE = 0.5
+# Where `exact` refuses, it names the series if that quickly reaches one of these bounds.
+_ADVISED_BOUNDS = (DEFAULT_BOUND, 1e-6)
+# However late it is, a sum of this many seconds is better than no result.
+_MOMENT = 0.02
+# No matrix whose Σμ² is above this has had few enough terms. The paper's ensemble has about 0.3.
+_MOST_SQUARES = 3.0
 
 
 @dataclass(frozen=True)
@@ -42,25 +51,31 @@ class Series:
     budgets: ClassVar[tuple[str, ...]] = ("rtol",)
 
     def prepare(self, A: Array, rng: np.random.Generator) -> _Plan:
-        return _Plan(A)
+        return _Plan(*balanced(A))
 
 
 @dataclass(frozen=True)
 class _Plan:
     A: Array
+    log_factor: float
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         clock = current_clock()
         if clock.max_seconds is None:
             seconds = HOUR if rtol else _QUICK
         else:
-            seconds = _TIME_SHARE * max(clock.remaining, 0.0)
+            seconds = max(_TIME_SHARE * clock.remaining, _MOMENT)
         plan = Summation.planned(self.A, rtol or DEFAULT_BOUND, seconds)
         # A deadline asks for what there is. Without one, an `rtol` is to be met.
         strict = rtol is not None and clock.max_seconds in (None, math.inf)
         if plan.bound > max(rtol or 0.0, _WORST) or (plan.cut_short and strict):
             raise MethodError(_refusal(plan, rtol))
-        outcome = plan.carry_out()
+        outcome = rescaled(plan.carry_out(), self.log_factor)
+        if (outcome.rel_error or 0.0) > max(rtol or 0.0, _WORST):
+            raise MethodError(
+                f"the terms of the series cancel, so that it proves W only to "
+                f"{outcome.rel_error:.2g}; use method='auto'"
+            )
         if plan.cut_short and rtol is None:
             note = (
                 f"the series was cut at a bound of {outcome.rel_error:.2g}, to be quick; give rtol "
@@ -70,11 +85,47 @@ class _Plan:
         return outcome
 
 
+def may_serve(A: Any) -> bool:
+    """A test in two passes over A, which spares weakly correlated events any further work.
+
+    After one step of the scaling, the squares of the entries add up to about 1 + Σμ².
+    """
+    if is_sparse(A) and A.shape[0] > MAX_DENSE:
+        return False
+    sizes = abs(A)
+    inverse = 1 / sizes.sum(axis=1)
+    sizes *= sizes
+    return bool(inverse @ (sizes @ inverse) - 1 < _MOST_SQUARES)
+
+
+def series_within(A: Any, bound: float, seconds: float) -> Summation | None:
+    """The sum for this bound, if it takes no longer than this."""
+    try:
+        plan = Summation.planned(dense(A, "series"), bound, seconds, settle=False)
+    except MethodError:
+        return None
+    return None if plan.cut_short else plan
+
+
+def advice(A: Array) -> str:
+    """What to use where the exact sum is too long."""
+    if may_serve(A):
+        for bound in _ADVISED_BOUNDS:
+            if (plan := series_within(A, bound, _QUICK)) and plan.bound <= bound:
+                return f"use method='series', which proves this W to {bound:g}"
+    return "use method='auto'"
+
+
 def _refusal(plan: Summation, rtol: float | None) -> str:
     modes = plan.modes
     reach = "it can prove no bound"
     if plan.bound < 1:
         reach = f"it can reach a bound of about {plan.bound:.1g} in {duration(plan.seconds)}"
+    if not plan.cut_short:
+        return (
+            f"the series can prove nothing useful for n = {modes.n}: the gap is {modes.gap:.2g}, "
+            "and rounding would swamp the sum; use method='auto'"
+        )
     return (
         f"the series for n = {modes.n} needs too many terms"
         f"{f' for rtol = {rtol:.3g}' if rtol else ''} (the gap is {modes.gap:.2g}): {reach}; "

@@ -1,8 +1,8 @@
 """The three parts of the series' error: the dropped terms, the modes' residual, and rounding.
 
 All rest on one inequality, that of the arithmetic and geometric means: for a matrix of n rows with
-singular values nσ_k, |per| / n! ≤ h_n(σ), the sum of all products of n of them. The manual's page on
-the series has the proofs.
+singular values nσ_k, |per| / n! ≤ h_n(σ), the sum of all products of n of them. The manual's page
+on the series has the proofs.
 """
 
 from __future__ import annotations

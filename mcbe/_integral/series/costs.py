@@ -6,9 +6,13 @@ from mcbe._integral.series.terms import Size
 # The calls into NumPy that a sum makes, whatever its size.
 _OVERHEAD = 4e-4
 # To lay out one link between two runs.
-_LAY_OUT = 8e-9
+_LAY_OUT = 1.2e-8
 # For one particle, to update one octet or to follow one of its links, while they fit in the cache.
-_UPDATE = 7e-10
+_UPDATE = 1e-9
+# What that costs in addition once they do not.
+_FETCH = 3e-9
+# Half of that is paid at this many octets.
+_CACHED = 3e5
 # A complex product is four real ones.
 _COMPLEX = 4
 # To find a mode, for each entry of the matrix: three products with it, and the residual.
@@ -27,11 +31,12 @@ def modes_seconds(n: int, width: int, is_complex: bool) -> float:
 
 def sum_seconds(n: int, modes: int, size: Size, is_complex: bool) -> float:
     """To sum the kept terms, in which this many modes appear, and to bound the rounding."""
-    product = _UPDATE * n * size.octets * (2 + size.links / size.runs)
+    update = _UPDATE + _FETCH * size.octets / (size.octets + _CACHED)
+    product = update * n * size.octets * (2 + size.links / size.runs)
     bound = len(checkpoints(n, modes)) * (_EIGENVALUES * modes**2 + _EIGENPROBLEM * modes**3)
     return _OVERHEAD + _LAY_OUT * size.links + (product + bound) * (_COMPLEX if is_complex else 1)
 
 
 def most_octets(n: int, seconds: float) -> int:
     """More than these cannot be summed in this time, so counting can stop there."""
-    return int(min(max(seconds, 0.0) / (2 * _UPDATE * n), 2**62)) + n
+    return int(min(max(seconds, 0.0) / (3 * _UPDATE * n), 2**62)) + n

@@ -33,6 +33,11 @@ _NOISE = 4e-16
 # The residual is taken over about this many entries at a time, which stay in the cache.
 _ENTRIES = 1 << 15
 
+_NO_SADDLE = (
+    "the series found no single saddle to expand around: the particles are too weakly correlated, "
+    "or the entries cancel; use method='auto'"
+)
+
 
 def scaling(A: Array) -> Array:
     """Positive d for which T = DAD has a leading eigenvector with entries of equal size.
@@ -57,9 +62,6 @@ def scaling(A: Array) -> Array:
         raise MethodError(_NO_SADDLE)
     mantissa, exponent = np.frexp(d)
     return np.asarray(np.ldexp(np.rint(np.ldexp(mantissa, _SCALE_BITS)), exponent - _SCALE_BITS))
-
-
-_NO_SADDLE = "the series found no saddle of this matrix to expand around; use method='auto'"
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Modes:
             np.maximum(sizes[1:] / sizes.max(), _NOISE),
             leading,
             (leading / n) ** n,
-            width >= n or strong < width - 1,
+            bool(width >= n or strong < width - 1),
         )
 
     @property
@@ -117,11 +119,6 @@ class Modes:
     @property
     def gap(self) -> float:
         return 1 - float(self.mu[0])
-
-    @cached_property
-    def first_term(self) -> float:
-        """The term of order 0, which is 1 at a true saddle."""
-        return float(np.prod(np.abs(self.rows[:, 0]) ** 2))
 
     @cached_property
     def residual(self) -> float:

@@ -40,8 +40,9 @@ def well_mixed(rows: Array) -> Array:
 def amplitudes(rows: Array, terms: Layout) -> tuple[Array, Array]:
     """The final x, as one row or as real and imaginary rows, and Σ|x|² after 0 … n particles."""
     n, planes, slots = len(rows), 1 + (rows.dtype.kind == "c"), int(terms.start[-1])
-    x = np.zeros(planes * slots + OCTET)
-    x = x[-x.ctypes.data // x.itemsize % OCTET :][: planes * slots].reshape(planes, slots)
+    room = np.zeros(planes * slots + OCTET)
+    skip = -room.ctypes.data // room.itemsize % OCTET  # An octet must not straddle cache lines.
+    x = room[skip : skip + planes * slots].reshape(planes, slots)
     x[0, terms.start[0]] = 1.0
     divisors = np.sqrt(np.arange(1, n + 1))[:, None]
     real = np.ascontiguousarray(rows.real / divisors)

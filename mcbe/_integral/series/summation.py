@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,14 +80,14 @@ class Summation:
             if bounds.of_residual(modes, modes.residual) <= _RESIDUAL_SHARE * goal:
                 return plan
             if costs.modes_seconds(n, wider, A.dtype.kind == "c") > seconds:
-                return cls(modes, plan.tail, plan.cutoff, plan.size, plan.seconds, plan.bound, True)
+                return replace(plan, cut_short=True)
             width = wider
 
     @classmethod
     def _with(cls, modes: Modes, target: float, seconds: float, settle: bool) -> Summation:
         n, tail, is_complex = modes.n, bounds.Tail.of(modes.mu, modes.n), modes.A.dtype.kind == "c"
-        # The sum is seldom below its first term, and for a semidefinite matrix never.
-        allowed = _AIM * target / (1 + target) * modes.first_term / modes.unit
+        # The sum is at least 1 if the entries or eigenvalues are ≥ 0, and seldom less otherwise.
+        allowed = _AIM * target / (1 + target) / modes.unit
         floor = bounds.of_residual(modes, modes.residual) + _USUAL_ROUNDING * n * ROUNDOFF
         aim = max(allowed - floor, _BELOW_ROUNDING * (floor if modes.complete else allowed))
         most = min(costs.most_octets(n, seconds), MOST_OCTETS)
@@ -100,14 +100,14 @@ class Summation:
 
         cutoff = tail.cutoff(min(aim, allowed + _BELOW_ROUNDING * floor, 1.0))
         size, time = counted(cutoff)
-        if (cut_short := time > seconds or time == math.inf) and settle:
+        if (cut_short := time >= seconds) and settle:
             low, high = 0.0, cutoff
             while high - low > _CUTOFF_STEP:
                 middle = (low + high) / 2
                 time = counted(middle)[1]
-                low, high = (middle, high) if time < min(seconds, math.inf) else (low, middle)
+                low, high = (middle, high) if time < seconds else (low, middle)
             cutoff, (size, time) = low, counted(low)
-        error = _SAFETY * (tail.bound(cutoff) + floor) * modes.unit / max(modes.first_term, 1e-300)
+        error = _SAFETY * (tail.bound(cutoff) + floor) * modes.unit
         bound = error / (1 - error) if error < 1 and time < math.inf else math.inf
         return cls(modes, tail, cutoff, size, time, bound, cut_short)
 
@@ -126,7 +126,7 @@ class Summation:
         inexact += modes.unit * bounds.of_residual(modes, modes.residual)
         dropped = np.full(len(sums), modes.unit * self.tail.bound(self.cutoff))
         dropped[:-1] += modes.unit * bounds.beyond_orders(modes.mu, n, orders[:-1])
-        # Terms of a negative sum: only those with a negative mode, and no more than all dropped.
+        # Only a term that holds a negative mode can lower the sum.
         negative = np.minimum(dropped, modes.unit * bounds.of_negative_modes(modes))
         sign = 1 if sums[-1] > 0 else -1
         less, more = (negative, dropped) if sign > 0 else (dropped, negative)

@@ -56,14 +56,10 @@ def size(mu: Array, cutoff: float, n: int, most: int) -> Size:
 
 def layout(mu: Array, signs: Array, cutoff: float, n: int, counted: Size) -> Layout:
     """`signs` are those of the modes in `mu`."""
-    runs, links = counted.runs, counted.links
-    made = Layout(
-        *np.zeros((4, runs + 1), np.int32),
-        np.zeros(runs + 1, np.int32),
-        np.zeros(links, np.int32),
-        *np.zeros((2, links), np.int16),
-    )
-    _lay_out(*prices(mu, cutoff), signs, n, made, np.zeros((3, runs + 1), np.int64))
+    start, length, degree, sign, links = np.zeros((5, counted.runs + 1), np.int32)
+    mode, power = np.zeros((2, counted.links), np.int16)
+    made = Layout(start, length, degree, sign, links, np.zeros_like(mode, np.int32), mode, power)
+    _lay_out(*prices(mu, cutoff), signs, n, made, np.zeros((3, counted.runs + 1), np.int64))
     return made
 
 
