@@ -133,7 +133,7 @@ class Summation:
 
         logs = np.log(modes.d)
         log_scale = math.lgamma(n + 1) - 2 * math.fsum(logs)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             size = np.abs(sums)
             log_values = log_scale + np.log(size)
             # Each logarithm, and each sum of them, is good to a few units in its last place.
