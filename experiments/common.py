@@ -62,16 +62,9 @@ def figure(columns: int = 1, height: float = 2.9, width: float | None = None, **
     return plt.subplots(1, columns, figsize=(width, height), layout="constrained", **shared)
 
 
-def legend_below(fig, columns: int) -> None:
-    """One legend for all panels."""
-    entries = {}
-    for ax in fig.axes:
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-        ax.get_legend().remove()
-    labels = sorted(entries, key=lambda label: label == "unreliable")
-    handles = [entries[label] for label in labels]
-    fig.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+def legend_below(fig, columns: int | None = None) -> None:
+    """One legend for all panels. It finds its own number of columns."""
+    mcbe.plots.shared_legend(fig)
 
 
 def save(fig, name: str, where: str = "figures") -> None:

@@ -1,13 +1,15 @@
-"""Families of random events for `mcbe.study`.
+"""Families of events for `mcbe.study`.
 
-A family is any callable `family(n, rng)` that returns a matrix, or a pair of the matrix and its
-exact ln W. Its `name`, or failing that its `__name__`, labels it.
+A random family is any callable `family(n, rng)` that returns an n × n matrix, or a pair of the
+matrix and its exact ln W. Its `name`, or failing that its `__name__`, labels it. A family can also
+be given outright: as a matrix, a list of matrices, or the `Events` of a file.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from mcbe import known
 from mcbe._matrix.correlation import correlation_matrix
 from mcbe._support.checks import Array, count, positive
 
-__all__ = ["Constant", "Exponential", "Gaussian", "Uniform", "demo_event", "demo_momenta"]
+__all__ = ["Constant", "Events", "Exponential", "Gaussian", "Uniform", "demo_event", "demo_momenta"]
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,36 @@ class Constant:
 
     def __call__(self, n: int, rng: np.random.Generator) -> tuple[Array, float]:
         return (1 - self.c) * np.eye(n) + self.c, known.constant(n, self.c)
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The events of a file, each as the matrix of one species. `mcbe.study` reads them.
+
+    An event's n is its number of these bosons. Events with fewer than two weigh 1, and are left
+    out.
+
+    Parameters
+    ----------
+    file
+        Anything that `mcbe.read_events` takes or returns.
+    sigma, metric, alpha, strength
+        As in `mcbe.correlation_matrix`, with sigma in GeV.
+    species, direct
+        As in `mcbe.weigh`, but one species only.
+    first
+        Read only this many events from the start of the file.
+    """
+
+    file: Any
+    sigma: Any
+    _: KW_ONLY
+    species: str | int = "pi+"
+    direct: bool | str = False
+    metric: str = "invariant"
+    alpha: float = 2.0
+    strength: float = 1.0
+    first: int | None = None
 
 
 def demo_momenta() -> Array:

@@ -1,139 +1,129 @@
-"""From a study's runs to its dataset and files. The only module that touches xarray."""
+"""From a study's results to its dataset and files."""
 
 import itertools
 import json
 import warnings
-from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from mcbe._storage.outputs import atomically, write_csv
-from mcbe._storage.versions import stamp
-from mcbe._studies.design import Design, Task
+from mcbe._storage.versions import check_stamp, stamp
+from mcbe._studies.design import Place
+from mcbe._studies.given import Given
+from mcbe._studies.matrices import Catalogue
+from mcbe._studies.results import Results
 from mcbe._studies.runs import FIELDS
+from mcbe._studies.summaries import CELL, RUNS, SUMMARIES, summarise
+from mcbe._support.checks import FileError
 
-CELL = ("estimator", "family", "n", "budget")
 EVENT = ("family", "n", "event")
-RUNS = ("event", "replicate")
 
-SUMMARIES = {
-    "bias": "mean of estimate/reference − 1",
-    "bias_error": "standard error of the bias, with that of the reference",
-    "variance": "variance of estimate/reference between replicates, averaged over events",
-    "rmse": "root mean square of estimate/reference − 1, less the reference's own variance",
-    "median_error": "median of |estimate/reference − 1|",
-    "rel_error": "root mean square of the reported relative error",
-    "coverage": "share of the 95% intervals that hold the reference",
-    "reliable": "share of the runs marked reliable",
-    "ess": "median effective sample size",
-    "pareto_k": "median Pareto k",
-    "samples": "mean number of samples used",
-    "seconds": "mean time of a run",
-    "variance_time": "variance × seconds",
-    "rate": "fitted exponent r in rmse ∝ samples^r, without reference-limited cells",
-    "rmse_error": "standard error of the rmse, with that of the reference",
-    "rate_error": "standard error of the rate",
-    "reference_limited": "1 where the reference is unreliable, or its error is half the rmse",
+_DESCRIPTIONS = SUMMARIES | {
+    "method": "the name of the estimator behind each label",
+    "refusal": "why the estimator refused, where its values are NaN",
+    "proposal": "the proposals that importance or mcmc drew from",
+    "sampler": "the samplers of mcmc's chains",
+    "log_reference": "ln W, to compare with",
+    "reference_error": "relative error of the reference; a proven bound for the series",
+    "reference_method": "closed form, exact, series or auto; empty where there is no such event",
+    "log_one_loop": "ln W at one loop",
+    "gap": "the saddle's gap, 1 − max |μ|, in the block where it is narrowest",
+    "one_loop_correction": "reference / one loop",
+    "naive_variance": "exact variance × samples of naive, for a real semidefinite matrix",
+    "naive_variance_error": "standard error of naive_variance, where it had to be sampled",
+    "event_label": "the event's label in its file, or its index in its list",
+    "matrix_checksum": "tells whether a matrix is still the one that was studied",
 }
+# The columns of the first CSV files, which keep their places.
+_FIRST_COLUMNS = [*itertools.takewhile("variance_error".__ne__, SUMMARIES), "refusal"]
+# Attributes that only `study_matrix` and an extension read.
+_BULKY = ("matrices", "refinements")
 
 
-def build(
-    design: Design, settings: dict[str, Any], results: Iterable[tuple[Task, list[Any]]]
-) -> xr.Dataset:
-    coords: dict[str, Any] = {"estimator": list(design.estimators), "family": list(design.families)}
-    coords |= {"n": list(design.n), "budget": list(design.budgets)}
-    coords |= {"event": np.arange(design.events), "replicate": np.arange(design.replicates)}
-    shape = [len(values) for values in coords.values()]
-    runs = np.full((*shape, len(FIELDS)), np.nan)
-    refusal = np.full(shape[:4], "", object)
-    reference = np.empty((*shape[1:3], design.events, 3), object)
-    for task, result in results:
-        family, n = coords["family"].index(task.family), design.n.index(task.n)
-        if task.estimator is None:
-            # A refinement that failed, or is doubtful, leaves the first reference in place.
-            if task.budget is None or (result and "unreliable" not in result[2]):
-                reference[family, n, task.event] = result
-            continue
-        cell = (
-            coords["estimator"].index(task.estimator),
-            family,
-            n,
-            design.budgets.index(task.budget),
-        )
-        for replicate, row in zip(task.replicates, result[0], strict=False):
-            runs[(*cell, task.event, replicate)] = row
-        refusal[cell] = refusal[cell] or result[1]
-
+def build(results: Results, settings: dict[str, Any], catalogue: Catalogue) -> xr.Dataset:
+    design = results.design
     data = xr.Dataset(
-        {f"run_{name}": (CELL + RUNS, runs[..., i]) for i, name in enumerate(FIELDS)}, coords
+        {f"run_{name}": (CELL + RUNS, results.runs[..., i]) for i, name in enumerate(FIELDS)},
+        results.coords,
     )
-    data["refusal"] = CELL, refusal.astype(str)
-    data["log_reference"] = EVENT, reference[..., 0].astype(float)
-    data["reference_error"] = EVENT, reference[..., 1].astype(float)
-    data["reference_method"] = EVENT, reference[..., 2].astype(str)
+    data["method"] = "estimator", [estimator.name for estimator in design.estimators.values()]
+    _add_texts(data, results)
+    refinements = _add_events(data, results, catalogue)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # Refused cells are all NaN.
-        _summarise(data)
+        data["one_loop_correction"] = np.exp(data.log_reference - data.log_one_loop)
+        summarise(data)
     # Last, since arithmetic in older xarray strips a coordinate of its attributes.
     data["budget"].attrs["kind"] = design.budget_kind
-    for name, text in SUMMARIES.items():
+    for name, text in _DESCRIPTIONS.items():
         data[name].attrs["description"] = text
     versions = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "emcee")}
+    doubts = [
+        f"{label}: {text}"
+        for label, family in design.families.items()
+        if isinstance(family, Given)
+        for text in family.warnings
+    ]
     data.attrs = stamp("study") | {
         "settings": json.dumps(settings),
         "versions": json.dumps(versions),
+        "seed": str(settings["seed"]),  # Text, since a seed can exceed 64 bits.
+        "warnings": json.dumps(doubts),
+        "matrices": catalogue.packed,
+        "refinements": json.dumps(refinements),
     }
-    data.attrs["seed"] = str(settings["seed"])  # Text, since a seed can exceed 64 bits.
-    return data.drop_vars("run_dof")
+    return data
 
 
-def _summarise(data: xr.Dataset) -> None:
-    log_ratio = data.run_log_value - data.log_reference
-    deviation = xr.where(data.run_sign > 0, np.expm1(log_ratio), -np.exp(log_ratio) - 1)
-    data["run_deviation"] = deviation
-    # The nominal level of the narrowest interval that holds the reference.
-    pull = abs(log_ratio) / np.hypot(data.run_rel_error, data.reference_error)
-    level = 2 * xr.apply_ufunc(special.stdtr, data.run_dof.clip(max=1e9), pull) - 1
-    data["run_level"] = level.where(data.run_rel_error > 0)
-    data["bias"] = deviation.mean(RUNS)
-    runs, shared = deviation.count(RUNS), (data.reference_error**2).mean("event")
-    data["bias_error"] = np.sqrt(deviation.var(RUNS, ddof=1) / runs + shared / data.sizes["event"])
-    if data.sizes["replicate"] > 1:
-        data["variance"] = deviation.var("replicate", ddof=1).mean("event")
-    else:
-        data["variance"] = deviation.var(RUNS, ddof=1)
-    square = (deviation**2).mean(RUNS)
-    # The mean square cannot be below the variance, whatever the reference's luck.
-    floor = np.minimum(data["variance"].fillna(0), square)
-    data["rmse"] = np.sqrt(np.maximum(square - shared, floor))
-    doubt = (deviation**2).var(RUNS) / runs + (
-        2 * shared + 4 * data["bias"] ** 2
-    ) * shared / data.sizes["event"]
-    data["rmse_error"] = np.sqrt(data["rmse"] ** 2 + np.sqrt(doubt)) - data["rmse"]
-    unreliable = data.reference_method.str.contains("unreliable").any("event")
-    limited = unreliable | ((shared > 0) & (4 * shared >= data["rmse"] ** 2))
-    data["reference_limited"] = limited.transpose(*CELL).astype("int8")
-    data["median_error"] = abs(deviation).median(RUNS)
-    data["rel_error"] = np.sqrt((data.run_rel_error**2).mean(RUNS))
-    data["coverage"] = (level <= 0.95).where(data.run_level.notnull()).mean(RUNS)
-    for name in "reliable", "samples", "seconds":
-        data[name] = data[f"run_{name}"].mean(RUNS)
-    for name in "ess", "pareto_k":
-        data[name] = data[f"run_{name}"].median(RUNS)
-    data["variance_time"] = data["variance"] * data["seconds"]
-    fitted = (data["samples"] > 0) & (data["rmse"] > 0) & ~limited
-    x, y = (xr.apply_ufunc(np.log, data[name].where(fitted)) for name in ("samples", "rmse"))
-    x = x - x.mean("budget")
-    lever = (x**2).sum("budget").where(lambda spread: spread > 1e-6)
-    data["rate"] = (x * y).sum("budget") / lever
-    data["rate_error"] = (
-        np.sqrt(((x * data["rmse_error"] / data["rmse"]) ** 2).sum("budget")) / lever
-    )
+def _add_texts(data: xr.Dataset, results: Results) -> None:
+    texts = {
+        "refusal": {cell: said[min(said)] for cell, said in results.refusals.items() if said},
+        "proposal": {cell: ", ".join(sorted(names)) for cell, names in results.proposals.items()},
+        "sampler": {cell: ", ".join(sorted(names)) for cell, names in results.samplers.items()},
+    }
+    for name, by_cell in texts.items():
+        values = np.full(results.runs.shape[:4], "", object)
+        for cell, text in by_cell.items():
+            values[cell] = text
+        data[name] = CELL, values.astype(str)
+
+
+def _add_events(data: xr.Dataset, results: Results, catalogue: Catalogue) -> list[Any]:
+    """Add the variables over EVENT. Return each refined event, its first reference and target."""
+    references, refinements = dict(results.references), []
+    for place, target in sorted(results.targets().items()):
+        if refined := results.refined.get((place, target)):
+            refinements.append([place, references[place], target])
+            references[place] = refined
+
+    def add(names: list[str], rows: dict[Place, Any]) -> None:
+        for column, name in enumerate(names):
+            text = name in ("reference_method", "event_label")
+            values = np.full([data.sizes[dim] for dim in EVENT], "" if text else np.nan, object)
+            for (family, n, event), row in rows.items():
+                index = results.coords["family"].index(family), results.coords["n"].index(n), event
+                values[index] = row[column]
+            data[name] = EVENT, values.astype(str if text else float)
+
+    add(["log_reference", "reference_error", "reference_method"], references)
+    add(["log_one_loop", "gap"], results.saddles)
+    add(["naive_variance", "naive_variance_error"], results.naive_variances)
+    add(["event_label"], {place: [label] for place, label in catalogue.labels.items()})
+    add(["matrix_checksum"], {place: [total] for place, total in catalogue.checksums.items()})
+    return refinements
+
+
+def load(path: Path) -> xr.Dataset:
+    try:
+        data = xr.load_dataset(path, engine="h5netcdf")
+    except (OSError, ValueError):
+        raise FileError(f"{path} is not an mcbe study file, so it cannot be extended") from None
+    check_stamp(data.attrs, path, "study")
+    return data
 
 
 def save(data: xr.Dataset, path: Path) -> None:
@@ -144,12 +134,12 @@ def save(data: xr.Dataset, path: Path) -> None:
 
 def save_csv(data: xr.Dataset, path: Path) -> None:
     """One row for each cell."""
-    names = [*SUMMARIES, "refusal"]
+    names = [*_FIRST_COLUMNS, *(name for name in SUMMARIES if name not in _FIRST_COLUMNS)]
+    names += ["proposal", "sampler"]
     columns = [
         data[n].broadcast_like(data["rmse"]).transpose(*CELL).values.ravel().tolist() for n in names
     ]
     cells = itertools.product(*(data[name].values.tolist() for name in CELL))
     rows = ([*cell, *values] for cell, *values in zip(cells, *columns, strict=True))
-    write_csv(
-        path, [*CELL, *names], rows, data.attrs | {"settings": json.loads(data.attrs["settings"])}
-    )
+    notes = {key: value for key, value in data.attrs.items() if key not in _BULKY}
+    write_csv(path, [*CELL, *names], rows, notes | {"settings": json.loads(notes["settings"])})

@@ -1,51 +1,89 @@
 """What a study will run, checked whole before anything does."""
 
-import importlib
-import inspect
 import itertools
-import numbers
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mcbe import families as built_in
+import numpy as np
+
 from mcbe._estimate.driver import MAX_SAMPLES
 from mcbe._matrix.blocks import check_size
 from mcbe._sampling.protocol import Estimator
-from mcbe._support.checks import choice, count, positive
-from mcbe._support.workers import send_whole
-from mcbe.estimators._table import METHODS, identity, resolve
+from mcbe._studies.entries import blaming, each, labelled_estimators, labelled_families
+from mcbe._studies.given import Given, Member
+from mcbe._support.checks import choice, count, positive, some_of
+from mcbe.estimators._table import identity
 
-FAMILIES = {"paper": built_in.Uniform} | {
-    name.lower(): getattr(built_in, name) for name in built_in.__all__ if name.istitle()
-}
-_REPLICATES_PER_TASK = 16
+# Enough runs to outweigh sending a task to a worker, and few enough to lose little to a kill.
+REPLICATES_PER_TASK = 16
 # Every run stays in memory.
 MAX_RUNS = 5_000_000
+# Up to this n the exact variance of `naive` takes a millisecond, so every study has it.
+_QUICK_NAIVE_VARIANCE = 10
 
 
-class Task(NamedTuple):
-    """Some replicates of one cell; without an estimator, the event's reference value.
-
-    A reference with a budget is being refined to that relative error.
-    """
+class Place(NamedTuple):
+    """One event of a study. `event` counts those of its family and size."""
 
     family: str
     n: int
     event: int
-    estimator: str | None
-    budget: float | None
-    replicates: range
+
+
+class Task(NamedTuple):
+    """One piece of work on one event. Its `kind` is one of these:
+
+    - "reference": the value to compare with, one loop and the gap;
+    - "naive variance": the exact variance of `naive`;
+    - "runs": the replicates `start` to `stop` of one estimator at one budget;
+    - "refinement": the reference again, to the relative error `budget`.
+    """
+
+    kind: str
+    place: Place
+    estimator: str | None = None
+    budget: float | None = None
+    start: int = 0
+    stop: int = 0
+
+
+def seeded(seed: int, *labels: object) -> np.random.Generator:
+    """Seeded by labels, not positions, so that adding to a study leaves its other cells alone."""
+    return np.random.default_rng([seed, *(zlib.crc32(str(x).encode()) for x in labels)])
+
+
+def draw(family: Any, place: Place, seed: int) -> Member:
+    """The event at this place."""
+    if isinstance(family, Given):
+        return family.members[place.n][place.event]
+    drawn = family(place.n, seeded(seed, *place))
+    matrix, log_value = drawn if isinstance(drawn, tuple) else (drawn, None)
+    if np.shape(matrix) != (place.n, place.n):
+        raise ValueError(
+            f"the family {place.family!r} was asked for n = {place.n}, but returned shape "
+            f"{np.shape(matrix)}; to study one fixed matrix, give the matrix itself as the family"
+        )
+    return Member(matrix, log_value, str(place.event))
+
+
+def takes(estimator: Estimator, kind: str) -> bool:
+    """Whether this kind of budget, "samples" or "rtol", means anything to the estimator."""
+    return kind in getattr(estimator, "budgets", ("samples", "rtol"))
 
 
 @dataclass(frozen=True)
 class Design:
+    """`budgets` has every budget, and `own_budgets` those of the estimators with their own."""
+
     estimators: dict[str, Estimator]
-    families: dict[str, Callable[..., Any]]
+    families: dict[str, Any]
     n: tuple[int, ...]
     budget_kind: str
     budgets: tuple[Any, ...]
+    own_budgets: dict[str, tuple[Any, ...]]
     events: int
     replicates: int
     max_seconds: float | None
@@ -64,128 +102,112 @@ class Design:
         max_seconds: Any,
         reference_rtol: Any,
     ) -> "Design":
-        if samples is not None and rtol is not None:
-            raise ValueError("give the budgets as either samples or rtol")
-        budgets: tuple[Any, ...]
-        if samples is None and rtol is None:
-            kind, budgets = "default", (0,)
-        elif rtol is None:
-            kind, budgets = (
-                "samples",
-                _each("samples", samples, lambda k, v: count(k, v, 2, MAX_SAMPLES)),
-            )
-        else:
-            kind, budgets = "rtol", _each("rtol", rtol, positive)
-        sizes = _each("n", n, count)
-        with _blaming("n"):
-            check_size(max(sizes))
+        estimators, families = labelled_estimators(estimators), labelled_families(families)
         design = cls(
-            _labelled("estimators", estimators, _estimator),
-            _labelled("families", families, _family),
-            sizes,
-            kind,
-            budgets,
+            estimators,
+            families,
+            _sizes(n, families),
+            *_budgets(samples, rtol, estimators),
             count("events", events, most=MAX_RUNS),
             count("replicates", replicates, most=MAX_RUNS),
             None if max_seconds is None else positive("max_seconds", max_seconds, infinite=True),
             positive("reference_rtol", reference_rtol),
         )
-        cells = len(design.estimators) * len(design.families) * len(sizes) * len(budgets)
-        count("the number of runs", cells * design.events * design.replicates, most=MAX_RUNS)
+        if design.events > 1 and all(isinstance(f, Given) for f in families.values()):
+            text = "events is ignored: it counts random events, and every given one is used"
+            warnings.warn(text, stacklevel=3)
+        cells = len(estimators) * len(families) * len(design.n) * len(design.budgets)
+        count("the number of runs", cells * design.most_events * design.replicates, most=MAX_RUNS)
         return design
 
+    def events_of(self, family: str, n: int) -> int:
+        chosen = self.families[family]
+        return len(chosen.members.get(n, ())) if isinstance(chosen, Given) else self.events
+
+    @property
+    def most_events(self) -> int:
+        return max(self.events_of(family, n) for family in self.families for n in self.n)
+
+    def budgets_of(self, estimator: str) -> tuple[Any, ...]:
+        return self.own_budgets.get(estimator, self.budgets)
+
+    def places(self) -> Iterator[Place]:
+        for family, n in itertools.product(self.families, self.n):
+            yield from (Place(family, n, event) for event in range(self.events_of(family, n)))
+
     def settings(self) -> dict[str, Any]:
-        named = {
-            k: {n: identity(v) for n, v in getattr(self, k).items()}
-            for k in ("estimators", "families")
+        found = vars(self) | {
+            key: [(label, identity(thing)) for label, thing in getattr(self, key).items()]
+            for key in ("estimators", "families")
         }
-        # Lists, since their order fixes the order of the tasks.
-        return vars(self) | {key: list(value.items()) for key, value in named.items()}
+        if not self.own_budgets:
+            del found["own_budgets"]
+        return found
 
     def tasks(self) -> Iterator[Task]:
-        starts = range(0, self.replicates, _REPLICATES_PER_TASK)
-        for family, n, event in itertools.product(self.families, self.n, range(self.events)):
-            yield Task(family, n, event, None, None, range(1))
-            for estimator, budget, start in itertools.product(
-                self.estimators, self.budgets, starts
-            ):
-                stop = min(start + _REPLICATES_PER_TASK, self.replicates)
-                yield Task(family, n, event, estimator, budget, range(start, stop))
+        """Everything but the refinements, which depend on how the runs turn out."""
+        has_naive = any(estimator.name == "naive" for estimator in self.estimators.values())
+        for place in self.places():
+            yield Task("reference", place)
+            if has_naive or place.n <= _QUICK_NAIVE_VARIANCE:
+                yield Task("naive variance", place)
+            for estimator in self.estimators:
+                for budget in self.budgets_of(estimator):
+                    for start in range(0, self.replicates, REPLICATES_PER_TASK):
+                        stop = min(start + REPLICATES_PER_TASK, self.replicates)
+                        yield Task("runs", place, estimator, budget, start, stop)
 
 
-@contextmanager
-def _blaming(key: str) -> Iterator[None]:
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{key}: {error}") from None
+def _sizes(n: Any, families: dict[str, Any]) -> tuple[int, ...]:
+    """The sizes that were asked for, or else those of the given matrices."""
+    given = {label: list(f.members) for label, f in families.items() if isinstance(f, Given)}
+    held = sorted({size for sizes in given.values() for size in sizes})
+    if n is None:
+        if not given:
+            raise ValueError("give n: it follows from a family only if that is given outright")
+        return tuple(held)
+    sizes = each("n", n, count)
+    with blaming("n"):
+        check_size(max(sizes))
+    for label, own in given.items():
+        if not set(own) & set(sizes):
+            raise ValueError(
+                f"n: the family {label!r} has no matrix of these sizes, only of "
+                f"{some_of([str(size) for size in own], 20)}; leave n out to use those"
+            )
+    if len(given) == len(families) and (absent := set(sizes) - set(held)):
+        raise ValueError(
+            f"n: no family has a matrix of size {min(absent)}, only of "
+            f"{some_of([str(size) for size in held], 20)}"
+        )
+    return sizes
 
 
-def _each(key: str, values: Any, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
-    if isinstance(values, numbers.Number | str) or not hasattr(values, "__iter__"):
-        return (check(key, values),)
-    checked = tuple(check(f"{key}[{i}]", value) for i, value in enumerate(values))
-    if not checked or len(set(checked)) < len(checked):
-        raise ValueError(f"{key} must list at least one value, and none twice")
-    return checked
+def _budgets(
+    samples: Any, rtol: Any, estimators: dict[str, Estimator]
+) -> tuple[str, tuple[Any, ...], dict[str, tuple[Any, ...]]]:
+    """Their kind, all of them, and those of each estimator that has its own."""
+    if samples is not None and rtol is not None:
+        raise ValueError("give the budgets as either samples or rtol")
+    if samples is None and rtol is None:
+        return "default", (0,), {}
+    kind, asked = ("samples", samples) if rtol is None else ("rtol", rtol)
+    users = [label for label, estimator in estimators.items() if takes(estimator, kind)]
 
+    def check(key: str, value: Any) -> float:
+        return count(key, value, 2, MAX_SAMPLES) if kind == "samples" else positive(key, value)
 
-def _labelled(key: str, entries: Any, build: Callable[[Any], Any]) -> dict[str, Any]:
-    """From one entry, a list of them, or a mapping of labels to them."""
-    if isinstance(entries, Mapping) and "name" not in entries:
-        pairs = list(entries.items())
-    else:
-        listed = entries if isinstance(entries, list | tuple) else [entries]
-        pairs = [(e.get("label") if isinstance(e, Mapping) else None, e) for e in listed]
-    if not pairs:
-        raise ValueError(f"{key} is empty")
-    found = {}
-    for index, (label, entry) in enumerate(pairs):
-        with _blaming(f"{key}[{index}]"):
-            thing = build(entry)
-            label = str(label or getattr(thing, "name", getattr(thing, "__name__", key)))
-            if label in found:
-                raise ValueError(f"{label!r} appears twice; give each a label")
-            found[label] = thing
-    return found
-
-
-def _built(entry: Any, kind: str, table: Mapping[str, Any]) -> Any:
-    """An object from a name, "module:name", or a mapping of `name` and options."""
-    if not isinstance(entry, str | Mapping):
-        return entry
-    options = {"name": entry} if isinstance(entry, str) else dict(entry)
-    options.pop("label", None)
-    if not isinstance(name := options.pop("name", None), str):
-        raise ValueError("it needs a name")
-    if ":" in name:
-        module, _, attribute = name.partition(":")
-        try:
-            loaded = importlib.import_module(module)
-            maker = getattr(loaded, attribute)
-        except (ImportError, AttributeError, SyntaxError) as error:
-            raise ValueError(f"cannot load {name!r}: {error}") from None
-        if "site-packages" not in (loaded.__file__ or "") and not module.startswith("mcbe"):
-            send_whole(loaded)
-    else:
-        maker = table[choice(kind, name, table)]
-    if not isinstance(maker, type):
-        if options:
-            raise ValueError(f"{name} is not a class, so it takes no options")
-        return maker
-    allowed = inspect.signature(maker).parameters
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in allowed.values()):
-        for option in options:
-            choice("key", option, ["name", "label", *allowed])
-    return maker(**options)
-
-
-def _estimator(entry: Any) -> Estimator:
-    return resolve(_built(entry, "method", {name: type(made) for name, made in METHODS.items()}))
-
-
-def _family(entry: Any) -> Any:
-    family = _built(entry, "family", FAMILIES)
-    if not callable(family) or isinstance(family, type):
-        raise ValueError(f"a family must be a name, or callable as family(n, rng); got {entry!r}")
-    return family
+    if not isinstance(asked, Mapping):
+        if not users:
+            warnings.warn(f"{kind} is ignored: none of these estimators takes it", stacklevel=4)
+        return kind, each(kind, asked, check), {}
+    with blaming(kind):
+        asked = {choice("estimator", str(label), estimators): asked[label] for label in asked}
+        if not asked:
+            raise ValueError("it is empty")
+        if lacking := [label for label in users if label not in asked]:
+            raise ValueError(f"it has no budgets for {lacking[0]!r}")
+    for label in asked.keys() - set(users):
+        warnings.warn(f"{kind}[{label!r}] is ignored: that estimator takes none", stacklevel=4)
+    own = {label: each(f"{kind}[{label!r}]", values, check) for label, values in asked.items()}
+    return kind, tuple(sorted({budget for values in own.values() for budget in values})), own

@@ -1,20 +1,18 @@
 """Carrying out one task of a study."""
 
 import math
-import zlib
-from collections import defaultdict
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from mcbe._estimate.driver import estimate, warm_up
 from mcbe._estimate.result import Estimate
-from mcbe._studies.design import Design, Task
-from mcbe._support.checks import Array, MethodError
-from mcbe.estimators._exact import exact_seconds
+from mcbe._studies.design import Design, Task, draw, seeded, takes
+from mcbe._studies.given import Given, Member
+from mcbe._studies.reference import naive_variance, one_loop_and_gap, reference
+from mcbe._support.checks import MethodError
 from mcbe.estimators._table import identity
 
+# What is kept of each run.
 FIELDS = (
     "log_value",
     "sign",
@@ -25,9 +23,16 @@ FIELDS = (
     "seconds",
     "ess",
     "pareto_k",
+    "error_is_bound",
 )
 
 _warm: set[str] = set()
+
+
+def with_matrix(design: Design, task: Task) -> tuple[Task, Member | None]:
+    """What a worker is sent. It draws a random event itself, but a given one must travel."""
+    family = design.families[task.place.family]
+    return task, draw(family, task.place, 0) if isinstance(family, Given) else None
 
 
 @dataclass(frozen=True)
@@ -35,76 +40,58 @@ class Runner:
     design: Design
     seed: int
 
-    def _rng(self, *labels: object) -> np.random.Generator:
-        """Seeded by labels, not places, so that adding to a study leaves its other cells alone."""
-        return np.random.default_rng([self.seed, *(zlib.crc32(str(x).encode()) for x in labels)])
+    @classmethod
+    def of(cls, design: Design, seed: int) -> Self:
+        """It is sent along with every task, so it leaves the given matrices behind."""
+        random = {label: f for label, f in design.families.items() if not isinstance(f, Given)}
+        return cls(replace(design, families=random), seed)
 
-    def __call__(self, task: Task) -> list[Any]:
-        """The reference as [ln W, error, method], or [runs as rows of FIELDS, refusal]."""
-        event = task[:3]
-        drawn = self.design.families[task.family](task.n, self._rng(*event))
-        A, log_value = drawn if isinstance(drawn, tuple) else (drawn, None)
-        if task.estimator is None:
-            if log_value is not None:
-                return [float(log_value), 0.0, "closed form"]
-            rng = self._rng(*event, "refinement" if task.budget else "reference")
+    def __call__(self, work: tuple[Task, Member | None]) -> list[Any]:
+        """The task's result, as a list that JSON can hold and `Results.add` takes."""
+        task, member = work
+        place = task.place
+        A, log_value, _ = member or draw(self.design.families[place.family], place, self.seed)
+        if task.kind == "runs":
+            return self._runs(A, task)
+        rng = seeded(self.seed, *place, task.kind)
+        if task.kind == "naive variance":
+            return list(naive_variance(A, rng))
+        if task.kind == "refinement":
+            assert task.budget is not None
             try:
-                return self._reference(A, task.budget or self.design.reference_rtol, rng)
+                return list(reference(A, task.budget, rng))
             except MethodError:
-                if not task.budget:
-                    raise
                 return []  # It would take hours; the first reference stands, with its error.
-        estimator = self.design.estimators[task.estimator]
+        if log_value is not None:
+            return [float(log_value), 0.0, "closed form", *one_loop_and_gap(A)]
+        return [*reference(A, self.design.reference_rtol, rng), *one_loop_and_gap(A)]
+
+    def _runs(self, A: Any, task: Task) -> list[Any]:
+        """[Rows of FIELDS, the refusal that ended them, the proposals, the samplers]."""
+        assert task.estimator is not None
+        estimator, kind = self.design.estimators[task.estimator], self.design.budget_kind
         if identity(estimator) not in _warm:
             warm_up(A, estimator)
             _warm.add(identity(estimator))
-        options: dict[str, Any] = {self.design.budget_kind: task.budget} if task.budget else {}
-        rows: list[list[float]] = []
-        for replicate in task.replicates:
-            rng = self._rng(*event, task.estimator, task.budget, replicate)
+        options: dict[str, Any] = {kind: task.budget} if takes(estimator, kind) else {}
+        rows, refusal, proposals, samplers = [], "", set[str](), set[str]()
+        for replicate in range(task.start, task.stop):
+            rng = seeded(self.seed, *task.place, task.estimator, task.budget, replicate)
             try:
                 result = estimate(
                     A, estimator, max_seconds=self.design.max_seconds, rng=rng, **options
                 )
             except MethodError as error:
-                return [rows, str(error)]
+                refusal = str(error)
+                break
             rows.append(_row(result))
-        return [rows, ""]
-
-    def _reference(self, A: Array, rtol: float, rng: np.random.Generator) -> list[Any]:
-        method = "exact" if exact_seconds(np.shape(A)[0]) < 1 else "auto"
-        result = estimate(A, method, rtol=rtol, rng=rng)
-        if result.sign <= 0:
-            raise ValueError("a study needs positive weights, but a family gave W ≤ 0")
-        name = "exact" if result.rel_error == 0 else "auto"
-        return [
-            result.log_value,
-            result.rel_error,
-            name + ("" if result.reliable else ", unreliable"),
-        ]
+            proposals.update(names_in(result.proposal))
+            samplers.update(names_in(result.sampler))
+        return [rows, refusal, sorted(proposals), sorted(samplers)]
 
 
-def refinements(design: Design, results: list[list[Any]]) -> list[Task]:
-    """The sampled references that are too coarse for their event's most precise cell.
-
-    One must be well below that cell's own scatter, and is aimed at its mean's error too.
-    """
-    references, errors = {}, defaultdict[Any, list[float]](list)
-    for task, result in zip(design.tasks(), results, strict=True):
-        if task.estimator is None:
-            references[task[:3]] = result[1]
-        else:
-            errors[task[:5]] += [row[2] for row in result[0] if row[2] > 0 and row[4]]
-    best: dict[Any, float] = {}
-    for cell, values in errors.items():
-        if values:
-            best[cell[:3]] = min(float(np.median(values)), best.get(cell[:3], math.inf))
-    factor = min(max(math.sqrt(design.replicates), 4.0), 10.0)
-    return [
-        Task(event[0], event[1], event[2], None, error / factor, range(1))
-        for event, error in best.items()
-        if references[event] > error / factor
-    ]
+def names_in(text: str | None) -> list[str]:
+    return text.split(", ") if text else []
 
 
 def _row(result: Estimate) -> list[float]:

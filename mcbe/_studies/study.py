@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import json
 import os
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcbe._storage.journal import Journal
-from mcbe._storage.outputs import claim, sidecar
+from mcbe._storage.outputs import claim, read_settings, sidecar
 from mcbe._studies.design import Design
-from mcbe._studies.runs import Runner, refinements
+from mcbe._studies.given import Given
+from mcbe._studies.matrices import Catalogue
+from mcbe._studies.results import Results
+from mcbe._studies.resuming import journal_row, take_finished, take_journal
+from mcbe._studies.runs import Runner, with_matrix
 from mcbe._support.checks import Seed, recorded_seed
 from mcbe._support.clock import Clock
 from mcbe._support.workers import check_workers, spread
@@ -24,7 +27,7 @@ def study(
     estimators: Any,
     families: Any = "paper",
     *,
-    n: Any,
+    n: Any = None,
     samples: Any = None,
     rtol: Any = None,
     events: int = 1,
@@ -43,22 +46,35 @@ def study(
 
     Parameters
     ----------
-    estimators, families
-        Lists of names or objects, or mappings from labels to them. See `mcbe.families`.
-    n, samples, rtol
-        The sizes, and the budgets as either sample counts or target errors. With neither, each
-        estimator uses its default, and the budget is labelled 0.
+    estimators
+        Names or objects, in a list or in a mapping from labels to them.
+    families
+        Where the events come from, again in a list or a mapping. A family is random, like those
+        of `mcbe.families`, or is given outright: a matrix, a list of matrices, or
+        `mcbe.families.Events`. Labels become text; plots read those that are numbers as an axis.
+    n
+        The sizes. Without it they are those of the given matrices; with it, given matrices of
+        other sizes are left out.
+    samples, rtol
+        The budgets, as either sample counts or target errors: one list for all, or a mapping from
+        each estimator's label to its own. With neither, each estimator uses its default, and the
+        budget is labelled 0. An estimator that takes no such budget runs without it.
     events, replicates
-        Events drawn for each family and n, which all estimators share, and runs on each.
+        Events to draw for each random family and n, and runs on each event. All estimators get
+        the same events.
     max_seconds
         A limit for each run.
     reference_rtol
-        The reference is a closed form or the exact sum where there is one, and otherwise `auto`
-        at this error, or at a smaller one where a cell needs it. `reference_method` in the
-        result says which, and `reference_limited` where its error still dominates.
+        The reference is a closed form, the exact sum or the series where one of them serves.
+        Otherwise it is `auto` at this error, or at a smaller one where a cell needs it.
+        `reference_method` says which, and `reference_limited` where its error still dominates.
     output, csv
         A netCDF file for the dataset, and a CSV for its summaries.
-    resume, overwrite, jobs, executor, rng
+    resume
+        Continue the study in `output`. An unfinished one needs its own settings again. A finished
+        one is extended by whatever estimators, families, sizes, budgets, events and replicates
+        are new, unless `overwrite` asks to start again. No run is repeated.
+    overwrite, jobs, executor, rng
         As in `weigh`. Runs are timed on one thread each.
 
     Returns
@@ -67,6 +83,8 @@ def study(
         Over (estimator, family, n, budget), with `bias`, `variance`, `rmse`, `coverage`, `ess`,
         `pareto_k`, `variance_time`, `rate` and more, each with a description. The `run_*` variables
         add (event, replicate). Where a method refuses, values are NaN and `refusal` says why.
+        `log_one_loop`, `one_loop_correction`, `gap` and `naive_variance` describe each event, and
+        `study_matrix` gives its matrix.
 
     Raises
     ------
@@ -91,35 +109,52 @@ def study(
     if path is not None and path == table:
         raise ValueError("output and csv must be different files")
     earlier = Journal(path).earlier(resume, overwrite) if path else None
-    claim(([path] if path else []) + ([table, sidecar(table)] if table else []), overwrite)
-    seed = earlier["seed"] if earlier and rng is None else recorded_seed(rng)
-    settings = design.settings() | {"seed": seed}
+    extends = path is not None and resume and not overwrite and path.is_file()
+    finished = dataset.load(path) if path and extends else None
+    _claim(design, path, table, overwrite, finished)
+    stored = earlier or (None if finished is None else finished.attrs)
+    seed = int(stored["seed"]) if stored and rng is None else recorded_seed(rng)
 
+    catalogue, results = Catalogue.of(design, seed), Results(design)
+    settings = design.settings() | {"seed": seed}
+    if given := catalogue.fingerprint(design):
+        settings["given matrices"] = given
+    if path is not None and finished is not None:
+        take_finished(results, finished, settings, catalogue, path)
     with ExitStack() as stack:
-        journal, results = None, []
+        journal = None
         if path is not None:
             journal = stack.enter_context(Journal(path).open(settings, ["result"], earlier))
-            results = [json.loads(text) for (text,) in journal.rows()]
-        tasks, runner, jobs = (
-            list(design.tasks()),
-            Runner(design, seed),
-            jobs or (None if executor else 1),
-        )
-        planned = len(tasks)
-        for refining in False, True:
-            tasks += refinements(design, results[:planned]) if refining else []
-            with (
-                Clock("study") as clock,
-                spread(runner, tasks[len(results) :], jobs, executor) as work,
-            ):
-                for result in work:
-                    results.append(result)
+            take_journal(results, journal)
+        runner, jobs = Runner.of(design, seed), jobs or (None if executor else 1)
+        for pending in results.planned, results.refinements:
+            tasks = list(pending())
+            sent = (with_matrix(design, task) for task in tasks)
+            with Clock("study") as clock, spread(runner, sent, jobs, executor) as work:
+                for done, (task, result) in enumerate(zip(tasks, work, strict=True), 1):
+                    results.add(task, result)
                     if journal is not None:
-                        journal.append([[json.dumps(result)]])
-                    clock.tick(len(results), len(tasks))
-        data = dataset.build(design, settings, zip(tasks, results, strict=True))
+                        journal.append([journal_row(task, result)])
+                    clock.tick(done, len(tasks))
+        data = dataset.build(results, settings, catalogue)
         if table is not None:
             dataset.save_csv(data, table)
         if path is not None:
             dataset.save(data, path)
     return data
+
+
+def _claim(
+    design: Design,
+    path: Path | None,
+    table: Path | None,
+    overwrite: bool,
+    finished: xarray.Dataset | None,
+) -> None:
+    """Refuse outputs that are taken. An extension may replace its own dataset and its own table."""
+    inputs = [file for f in design.families.values() if isinstance(f, Given) for file in f.files]
+    tables = [table, sidecar(table)] if table else []
+    claim(([path] if path else []) + tables, overwrite or finished is not None, inputs)
+    if finished is not None and table is not None:
+        notes = read_settings(table, b"", "study") or {}
+        claim(tables, notes.get("seed") == finished.attrs["seed"])

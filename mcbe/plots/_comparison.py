@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcbe._estimate.result import Estimate
-from mcbe.plots._running import best
-from mcbe.plots._style import axes, literal, style
+from mcbe.plots._results import Results, best, named
+from mcbe.plots._style import axes, literal, looks
+
+# In per cent: a result further off than this is an arrow at this place.
+_EDGE = 130
 
 
-def deviations(results: Iterable[Estimate], *, ax: Axes | None = None) -> Axes:
+def deviations(results: Results, *, ax: Axes | None = None) -> Axes:
     """One row for each result: its deviation from the best one, with one standard error.
 
     The axis is linear near zero and logarithmic beyond. Unreliable results are hollow, and an
-    arrow marks one that is off the scale.
+    arrow marks one that is off the scale. A mapping gives the results your own labels.
 
     Returns
     -------
@@ -32,19 +32,18 @@ def deviations(results: Iterable[Estimate], *, ax: Axes | None = None) -> Axes:
     >>> A = mcbe.families.Uniform()(5, np.random.default_rng(1))
     >>> ax = mcbe.plots.deviations(mcbe.estimate(A, m, rng=1) for m in ("exact", "sis"))
     """
-    ax, results = axes(ax), list(results)
-    if not results:
-        raise ValueError("there are no results to plot")
-    reference = best(results)
+    results, ax = named(results), axes(ax)
+    name, given = best(results), looks(ax, {label: r.method for label, r in results.items()})
+    reference = results[name]
     ax.axvline(0, color="0.6", linewidth=0.8)
-    for row, result in enumerate(results if reference.sign else ()):
+    for row, (label, result) in enumerate(results.items() if reference.sign else ()):
         ratio = (
             result.sign * reference.sign * np.exp(min(result.log_value - reference.log_value, 50))
         )
-        x, look = 100 * (ratio - 1), style(result.method)
+        x, look = 100 * (ratio - 1), given[label]
         error = 100 * abs(ratio) * min(result.rel_error or result.truncation_error or 0, 10)
-        if abs(x) > 130:
-            x, error, look = np.sign(x) * 130, 0, look | {"marker": ">" if x > 0 else "<"}
+        if abs(x) > _EDGE:
+            x, error, look = np.sign(x) * _EDGE, 0, look | {"marker": ">" if x > 0 else "<"}
         ax.errorbar(
             x, row, xerr=error, markersize=6, mfc=None if result.reliable else "white", **look
         )
@@ -52,8 +51,8 @@ def deviations(results: Iterable[Estimate], *, ax: Axes | None = None) -> Axes:
     ticks = [-100, -10, -1, -0.1, 0.1, 1, 10, 100]
     ax.set_xticks(ticks, [str(tick).replace("-", "−") for tick in ticks])
     ax.set_xticks([], minor=True)
-    ax.set_yticks(range(len(results)), [literal(result.method) for result in results])
+    ax.set_yticks(range(len(results)), [literal(label) for label in results])
     ax.set(xlim=(-200, 200), ylim=(len(results) - 0.5, -0.5))
-    ax.set_xlabel(f"deviation from {literal(reference.method)} (%); hollow is unreliable")
+    ax.set_xlabel(f"deviation from {literal(name)} (%); hollow is unreliable")
     ax.grid(axis="y", color="0.92")
     return ax

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from mcbe._integral.chains import Chains
 from mcbe._integral.integrand import Integrand
 from mcbe._support.checks import choice
-from mcbe.plots._style import axes, legend, literal, style
+from mcbe.plots._legend import legend_below
+from mcbe.plots._style import axes, literal, style
 
 _CHAIN_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
 
@@ -51,7 +52,7 @@ def saddle_profile(A: ArrayLike, mode: str = "soft", *, ax: Axes | None = None) 
     ax.set(yscale="log", ylim=(1e-6, 2), xlim=(-5, 5), ylabel="$I\\,/\\,I_\\mathrm{saddle}$")
     ax.set_xlabel("distance from the saddle (Gaussian widths)")
     ax.set_title(f"{mode} mode, $\\Lambda$ = {curvatures[index]:.2g}")
-    legend(ax, loc="lower center")
+    legend_below(ax)
     return ax
 
 

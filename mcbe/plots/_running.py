@@ -2,28 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from mcbe._estimate.result import Estimate
-from mcbe.plots._style import axes, legend, literal, series, style
+from mcbe._support.checks import Array, positive
+from mcbe.plots._legend import legend_below
+from mcbe.plots._results import Results, best, named
+from mcbe.plots._style import axes, curve, level, literal, looks
 
-
-def best(results: list[Estimate]) -> Estimate:
-    """The result to measure the others against: reliable, with the smallest error."""
-    return min(results, key=lambda r: (not r.reliable, r.rel_error is None, r.rel_error or 0))
+# A run is shown from this share of its samples on; before that it would only hide the others.
+_SHOWN_FROM = 0.01
+# Markers along each curve.
+_MARKERS = 5
+# In per cent: the axis of deviations is linear up to here, and logarithmic beyond.
+_LINEAR_WITHIN = 2
+# In per cent: that axis ends here, a little below W = 0.
+_LOWEST = -130
+# In per cent: and here, so that a few wild early values do not squeeze the rest.
+_HIGHEST = 50
+# A double holds numbers up to about e to this power.
+_LARGEST_LOG = 700
 
 
 def running(
-    results: Estimate | Iterable[Estimate], *, ax: Axes | None = None, span: float | None = None
+    results: Results, *, ax: Axes | None = None, span: float | None = None, absolute: bool = False
 ) -> Axes:
-    """Each running estimate with its band of one standard error, for results on one matrix.
+    """How estimates of one matrix settle as samples are added, each within one standard error.
 
-    The last two decades of each run are shown, relative to the exact result, or else to the most
-    precise reliable one. Results without samples are horizontal lines. The axis is linear within
-    2% and logarithmic beyond, unless `span` asks for a linear one of ± that many percent.
+    The last two decades of each run are shown. Results without samples are level lines.
+
+    Parameters
+    ----------
+    results
+        Results of `mcbe.estimate`, or a mapping from labels to them.
+    span
+        By default the axis is the deviation from the exact result, or else from the most precise
+        reliable one. It is linear within 2% and logarithmic beyond. `span` asks for a linear
+        axis of ± that many percent.
+    absolute
+        Show W itself on a logarithmic axis, for results that are orders of magnitude apart.
 
     Returns
     -------
@@ -32,47 +53,82 @@ def running(
     Raises
     ------
     ValueError
-        If there are no results.
+        If there are no results, or for both `span` and `absolute`.
 
     Examples
     --------
     >>> A = mcbe.families.Uniform()(5, np.random.default_rng(1))
     >>> ax = mcbe.plots.running(mcbe.estimate(A, m, rng=1) for m in ("exact", "sis"))
     """
-    ax = axes(ax)
-    results = [results] if isinstance(results, Estimate) else list(results)
-    if not results:
-        raise ValueError("there are no results to plot")
-    reference = best(results)
+    if span is not None and absolute:
+        raise ValueError("span is in per cent of the best result, so it cannot go with absolute")
+    span = None if span is None else positive("span", span)
+    results, ax = named(results), axes(ax)
+    name = best(results)
+    reference, look = results[name], looks(ax, {k: r.method for k, r in results.items()})
+    # The axis shows W over e to this power.
+    unit = reference.log_value
+    if absolute:
+        decades = round(unit / math.log(10)) if _LARGEST_LOG / 2 < abs(unit) < math.inf else 0
+        unit = decades * math.log(10)
+        ax.set_yscale("log")
+        ax.set_ylabel(
+            ("$W$" if reference.sign >= 0 else "$-W$") + (f" / $10^{{{decades}}}$" * bool(decades))
+        )
+    else:
+        _deviation_axis(ax, span)
+        ax.set_ylabel(f"deviation from {literal(name)} (%)")
 
-    def percent(log_value: np.ndarray | float) -> np.ndarray:
-        return np.asarray(100 * np.expm1(np.minimum(log_value - reference.log_value, 50)))
+    def height(ratio: Any) -> Any:
+        return ratio if absolute else 100 * (ratio - 1)
 
-    for result in results if reference.sign else ():
-        colour = style(result.method)["color"]
-        if result.running is None:
-            if result.rel_error is None or result is reference:
-                dashes = {"one-loop": "--", "two-loop": "-."}.get(result.method, "-")
-                name = literal(result.method) + ("" if result.reliable else " (unreliable)")
-                level = float(percent(result.log_value))
-                ax.axhline(level, color=colour, linestyle=dashes, linewidth=1, label=name)
-            continue
-        late = result.running.samples >= min(max(result.samples / 100, 4), result.samples)
-        samples, log_value, error = (x[late] for x in result.running)
-        y = percent(log_value)
-        band = (100 + y) * np.minimum(error, 10)
-        ax.fill_between(samples, y - band, y + band, color=colour, alpha=0.16, linewidth=0)
-        marked = slice(None, None, -max(len(y) // 5, 1))
-        series(ax, result.method, samples, y, np.full(len(y), result.reliable), marked)
-    ax.set_xscale("log")
-    if span is None:
-        ax.set_yscale("asinh", linear_width=2)
-        ticks = [-100, -30, -10, -3, -1, 0, 1, 3, 10, 30]
-        ax.set_yticks(ticks, [str(tick).replace("-", "−") for tick in ticks])
-        ax.set_yticks([], minor=True)
-    ax.set_ylim(-(span or 130), span or 50)
-    ax.set_xlabel("samples")
-    ax.set_ylabel(f"deviation from {literal(reference.method)} (%)")
-    if ax.get_legend_handles_labels()[0]:
-        legend(ax, ncols=2)
+    for label, result in results.items() if reference.sign else ():
+        samples, log_value, error = _shown(result)
+        ratio = (
+            result.sign * reference.sign * np.exp(np.minimum(log_value - unit, _LARGEST_LOG / 2))
+        )
+        y, text = height(ratio), literal(label)
+        if result.running is not None:
+            reach = 1 + np.minimum(error, 10)
+            band = (
+                (ratio / reach, ratio * reach) if absolute else (ratio * (2 - reach), ratio * reach)
+            )
+            colour = look[label]["color"]
+            ax.fill_between(samples, *map(height, band), color=colour, alpha=0.16, linewidth=0)
+            marked = slice(None, None, -max(len(y) // _MARKERS, 1))
+            curve(
+                ax, text, look[label], samples, y, np.full(len(y), result.reliable), marked=marked
+            )
+        elif result.samples:  # It sampled, but kept only its final value.
+            bars = np.tile(abs(height(ratio * (1 + error)) - y), (2, 1))
+            trusted = np.array([result.reliable])
+            curve(ax, text, look[label], samples, y, trusted, error=bars, joined=False)
+        else:
+            low, high = (0, math.inf) if absolute else ax.get_ylim()
+            notes = ["unreliable"] * (not result.reliable)
+            notes += ["off the scale"] * (not low < y[0] < high)
+            text += f" ({', '.join(notes)})" if notes else ""
+            level(ax, text, result.method, look[label], float(y[0]))
+    ax.set(xscale="log", xlabel="samples")
+    legend_below(ax)
     return ax
+
+
+def _shown(result: Estimate) -> tuple[Array, ...]:
+    """Samples, ln |W| and its error over the part of the run that is drawn."""
+    if result.running is None:
+        return tuple(np.array([[result.samples], [result.log_value], [result.rel_error or 0.0]]))
+    counts = result.running.samples
+    late = counts >= min(max(_SHOWN_FROM * result.samples, 4), counts[-1])
+    return tuple(values[late] for values in result.running)
+
+
+def _deviation_axis(ax: Axes, span: float | None) -> None:
+    if span is not None:
+        ax.set_ylim(-span, span)
+        return
+    ax.set_yscale("asinh", linear_width=_LINEAR_WITHIN)
+    ticks = [-100, -30, -10, -3, -1, 0, 1, 3, 10, 30]
+    ax.set_yticks(ticks, [str(tick).replace("-", "−") for tick in ticks])
+    ax.set_yticks([], minor=True)
+    ax.set_ylim(_LOWEST, _HIGHEST)

@@ -1,0 +1,238 @@
+"""One summary of a study against a budget, a size or any other number."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcbe._support.checks import Array, choice
+from mcbe.plots import _cells as cells
+from mcbe.plots._legend import legend_below
+from mcbe.plots._style import axes, curve, level, literal, looks, style
+
+_LINEAR = ("bias", "coverage", "reliable", "pareto_k", "rate", "log_reference", "log_one_loop")
+_VARIANCES = ("variance", "variance_per_sample", "variance_time")
+_NEED_THE_REFERENCE = ("bias", "rmse", "median_error", "coverage")
+_LIMITED = "limited by the reference"
+# Below this a relative variance is only the rounding of equal runs.
+_NO_VARIANCE = 1e-30
+# A family's axis, or a user's own, is logarithmic if its ends are more than this factor apart.
+_WIDE = 7
+
+
+class _Logarithmic(NamedTuple):
+    x: bool
+    y: bool
+
+
+def scaling(
+    data: Any,
+    y: str = "rmse",
+    x: str = "samples",
+    *,
+    slopes: Iterable[float] = (),
+    ax: Axes | None = None,
+) -> Axes:
+    """One summary of a study against another number, with a curve for each estimator.
+
+    Error bars are one standard error. Against a budget, a method without samples is a level line.
+    Where `naive` ran, its exact variance or RMSE is drawn too, since the measured one can be far
+    too low.
+
+    Parameters
+    ----------
+    data
+        The dataset of `mcbe.study`. Select one value of each dimension that is not drawn, with
+        `.sel`.
+    y
+        A variable of the dataset. One that describes events is averaged over them.
+    x
+        "samples", "seconds", "n", "gap", "family" if the labels are numbers, or any other numeric
+        variable or coordinate, your own included.
+    slopes
+        Adds grey guides y ∝ x^slope.
+
+    Returns
+    -------
+    The axes.
+
+    Raises
+    ------
+    ValueError
+        If another dimension has several values, or x is not a number.
+
+    Examples
+    --------
+    >>> families = {width: mcbe.families.Uniform(width) for width in (1, 2, 4)}
+    >>> data = mcbe.study(["naive", "sis"], families, n=4, samples=256, replicates=8, rng=1)
+    >>> ax = mcbe.plots.scaling(data, "variance", "family")
+    """
+    names = [str(name) for name in data.variables if not name.startswith("run_")]
+    choice("y", y, [name for name in names if name in data.data_vars])
+    choice("x", x, [name for name in names if name not in (*cells.RUNS, "estimator")])
+    data = cells.with_dimensions(data, ["estimator", "family", "n", "budget"])
+    if "estimator" not in data.dims:
+        data = data.expand_dims(estimator=[y])
+    along, method = _along(data, x, y), cells.methods(data)
+    lines = {label: _line(data.isel(estimator=i), x, y, along) for i, label in enumerate(method)}
+    if "estimator" not in data[y].dims:  # It describes the events, whatever ran on them.
+        lines, method = (
+            {y: next(iter(lines.values())).drop_vars("reliable", errors="ignore")},
+            {y: y},
+        )
+    ax, slopes = axes(ax), list(slopes)
+    look, across = looks(ax, method), cells.numbers(data, x).values
+    across = across[np.isfinite(across)]
+    wide = len(across) and across.min() > 0 and across.max() > _WIDE * across.min()
+    log = _Logarithmic(
+        x=bool(wide or x in ("samples", "seconds", "n", "budget") or slopes),
+        y=y not in _LINEAR and not (data[y] < 0).any(),
+    )
+    for label, line in lines.items():
+        _draw(ax, line, y, log, label, method[label], look[label])
+        if method[label] == "naive":
+            _exact_naive(ax, line, x, y)
+    ax.set(xscale="log" if log.x else "linear", yscale="log" if log.y else "linear")
+    ax.set(xlabel=cells.axis_label(data, x), ylabel=cells.axis_label(data, y))
+    if x not in ("samples", "seconds"):
+        cells.plain_ticks(ax.xaxis)
+    _guides(ax, slopes)
+    cells.mark_doubts(ax, data)
+    legend_below(ax)
+    return ax
+
+
+def _along(data: Any, x: str, y: str) -> str:
+    """The dimension along which the curves run: the first of x's in which they have a length."""
+    order = sorted(data[x].dims, key=lambda name: name != "budget")
+    options = [name for name in order if name not in (*cells.RUNS, "estimator")]
+    if not options:
+        raise ValueError(f"{x} cannot be an axis, since it is one number for each estimator")
+    each = [data.isel(estimator=index) for index in range(data.sizes["estimator"])]
+    long = (name for name in options if any(len(cells.filled(one, y, name)) > 1 for one in each))
+    return str(next(long, options[0]))
+
+
+def _line(data: Any, x: str, y: str, along: str) -> Any:
+    """One estimator's cells along the curve, in the order of x, which is `_x`. y is `_y`."""
+    data = cells.only(data, y, [along])
+    data = cells.only(data, x, [along])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # Empty cells.
+        across, up = (cells.numbers(data, name) for name in (x, y))
+        across, up = (v.mean([d for d in v.dims if d in cells.RUNS]) for v in (across, up))
+    data = data.assign(_x=across, _y=up.broadcast_like(across))
+    return data.isel({along: np.argsort(across.values, kind="stable")})
+
+
+def _per_point(line: Any, name: str, default: float) -> Array:
+    """A variable at each point of the curve, if it has just one value there."""
+    usable = name in line and line[name].size == line["_x"].size
+    return np.ravel(line[name].values) if usable else np.full(line["_x"].size, default)
+
+
+def _draw(
+    ax: Axes, line: Any, y: str, log: _Logarithmic, label: str, method: str, look: dict[str, Any]
+) -> None:
+    across, up = line["_x"].values, line["_y"].values
+    least = _NO_VARIANCE if y in _VARIANCES else 0
+    known = np.isfinite(up) & ((up > least) | (not log.y))
+    trusted, text = _per_point(line, "reliable", 1) >= cells.TRUSTED, literal(label)
+    sampled = _per_point(line, "samples", 1)[known].any()
+    constant = known.any() and np.allclose(up[known], up[known][0], rtol=1e-9, atol=0)
+    if line["_x"].dims == ("budget",) and constant and not sampled:
+        note = "" if trusted[known].all() else " (unreliable)"
+        level(ax, text + note, method, look, float(up[known][0]))
+        return
+    shown = known & np.isfinite(across) & ((across > 0) | (not log.x))
+    if not shown.any():
+        return
+    error = _error(line, y)[shown]
+    across, up = across[shown], up[shown]
+    # On a logarithmic axis the lower bar mirrors the upper one, and so never reaches zero.
+    bars = np.array([error * up / (up + error) if log.y else error, error])
+    curve(ax, text, look, across, up, trusted[shown], error=bars)
+    limited = _per_point(line, "reference_limited", 0)[shown] > 0
+    if y in _NEED_THE_REFERENCE and limited.any():
+        key = "" if _LIMITED in ax.get_legend_handles_labels()[1] else _LIMITED
+        ax.plot(across[limited], up[limited], "x", color="black", markersize=8, label=key)
+
+
+def _error(line: Any, y: str) -> Array:
+    """The standard error of y at each point, or NaN where it is not known."""
+    up = line["_y"].values
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)  # Empty cells.
+        if y in _VARIANCES:
+            share = _per_point(line, "variance_error", np.nan) / _per_point(line, "variance", 1)
+            return np.asarray(up * share)
+        if y in ("coverage", "median_error") and {"run_level", "run_deviation"} <= set(line):
+            runs = line["run_level" if y == "coverage" else "run_deviation"]
+            runs = abs(runs.transpose(*line["_x"].dims, ...).values.reshape(len(up), -1))
+            number = np.isfinite(runs).sum(axis=1)
+            if y == "coverage":  # Binomial, with Laplace's rule so that 100% has an error too.
+                p = (up * number + 1) / (number + 2)
+                return np.asarray(np.sqrt(p * (1 - p) / number))
+            # The median's rank is uncertain by √N/2.
+            reach = 0.5 / np.sqrt(np.maximum(number, 1))
+            ends = [np.nanquantile(r, [0.5 - d, 0.5 + d]) for r, d in zip(runs, reach, strict=True)]
+            return np.asarray(np.ptp(ends, axis=1) / 2)
+    return _per_point(line, f"{y}_error", np.nan)
+
+
+def _exact_naive(ax: Axes, line: Any, x: str, y: str) -> None:
+    """What y would be for `naive` with infinitely many runs."""
+    if y not in (*_VARIANCES, "rmse", "rel_error") or not {"naive_variance", "run_samples"} <= set(
+        line
+    ):
+        return
+    samples = line["run_samples"]
+    runs = [name for name in cells.RUNS if name in samples.dims]
+    exact = (line["naive_variance"] / samples.where(samples > 0)).where(samples != 0, 0)
+    # An average over only some of the events would belong to no curve.
+    whole = (exact.notnull() == samples.notnull()).all(runs)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # Empty cells.
+        up = exact.mean(runs).where(whole).values
+    if y in _VARIANCES:
+        factor = {"variance_per_sample": "samples", "variance_time": "seconds"}.get(y, "")
+        up = up * _per_point(line, factor, 1)
+    else:
+        up = np.sqrt(up)
+    shown = np.isfinite(up) & (up > 0)
+    if shown.any():
+        look = {"color": style("naive")["color"], "marker": "_" if shown.sum() == 1 else ""}
+        ax.plot(line["_x"].values[shown], up[shown], "--", lw=1, label="naive, exact", **look)
+
+
+def _guides(ax: Axes, slopes: list[float]) -> None:
+    """A fan from one point, in room that is made for it below the curves."""
+    if not slopes:
+        return
+    if ax.get_yscale() != "log":
+        warnings.warn("slopes is ignored: this variable has a linear axis", stacklevel=3)
+        return
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    ends = left * (right / left) ** np.array([0.04, 0.28])
+    rises = [(ends / ends[0]) ** slope for slope in slopes]
+    lowest, highest = np.min(rises), np.max(rises)
+    # The fan and its labels take the left part of the axes, so only the curves there matter.
+    reach = left * (right / left) ** 0.55
+    floor = top
+    for line in ax.lines:
+        across, up = (np.asarray(values, float) for values in line.get_data())
+        near = np.append(across <= reach, False)
+        near[1:] |= near[:-1].copy()  # A curve's next point bounds it up to there.
+        floor = min(floor, up[near[:-1]].min(initial=top))
+    gap = (top / bottom) ** 0.06
+    start = min(bottom * gap / lowest, floor / gap / highest)
+    ax.set_ylim(min(bottom, start * lowest / gap), top)
+    for slope, rise in zip(slopes, rises, strict=True):
+        guide = start * rise
+        ax.plot(ends, guide, color="0.55", linewidth=0.8, scalex=False, scaley=False)
+        text = f" slope {slope:g}".replace("-", "−")
+        ax.annotate(text, (ends[1], guide[1]), color="0.35", fontsize="small", va="center")
