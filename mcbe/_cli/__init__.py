@@ -1,9 +1,7 @@
 """The `mcbe` command. Its modules import the mathematics only once a command runs."""
 
 import atexit
-import contextlib
 import gc
-import os
 import sys
 import warnings
 from concurrent.futures import BrokenExecutor
@@ -17,7 +15,9 @@ from mcbe._cli.compiling import compile_
 from mcbe._cli.events import inspect, symmetrise, unweight, weigh
 from mcbe._cli.fitting import fit
 from mcbe._cli.generate import generate
-from mcbe._cli.research import sample, study
+from mcbe._cli.printing import safe_printing
+from mcbe._cli.research import sample
+from mcbe._cli.studying import study
 from mcbe._support.version import __version__
 
 # New objects between two searches for garbage. Python's own number is 700 or 2,000.
@@ -27,19 +27,21 @@ _SWITCH_SECONDS = 2e-4
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        with safe_printing():
+            return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         """Show a user's mistake as a message, not a traceback."""
         from mcbe._support.clock import say
+        from mcbe._text.streams import ReaderLeft
 
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}")
                 return super().invoke(ctx)
-        except BrokenPipeError:
-            # The reader has all that it wants. Python would complain as it flushes at its exit.
-            with contextlib.suppress(OSError, ValueError):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(0)
+        except ReaderLeft:
+            ctx.exit(0)  # The events went to a pipe, whose reader has all that it wants.
         except (Exception, KeyboardInterrupt) as error:
             notes = getattr(error, "__notes__", [])
             if _interrupted(error):

@@ -55,3 +55,11 @@ def recorded_settings(path: Input, format_: Format) -> dict[str, Any]:
         return {}
     check_stamp(stored := json.loads(text), Path(str(path)), *_OWN_FORMATS)
     return dict(stored)
+
+
+def events_written(settings: dict[str, Any]) -> int:
+    """How many events the file with these settings had when mcbe wrote it, or 0 if unknown."""
+    events = settings.get("events") or 0
+    if settings.get("mcbe_format") == "unweighted":  # Its `events` are those that it chose from.
+        return int(round(events * settings.get("efficiency", 0)) + settings.get("repeats", 0))
+    return int(events)

@@ -13,6 +13,7 @@ from mcbe._formats.columnar.files import Columnar
 from mcbe._formats.event_table import EventTable
 from mcbe._formats.hepmc.reading import HepMC
 from mcbe._formats.hepmc.writing import named_weights
+from mcbe._formats.recognise import blamed
 from mcbe._formats.record import Record
 from mcbe._particles import particles
 from mcbe._support.clock import Clock
@@ -71,7 +72,8 @@ def _header(source: Source) -> dict[str, Any]:
         found["generator"] = next((name for key, name in _GENERATORS.items() if key in start), None)
     if isinstance(first, Record) and isinstance(first.format, HepMC):
         found["units"] = "MeV" if b"\nU MEV" in first.text else "GeV"
-        names = named_weights(*first.format.as_version_3(first))[0]
+        with blamed(first):
+            names = named_weights(*first.format.as_version_3(first))[0]
         found["weight_names"] = [name.decode(errors="replace") for name in names]
     if getattr(getattr(first, "format", None), "gev", 1.0) == 1e-3 or "as MeV" in str(
         source.warnings

@@ -7,6 +7,7 @@ import itertools
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import numpy as np
 
 from mcbe._events.adapters import as_events, is_table
 from mcbe._events.chunks import CHUNK_BYTES, Chunk, events_in, in_chunks
-from mcbe._events.files import STANDARD_INPUT, expand, recorded_settings
+from mcbe._events.files import STANDARD_INPUT, events_written, expand, recorded_settings
 from mcbe._formats import recognise
 from mcbe._formats.columnar.files import Columnar
 from mcbe._formats.columnar.roles import Layout
@@ -34,8 +35,12 @@ from mcbe._text.streams import Input, Pipe, as_input
 _MOST_THREADS = 4
 # A few numbers for each event stay in memory.
 MAX_DRAWS = 10**8
-# What the events can tell, such as their ancestry, is judged from this many, or so many particles.
-PROBED_EVENTS, _PROBED_PARTICLES = 50, 50_000
+# What the events can tell, such as their ancestry, is judged from this many of the first.
+PROBED_EVENTS = 50
+# Fewer are probed once they hold this many particles, since large events are slow to parse.
+_PROBED_PARTICLES = 50_000
+# Workers parse the later events. One in this many is parsed here too, for its doubts.
+_SPOT_CHECK = 256
 
 
 class Unread:
@@ -71,10 +76,13 @@ class Source:
         self.origins, self.twice, self.layout = origins, twice, layout
         self.limit: int | None = None  # The events beyond this many are not read.
         self.warnings: list[str] = []
-        self.notes: set[str] = set()  # On the events probed, also those that only some uses mind.
+        self.notes: set[str] = (
+            set()
+        )  # On the events seen here, also those that only some uses mind.
         self.inputs: list[Input] = []
         self._events: Iterable[Any] = ()
         self._formats: dict[int, Format] = {}
+        self._recorded: dict[int, dict[str, Any]] = {}
         # A stream that has started, or an earlier result, still reads its own files.
         self._behind: list[Path] = list(getattr(events, "_files", ()))
         self._repeated = isinstance(events, Unread)
@@ -186,11 +194,7 @@ class Source:
             format_ = self.format(index)
             if isinstance(path, Pipe):
                 path.keep = keep
-            for item in recognise.records(path, format_):
-                if isinstance(item, str):
-                    self.doubt(item)
-                else:
-                    yield item
+            yield from self._items_of(index, path, format_)
         if self._live is None:
             yield from as_events(self._events, self.layout, self.origins)
             return
@@ -206,6 +210,42 @@ class Source:
                 self._kept.extend([event] if keep else [])
                 yield event
         raise self._failure
+
+    def _items_of(self, index: int, path: Input, format_: Format) -> Iterator[Record | Event]:
+        """One input's items. Doubts are noted as they come, and missing events at the end."""
+        events = 0
+        for item in recognise.records(path, format_):
+            if isinstance(item, str):
+                self.doubt(item)
+                continue
+            if isinstance(item, Event):
+                self._note(item, path.name)
+            elif events % _SPOT_CHECK == 0 and (index or events):
+                with suppress(ValueError):  # Whoever parses it next will report that.
+                    self._note(item.format.parse(item, self.origins), path.name)
+            events += 1
+            yield item
+        with suppress(ValueError):  # Settings that cannot be read are reported by `settings`.
+            # The start of a pipe is gone by now, unless its settings were asked for in time.
+            known = isinstance(path, Path) or index in self._recorded
+            if known and events < (written := events_written(self._settings_of(index))):
+                self.doubt(
+                    f"{path} has {events:,} events, but mcbe wrote {written:,}; it was cut short, "
+                    "or events were removed"
+                )
+
+    def _note(self, event: Event, name: str) -> None:
+        """Warn once of each assumption that an event's reader made."""
+        for note in notes_of(event):
+            if note not in self.notes:
+                self.notes.add(note)
+                if note not in (SHIFTED, ONE_VERTEX):
+                    self.doubt(f"{name}: {note}")
+
+    def _settings_of(self, index: int) -> dict[str, Any]:
+        if index not in self._recorded:
+            self._recorded[index] = recorded_settings(self.inputs[index], self.format(index))
+        return self._recorded[index]
 
     def peek(self, *, threads: bool = False, strict: bool = False) -> Iterator[Event]:
         """The events from the start, without using them up, until one cannot be read.
@@ -228,9 +268,7 @@ class Source:
         events, size = [], 0
         for event in itertools.islice(self.peek(), PROBED_EVENTS):
             events.append(event)
-            self.notes |= set(notes_of(event))
-            for note in set(notes_of(event)) - {SHIFTED, ONE_VERTEX}:
-                self.doubt(f"{self.name or 'the input'}: {note}")
+            self._note(event, self.name or "the input")
             if (size := size + len(event.pdg)) > _PROBED_PARTICLES:
                 break
         pdg = np.concatenate([np.zeros(0, int), *(event.pdg for event in events)])
@@ -255,7 +293,7 @@ class Source:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """What mcbe recorded with these events, if it wrote them."""
-        found = [recorded_settings(path, self.format(i)) for i, path in enumerate(self.inputs)]
+        found = [self._settings_of(index) for index in range(len(self.inputs))]
         keys = ("mcbe_format", "sigma", "species", "direct", "metric", "alpha", "strength")
         if any(entry.get(key) != found[0].get(key) for entry in found for key in keys):
             self.doubt("the files were made with different settings")

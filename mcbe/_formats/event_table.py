@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbe._formats.columnar.columns import TIME_STEPS, Labels, assemble, event_number
-from mcbe._formats.columnar.roles import PER_PARTICLE, ROLES, Layout
+from mcbe._formats.columnar.roles import NO_STATUS, PER_PARTICLE, ROLES, Layout
 from mcbe._formats.record import Record
 from mcbe._particles.event import Event
 from mcbe._support.checks import Array, FileError, choice
@@ -71,6 +71,8 @@ class EventTable:
         yield from self.table.doubts[said:]
 
     def _records(self) -> Iterator[Record | Event | str]:
+        if self.layout.statuses is not None and "status" not in self.roles:
+            raise FileError(NO_STATUS)
         if "pdg" not in self.roles:
             yield assumption(
                 "the table has no pdg column",
@@ -139,7 +141,11 @@ class EventTable:
         if (weights != weights[starts].repeat(counts)).any() or not seen.are_rising(own):
             return None
         try:
-            events = list(assemble(columns, counts, labels.tolist(), weights[starts], False))
+            events = list(
+                assemble(
+                    columns, counts, labels.tolist(), weights[starts], False, self.layout.statuses
+                )
+            )
         except ValueError:
             return None
         seen.admit_rising(own)
@@ -166,4 +172,8 @@ class EventTable:
         if np.ptp(weights):
             raise ValueError("its rows have different weights, but a weight belongs to the event")
         label = [event_number(record.label)]
-        return next(assemble(columns, np.array([len(rows)]), label, weights[:1], origins))
+        return next(
+            assemble(
+                columns, np.array([len(rows)]), label, weights[:1], origins, self.layout.statuses
+            )
+        )

@@ -9,7 +9,7 @@ from mcbe._formats.columnar import parquet, root
 from mcbe._formats.columnar.files import Columnar
 from mcbe._formats.columnar.roles import Layout
 from mcbe._formats.event_table import EventTable
-from mcbe._formats.hepmc.reading import KINDS, HepMC
+from mcbe._formats.hepmc.reading import KINDS, HepMC, version_of
 from mcbe._formats.jetscape import Jetscape
 from mcbe._formats.les_houches import LesHouches
 from mcbe._formats.momenta import is_npy
@@ -45,6 +45,8 @@ def format_of(path: Input, layout: Layout | None = None) -> Format | None:
     start = b"" if is_npy(path) else head(path)
     for signature, format_ in _SIGNATURES.items():
         if re.search(rb"^\s*" + signature, start, re.MULTILINE):
+            if isinstance(format_, HepMC):
+                return HepMC(version_of(start, format_.version), b"", layout and layout.statuses)
             return format_
     if b"OSC1999A" in start:
         raise FileError(f"{path} is OSCAR1999; have the generator write OSCAR2013")

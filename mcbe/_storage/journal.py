@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import sys
+import warnings
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -11,17 +13,27 @@ from typing import Any, Self
 from mcbe._storage.versions import check_stamp, stamp
 from mcbe._support.checks import FileError
 
+_MARK = b"# unfinished: "
+# The last column, which journals of version 1 lack.
+_CHECKSUM = "checksum"
+
+
+def _checksum(data: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(data)
+
 
 class Journal:
     """OUTPUT.partial: a line of settings, a CSV header, then rows as they are finished.
 
-    A row may stand for a piece of data, which goes into OUTPUT.partial.data before it.
+    A row may stand for a piece of data, which goes into OUTPUT.partial.data before it. The
+    settings, each row and each piece carry a checksum, so that damage never enters a result.
     """
 
     def __init__(self, output: Path) -> None:
         self.path = output.with_name(output.name + ".partial")
         self.data_path = output.with_name(output.name + ".partial.data")
         self.paths, self.count = [self.path, self.data_path], 0
+        self._is_checked = True
 
     def earlier(self, resume: bool, overwrite: bool) -> dict[str, Any] | None:
         """The settings of the run to continue, if there is one."""
@@ -34,14 +46,23 @@ class Journal:
             )
         with self.path.open("rb") as file:
             first, columns = file.readline(), file.readline()
-        if not columns.endswith(b"\n"):
+        if not columns.endswith(b"\n") and _MARK.startswith(first[: len(_MARK)]):
             return None  # Killed before its first row.
         try:
-            stored = json.loads(first.removeprefix(b"# unfinished: "))
-        except ValueError:
-            stored = None
-        check_stamp(stored, self.path, "journal")
-        return dict(stored["settings"])
+            stored = json.loads(first.removeprefix(_MARK))
+            check_stamp(stored, self.path, "journal")
+            settings = dict(stored["settings"])
+            found = _checksum(json.dumps(settings).encode()).decode()
+            if stored.get(_CHECKSUM, found) == found:
+                return settings
+        except (ValueError, KeyError, TypeError) as error:
+            if "newer format" in str(error):
+                raise
+        raise self._damaged(self.path, "its line of settings cannot be read")
+
+    @staticmethod
+    def _damaged(path: Path, how: str) -> FileError:
+        return FileError(f"{path} is damaged ({how}); start again with --overwrite, not --resume")
 
     def open(self, settings: dict[str, Any], columns: Sequence[str], earlier: dict | None) -> Self:
         """Start afresh, or continue the `earlier` run if its settings are the same."""
@@ -55,18 +76,41 @@ class Journal:
         self._file = self.path.open("a+b")
         self._lock()
         self._file.seek(0)
-        whole = [0, 0]
-        for line in self._file if earlier else ():
-            if not line.endswith(b"\n") or b"\0" in line:
-                break  # Torn by the kill.
-            whole = [whole[0] + 1, whole[1] + len(line)]
-        self._file.truncate(whole[1])
-        if not earlier:
-            first = json.dumps(stamp("journal") | {"settings": settings})
-            self._file.write(f"# unfinished: {first}\n{','.join(columns)}\n".encode())
-            self._file.flush()
-        self.count = max(whole[0] - 2, 0)
+        if earlier:
+            self._keep_sound_rows(len(columns))
+            return self
+        self._file.truncate(0)
+        check = _checksum(json.dumps(settings).encode()).decode()
+        first = json.dumps(stamp("journal") | {"settings": settings, _CHECKSUM: check})
+        self._file.write(_MARK + f"{first}\n{','.join([*columns, _CHECKSUM])}\n".encode())
+        self._file.flush()
         return self
+
+    def _keep_sound_rows(self, width: int) -> None:
+        """Drop the rows from the first that is torn or damaged. The run makes them again."""
+        first, columns = self._file.readline(), self._file.readline()
+        self._is_checked = _CHECKSUM in json.loads(first.removeprefix(_MARK))
+        end = len(first) + len(columns)
+        for line in self._file:
+            if not line.endswith(b"\n"):
+                break  # Torn by the kill.
+            if not self._is_sound(line, width):
+                warnings.warn(
+                    f"{self.path} is damaged at line {self.count + 3}; the rest is done again",
+                    stacklevel=2,
+                )
+                break
+            self.count, end = self.count + 1, end + len(line)
+        self._file.truncate(end)
+
+    def _is_sound(self, line: bytes, width: int) -> bool:
+        if self._is_checked:
+            row, _, check = line.rstrip().rpartition(b",")
+            return check == _checksum(row)
+        try:
+            return b"\0" not in line and len(next(csv.reader([line.decode()]))) == width
+        except (ValueError, csv.Error):
+            return False
 
     def _lock(self) -> None:
         if sys.platform != "win32":
@@ -86,37 +130,40 @@ class Journal:
             [" ".join(c.splitlines()) if isinstance(c, str) else c for c in r] for r in rows
         )
         csv.writer(text, lineterminator="\n").writerows(one_line)
-        self._file.write(text.getvalue().encode())
+        lines = text.getvalue().encode().splitlines()
+        lines = [b"%s,%s" % (row, _checksum(row)) for row in lines] if self._is_checked else lines
+        self._file.write(b"".join(line + b"\n" for line in lines))
         self._file.flush()
         self.count += len(rows)
 
     def rows(self) -> Iterator[list[str]]:
         self._file.seek(0)
-        source = (line.decode() for line in self._file)
-        next(source), next(source)
-        yield from csv.reader(source)
+        self._file.readline(), self._file.readline()
+        for row in csv.reader(line.decode() for line in self._file):
+            yield row[:-1] if self._is_checked else row
 
     def recover_data(self) -> Iterator[str]:
         """The note on each piece of data so far. What a kill left after the last is dropped."""
-        end = 0
-        for size, note in self.rows():
-            end += int(size)
-            yield note
-        with self.data_path.open("ab") as file:
-            if file.tell() < end:
-                raise FileError(
-                    f"{self.data_path} is missing or cut short; start again with --overwrite"
-                )
-            file.truncate(end)
+        with self.data_path.open("a+b") as file:
+            file.seek(0)
+            for place, note in self.rows():
+                size, _, check = place.partition(":")
+                if len(piece := file.read(int(size))) < int(size):
+                    raise self._damaged(self.data_path, "it is missing or cut short")
+                if check and check.encode() != _checksum(piece):
+                    raise self._damaged(self.data_path, "its contents have changed")
+                yield note
+            file.truncate(file.tell())
 
     def append_data(self, data: bytes, note: str) -> None:
         with self.data_path.open("ab") as file:
             file.write(data)
-        self.append([[len(data), note]])
+        check = f":{_checksum(data).decode()}" if self._is_checked else ""
+        self.append([[f"{len(data)}{check}", note]])
 
     def data(self, pieces: int | None = None) -> Iterator[bytes]:
         """The first pieces of data, or all. More may be appended meanwhile."""
-        sizes = [int(size) for size, _ in self.rows()][:pieces]
+        sizes = [int(place.partition(":")[0]) for place, _ in self.rows()][:pieces]
         with self.data_path.open("rb") as file:
             yield from map(file.read, sizes)
 

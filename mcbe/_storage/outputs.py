@@ -2,14 +2,18 @@
 
 import base64
 import csv
+import glob
 import io
 import json
 import math
 import os
 import re
+import signal
+import sys
+import threading
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -52,14 +56,61 @@ def claim(
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
     """A temporary name that becomes `path` only if the block succeeds."""
+    _remove_abandoned(path)
     temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        temporary.replace(path)
+        with _removed_if_terminated(temporary):
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def _removed_if_terminated(temporary: Path) -> Iterator[None]:
+    """SIGTERM, which a batch system sends first, ends Python without running any `finally`."""
+    before, owner = signal.getsignal(signal.SIGTERM), os.getpid()
+
+    def remove_and_end(*arguments: Any) -> None:
+        if os.getpid() == owner:  # A forked worker inherits this handler.
+            temporary.unlink(missing_ok=True)
+        signal.signal(signal.SIGTERM, before)
+        signal.raise_signal(signal.SIGTERM)
+
+    is_ours = getattr(before, "__module__", None) == __name__
+    if threading.current_thread() is not threading.main_thread() or not (
+        before is signal.SIG_DFL or is_ours
+    ):
+        yield  # The program has a handler of its own, or this thread cannot set one.
+        return
+    signal.signal(signal.SIGTERM, remove_and_end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _remove_abandoned(path: Path) -> None:
+    """The temporary files for this output that runs left when they were killed outright."""
+    for other in path.parent.glob(f".{glob.escape(path.name)}.*.tmp"):
+        owner = other.name[len(path.name) + 2 : -len(".tmp")]
+        if owner.isdecimal() and not _may_be_running(int(owner)):
+            with suppress(OSError):
+                other.unlink()
+
+
+def _may_be_running(process: int) -> bool:
+    if sys.platform == "win32":  # There, a file that is still being written cannot be removed.
+        return False
+    try:
+        os.kill(process, 0)  # Signal 0 only asks whether the process exists.
+    except ProcessLookupError:
+        return False
+    except (OSError, OverflowError):
+        pass
+    return True
 
 
 @contextmanager

@@ -16,6 +16,13 @@ from typing import Any, BinaryIO, TypeAlias
 from mcbe._storage.compression import zstd
 from mcbe._support.checks import FileError
 
+# What is kept of a pipe stays in memory up to this many bytes, and then goes to a temporary file.
+_KEPT_IN_MEMORY = 1 << 24
+
+
+class ReaderLeft(BrokenPipeError):
+    """The program that reads our events from standard output has closed it."""
+
 
 class Pipe:
     """Standard input or a named pipe. While `keep` holds, what was read can be read again."""
@@ -24,7 +31,7 @@ class Pipe:
         self.name = "standard input" if path is None else str(path)
         self.keep, self.is_standard_input = True, path is None
         self._stream: Any = sys.stdin.buffer if path is None else path.open("rb")
-        self._kept = tempfile.SpooledTemporaryFile(1 << 24)  # noqa: SIM115
+        self._kept = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY)  # noqa: SIM115
         self._length = self._taken = 0
         weakref.finalize(self, self._kept.close)
         if path is not None:
@@ -117,6 +124,8 @@ def standard_output() -> Iterator[BinaryIO]:
     try:
         yield stream
         stream.flush()
+    except BrokenPipeError as error:
+        raise ReaderLeft(*error.args) from None
     finally:
         sys.stdout.flush()
         os.dup2(stream.fileno(), out)

@@ -4,18 +4,23 @@ import array
 import bisect
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcbe._formats.columnar.roles import PER_EVENT, PER_PARTICLE
+from mcbe._formats.final_state import is_final, table_doubts
 from mcbe._particles import particles
 from mcbe._particles.event import ORIGINS, Event, trusted
 from mcbe._particles.history import History
 from mcbe._support.checks import Array
 
 TIME_STEPS = "it lists time steps (tcounter) row by row; keep only each event's last"
+Statuses = Sequence[int] | None
+# `assemble`, with its options already given.
+_Build = Callable[[Mapping[str, Array], Array, list[Any], Array], Iterator[Event]]
 
 
 class Column(NamedTuple):
@@ -60,7 +65,12 @@ class Labels:
 
 
 def assemble(
-    columns: Mapping[str, Array], counts: Array, labels: list[Any], weights: Array, origins: bool
+    columns: Mapping[str, Array],
+    counts: Array,
+    labels: list[Any],
+    weights: Array,
+    origins: bool,
+    statuses: Statuses = None,
 ) -> Iterator[Event]:
     """Events from the flat columns of their particles. PDG code 0 stands for no particle."""
     numbers = {r: np.asarray(v, float) for r, v in columns.items() if r in PER_PARTICLE}
@@ -75,7 +85,7 @@ def assemble(
     every = np.arange(len(numbers["pdg"]))
     require(numbers["pdg"] % 1 == 0, "a PDG code that is no whole number", every)
     pdg = numbers["pdg"].astype(np.int64)
-    final = (pdg != 0) & (numbers["status"] == 1 if "status" in numbers else True)
+    final, doubts = _final(pdg, numbers, counts, statuses)
     rows = np.flatnonzero(final)
     kept = {role: values[rows] for role, values in numbers.items()}
     with np.errstate(over="ignore", invalid="ignore"):
@@ -86,6 +96,7 @@ def assemble(
             p = kept["pt"][:, None] * unit
         codes = pdg[rows]
         momenta, notes = particles.on_shell(codes, p, kept.get("E"), kept.get("mass"))
+    notes += doubts
     require(np.isfinite(momenta).all(axis=1), "a momentum that is not a finite number", rows)
     if not np.isfinite(weights).all():
         raise ValueError("an event's weight is not a finite number")
@@ -99,7 +110,7 @@ def assemble(
             own = slice(ends[index] - counts[index], ends[index])
             mother, status = (numbers[role][own].astype(np.int64) for role in ("mother", "status"))
             made_at = np.where(mother < len(mother), np.maximum(mother + 1, 0), 0)
-            ends_at = np.where(status == 1, 0, np.arange(1, len(status) + 1))
+            ends_at = np.where(final[own] | (status == 1), 0, np.arange(1, len(status) + 1))
             fields = History(pdg[own], status, made_at, ends_at).origins(np.flatnonzero(final[own]))
             fields["notes"] += notes
         yield trusted(
@@ -107,23 +118,41 @@ def assemble(
         )
 
 
-def from_batches(batches: Iterable[Mapping[str, Column]], origins: bool) -> Iterator[Event]:
+def _final(
+    pdg: Array, numbers: Mapping[str, Array], counts: Array, statuses: Statuses
+) -> tuple[Array, tuple[str, ...]]:
+    """Which rows are final particles, and any doubt about that."""
+    if "status" not in numbers:
+        return pdg != 0, ()
+    status, is_last = numbers["status"], None
+    if "mother" in numbers:
+        mother = numbers["mother"].astype(np.int64)
+        known = (mother >= 0) & (mother < counts.repeat(counts))
+        is_last = np.ones(len(pdg), bool)
+        is_last[(mother + (np.cumsum(counts) - counts).repeat(counts))[known]] = False
+    final = (pdg != 0) & is_final(status, is_last, statuses)
+    return final, table_doubts(pdg, status, final, is_last) if statuses is None else ()
+
+
+def from_batches(
+    batches: Iterable[Mapping[str, Column]], origins: bool, statuses: Statuses = None
+) -> Iterator[Event]:
     """Events from the consecutive pieces of one table, by role.
 
     A jagged table has an entry for each event. A flat one has a row for each particle, and is
     cut where its event column changes, if it has one.
     """
-    pieces = iter(batches)
+    pieces, build = iter(batches), partial(assemble, origins=origins, statuses=statuses)
     if (first := next(pieces, None)) is None:
         return
     batches = itertools.chain([first], pieces)
     if first["pdg"].counts is None:
-        yield from _from_flat(batches, origins)
+        yield from _from_flat(batches, build)
     elif "step" in first:
-        yield from _last_steps(entry for batch in batches for entry in _with_steps(batch, origins))
+        yield from _last_steps(entry for batch in batches for entry in _with_steps(batch, build))
     else:
         for batch in batches:
-            yield from _jagged(batch, origins)
+            yield from _jagged(batch, build)
 
 
 def joined(first: Event, second: Event) -> Event:
@@ -134,10 +163,10 @@ def joined(first: Event, second: Event) -> Event:
     )
 
 
-def _with_steps(batch: Mapping[str, Column], origins: bool) -> Iterator[tuple[int, int, Event]]:
+def _with_steps(batch: Mapping[str, Column], build: _Build) -> Iterator[tuple[int, int, Event]]:
     steps = batch["step"].values.tolist()
     ensembles = batch["ensemble"].values.tolist() if "ensemble" in batch else [0] * len(steps)
-    return zip(ensembles, steps, _jagged(batch, origins), strict=True)
+    return zip(ensembles, steps, _jagged(batch, build), strict=True)
 
 
 def _last_steps(entries: Iterable[tuple[int, int, Event]]) -> Iterator[Event]:
@@ -153,7 +182,7 @@ def _last_steps(entries: Iterable[tuple[int, int, Event]]) -> Iterator[Event]:
             yield trusted(event, number=f"{number}/{ensemble}") if ensemble else event
 
 
-def _from_flat(batches: Iterable[Mapping[str, Column]], origins: bool) -> Iterator[Event]:
+def _from_flat(batches: Iterable[Mapping[str, Column]], build: _Build) -> Iterator[Event]:
     held: dict[str, Array] = {}
     seen = Labels()
     for batch in batches:
@@ -170,10 +199,10 @@ def _from_flat(batches: Iterable[Mapping[str, Column]], origins: bool) -> Iterat
                 flat[role] = values if len(values) == size or not size else values.repeat(size)
         held = {r: np.concatenate([held[r], v]) for r, v in flat.items()} if held else flat
         if "event" in held and len(cuts := _changes(held["event"])):
-            yield from _flat({r: v[: cuts[-1]] for r, v in held.items()}, seen, origins)
+            yield from _flat({r: v[: cuts[-1]] for r, v in held.items()}, seen, build)
             held = {role: values[cuts[-1] :] for role, values in held.items()}
     if held:
-        yield from _flat(held, seen, origins)
+        yield from _flat(held, seen, build)
 
 
 def _changes(labels: Array) -> Array:
@@ -190,7 +219,7 @@ def _labels(values: Array | None, events: int) -> list[Any]:
     )
 
 
-def _flat(rows: Mapping[str, Array], seen: Labels, origins: bool) -> Iterator[Event]:
+def _flat(rows: Mapping[str, Array], seen: Labels, build: _Build) -> Iterator[Event]:
     starts = np.append(0, _changes(rows["event"])) if "event" in rows else np.zeros(1, int)
     counts = np.diff(starts, append=len(rows["pdg"]))
     first = {role: rows[role][starts] for role in PER_EVENT if role in rows}
@@ -202,10 +231,10 @@ def _flat(rows: Mapping[str, Array], seen: Labels, origins: bool) -> Iterator[Ev
             "an event's rows have different weights, but a weight belongs to the event"
         )
     labels = _labels(first.get("label", first.get("event")), len(starts))
-    return assemble(rows, counts, labels, weights, origins)
+    return build(rows, counts, labels, weights)
 
 
-def _jagged(batch: Mapping[str, Column], origins: bool) -> Iterator[Event]:
+def _jagged(batch: Mapping[str, Column], build: _Build) -> Iterator[Event]:
     counts, first = batch["pdg"].counts, {}
     assert counts is not None
     for role, (values, own) in batch.items():
@@ -222,7 +251,7 @@ def _jagged(batch: Mapping[str, Column], origins: bool) -> Iterator[Event]:
     columns = {role: column.values for role, column in batch.items()}
     if "relation" in batch:
         columns["mother"] = _first_parents(batch, counts)
-    return assemble(columns, counts, labels, weights, origins)
+    return build(columns, counts, labels, weights)
 
 
 def _first_parents(batch: Mapping[str, Column], counts: Array) -> Array:

@@ -10,6 +10,7 @@ from mcbe._formats.columnar.roles import Layout, find_roles
 from mcbe._formats.record import Record
 from mcbe._particles.event import Event
 from mcbe._support.checks import FileError
+from mcbe._text.evidence import assumption
 from mcbe._text.streams import Input
 
 # About this many bytes of the chosen columns are in memory at once.
@@ -54,8 +55,25 @@ class Columnar:
                 "NanoAOD's GenPart is a pruned record that lacks most pions, so its weights are "
                 "not those of the whole events"
             )
-        pieces = self.pieces(path, roles)
-        yield from from_batches(iter(lambda: self.guarded(next, pieces, None), None), True)
+        if "weight" in roles and self._is_all_zero(path, roles["weight"]):
+            yield assumption(
+                f"'{roles.pop('weight')}' is 0 in every event, as EDM4hep's writers leave it",
+                "each event gets the weight 1",
+                "if another column has the weights, give --column weight=NAME",
+            )
+        yield from from_batches(self._guarded_pieces(path, roles), True, self.layout.statuses)
+
+    def _guarded_pieces(self, path: Path, names: dict[str, str]) -> Iterator[dict[str, Column]]:
+        pieces = self.pieces(path, names)
+        return iter(lambda: self.guarded(next, pieces, None), None)
+
+    def _is_all_zero(self, path: Path, name: str) -> bool:
+        has_values = False
+        for piece in self._guarded_pieces(path, {"weight": name}):
+            if piece["weight"].values.any():
+                return False
+            has_values |= len(piece["weight"].values) > 0
+        return has_values
 
     def parse(self, record: Record, origins: bool) -> Event:
         raise TypeError("columnar files yield whole events")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from mcbe._particles.event import ORIGINS
-from mcbe._support.checks import choice, some_of
+from mcbe._support.checks import choice, real_array, some_of
 
 # Each role's names, best first, in lower case and without separators.
 PER_PARTICLE = {name: (name,) for name in ("pt", "eta", "phi")} | {
@@ -40,6 +40,7 @@ WRITTEN = {name: name for name in ORIGINS} | {
     "distance": "distance_fm",
     "string": "mcbe_string",
 }
+NO_STATUS = "--statuses needs a column of statuses; name it with --column status=NAME"
 _GENERATED = ("genpart", "particle", "genparticle")
 
 
@@ -51,6 +52,16 @@ class Layout:
     collection: str | None = None
     columns: Mapping[str, str] | None = None
     statuses: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        if self.statuses is None:
+            return
+        codes = real_array("statuses", self.statuses).ravel()
+        if not len(codes) or (codes % 1).any() or (abs(codes) >= 2**31).any():
+            raise ValueError(
+                f"statuses must be whole numbers, such as 1,999; got {self.statuses!r}"
+            )
+        object.__setattr__(self, "statuses", tuple(sorted({int(code) for code in codes})))
 
 
 def _plain(name: str) -> str:
@@ -79,6 +90,8 @@ def find_roles(names: Iterable[str], layout: Layout) -> dict[str, str]:
             "events need the columns pdg, and px, py, pz or pt, eta, phi; name others as in "
             f"--column pdg=NAME. These have {some_of(names)}"
         )
+    if layout.statuses is not None and "status" not in found:
+        raise ValueError(NO_STATUS)
     if found.keys() >= {"px", "py", "pz"}:
         found = {role: name for role, name in found.items() if role not in ("pt", "eta", "phi")}
     plain = {_plain(name): name for name in reversed(names)}

@@ -11,6 +11,7 @@ import numpy as np
 from mcbe._formats.columnar import arrays
 from mcbe._formats.columnar.columns import Column
 from mcbe._formats.columnar.files import PIECE, Columnar
+from mcbe._formats.columnar.roles import find_roles
 from mcbe._support.checks import Array, FileError, optional
 
 MAGIC = b"root\x00"
@@ -31,6 +32,10 @@ def _open(path: Path) -> Any:
     return file
 
 
+def _branches(tree: Any) -> list[str]:
+    return [name.rpartition("/")[2] for name in tree.keys()]  # noqa: SIM118
+
+
 @dataclass(frozen=True)
 class Root(Columnar):
     name = "ROOT"
@@ -42,15 +47,27 @@ class Root(Columnar):
             for name, kind in kinds.items()
             if kind in ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
         ]
-        wanted = [self.layout.tree] if self.layout.tree else _TREES if len(trees) > 1 else trees
-        for name in wanted:
-            if name in trees:
-                return file[name]
-        raise FileError(f"choose one of its trees with --tree; it has {', '.join(trees) or 'none'}")
+        if self.layout.tree:
+            wanted = [self.layout.tree] if self.layout.tree in trees else []
+        elif len(trees) > 1:
+            wanted = [name for name in trees if name in _TREES][:1]
+            wanted = wanted or [name for name in trees if self._has_particles(file[name])]
+        else:
+            wanted = trees
+        if len(wanted) != 1:
+            names = ", ".join(trees) or "none"
+            raise FileError(f"choose one of its trees with --tree; it has {names}")
+        return file[wanted[0]]
+
+    def _has_particles(self, tree: Any) -> bool:
+        try:
+            return bool(find_roles(_branches(tree), self.layout))
+        except ValueError as error:
+            return "--collection" in str(error)  # It has several sets of them.
 
     def names(self, path: Path) -> list[str]:
         with _open(path) as file:
-            return [name.rpartition("/")[2] for name in self._tree(file).keys()]  # noqa: SIM118
+            return _branches(self._tree(file))
 
     def pieces(self, path: Path, names: dict[str, str]) -> Iterator[dict[str, Column]]:
         with _open(path) as file:

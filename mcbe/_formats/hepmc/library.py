@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcbe._formats.hepmc.graph import Graph, inherit_places
+from mcbe._formats.hepmc.graph import FM_PER_MM, Graph, inherit_places
 from mcbe._particles.history import History
 from mcbe._support.checks import Array
 
@@ -69,6 +69,9 @@ def graph_of(event: Any) -> Graph:
     places[0], above[ends[::-1]] = (shift.x, shift.y, shift.z, shift.t), made_at[incoming[::-1]]
     places[rows] = np.column_stack([data.vertices[name] for name in data.vertices.dtype.names[1:]])
     inherit_places(places, above)
+    mm = 10.0 if event.length_unit == pyhepmc.Units.CM else 1.0
+    if event.run_info and any(tool.name == "SMASH" for tool in event.run_info.tools):
+        mm = 1 / FM_PER_MM  # It writes fm under the label MM.
     return Graph(
         event.event_number,
         History(particles.pid.astype(int), particles.status.astype(int), made_at, ends_at),
@@ -76,7 +79,7 @@ def graph_of(event: Any) -> Graph:
         places,
         event.weights,
         1e-3 if event.momentum_unit == pyhepmc.Units.MEV else 1.0,
-        10.0 if event.length_unit == pyhepmc.Units.CM else 1.0,
+        mm,
     )
 
 

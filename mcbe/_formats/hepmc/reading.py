@@ -3,8 +3,8 @@
 import itertools
 import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,7 @@ class Scanned(NamedTuple):
 class HepMC:
     version: int
     header: bytes = b""
+    statuses: Sequence[int] | None = field(default=None, compare=False)
 
     @property
     def name(self) -> str:
@@ -46,11 +47,14 @@ class HepMC:
 
     def records(self, path: Input) -> Iterator[Record | str]:
         start, end = (KINDS[self.version] + b"-%s_EVENT_LISTING" % w for w in (b"START", b"END"))
+        # HepMC 3.0.0 wrote its events between the two lines of HepMC2.
+        old, own = KINDS[2], KINDS[self.version]
         current, closed, line = self, False, 1
         for index, text in enumerate(_sections(path)):
             # HepMC's own lines are rare, and the search for one letter is much the faster.
             cut = index and b"H" in text and text.find(b"\nHepMC::") + 1
             body, tail = (text[:cut], text[cut:]) if cut or not index else (text, b"")
+            tail = tail.replace(old, own)
             closed = end in tail
             if body:
                 label = b"".join(body[:40].split()[1:2]).decode(errors="replace")
@@ -72,7 +76,9 @@ class HepMC:
     def parse(self, record: Record, origins: bool) -> Event:
         if self.version == 2:
             graph = library.graph_of(self._read_version_2(record.text))
-            return final_state(graph, origins, _names_in(record.text))
+            return final_state(
+                graph._replace(statuses=self.statuses), origins, _names_in(record.text)
+            )
         return self.final_state(self.scanned(record), origins)
 
     def scanned(self, record: Record) -> Scanned:
@@ -81,7 +87,7 @@ class HepMC:
         if graph is None:
             kept = b"".join(re.findall(rb"(?m)^[EUWVP] .*\n", text))
             graph = library.graph_of(library.parsed(WEIGHTS.sub(b"", header) + kept, 3))
-        return Scanned(header, text, graph, lines)
+        return Scanned(header, text, graph._replace(statuses=self.statuses), lines)
 
     def final_state(self, scanned: Scanned, origins: bool) -> Event:
         header, text, graph, lines = scanned
@@ -115,6 +121,11 @@ class HepMC:
         header, text = library.written(self._read_version_2(record.text))
         names = b"\\|".join(_names_in(record.text))
         return WEIGHTS.sub(b"", header) + (b"W " + names + b"\n" if names else b""), text
+
+
+def version_of(start: bytes, announced: int) -> int:
+    """That of the first event. HepMC3's E line has three numbers, and HepMC2's over ten."""
+    return 3 if re.search(rb"(?m)^E +-?\d+ +\d+ +\d+ *(@.*)?\n", start) else announced
 
 
 def stored_settings(header: bytes) -> str | None:
