@@ -157,7 +157,7 @@ class EventTable:
             np.full(self.table.width, Kind.SKIPPED.value),
             {"event": Kind.LABEL, "label": Kind.LABEL},
         )
-        special |= {"distance": Kind.UNBOUNDED, "ancestor_width": Kind.UNBOUNDED}
+        special |= dict.fromkeys(("distance", "ancestor_width", "decayed_width"), Kind.UNBOUNDED)
         for role, column in self.roles.items():
             kinds[column] = special.get(role, Kind.FINITE)
         return kinds

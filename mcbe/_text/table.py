@@ -44,7 +44,7 @@ _LABELS = (
     "id",
 )
 _TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "false": 0.0, "f": 0.0, "no": 0.0}
-_UNBOUNDED = ("ancestorwidth", "distancefm")
+_UNBOUNDED = ("ancestorwidth", "distancefm", "decayedwidth")
 
 Row = tuple[int, list[str]]
 

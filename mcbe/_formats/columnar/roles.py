@@ -22,6 +22,10 @@ PER_PARTICLE = {name: (name,) for name in ("pt", "eta", "phi")} | {
     "ancestor_width": ("ancestorwidth",),
     "decay_group": ("decaygroup",),
     "string": ("mcbestring",),
+    "decayed_label": ("decayedlabel",),
+    "decayed_pdg": ("decayedpdg",),
+    "decayed_width": ("decayedwidth",),
+    "decayed_pion": ("decayedpion",),
 }
 PER_EVENT = {
     "event": ("event", "evt", "eventnumber", "eventid", "ievent", "ev", "eventheadereventnumber"),
