@@ -34,13 +34,23 @@ def log_geometric(nu: Array, n: Array | int) -> Array:
     return np.asarray(-np.log1p(-np.minimum(nu, n / (n + 1))))
 
 
+def _holding(total: Array, largest: Array, log_others: Array) -> Array:
+    """A bound on all the terms that hold any mode of a set, from the sum and the largest of its μ.
+
+    Multiplying these μ by s ≥ 1 multiplies each such term by at least s. With 1/s = total +
+    2 largest, the set's own factor in F stays below e. `log_others` is ln F of the other modes.
+    """
+    share = total + 2 * largest
+    return np.where(share <= 1, share * np.exp(1 + np.minimum(log_others, _HUGE)), np.inf)
+
+
 @dataclass(frozen=True)
 class Tail:
     """What the dropped terms can add up to, in units of `Modes.unit`.
 
     Let F_m(ν) = ∏ 1/(1 − ν_k) over the m softest modes. Among these modes, the terms beyond the
-    cutoff L sum to at most e^(−θL) F_m(μ^(1−θ)). All the terms that hold any other mode sum to at
-    most F(μ) − F_m(μ). The tables have a row for each θ, and a column for each m.
+    cutoff L sum to at most e^(−θL) F_m(μ^(1−θ)). `stiff` bounds all the terms that hold any other
+    mode. The tables have a row for each θ, and a column for each m.
     """
 
     log_soft: Array
@@ -49,9 +59,8 @@ class Tail:
 
     @classmethod
     def of(cls, mu: Array, n: int) -> Tail:
-        plain = log_geometric(mu, n)
-        beyond = np.append(np.cumsum(plain[:0:-1])[::-1], 0.0)
-        stiff = np.exp(np.minimum(np.cumsum(plain), _HUGE)) * np.expm1(np.minimum(beyond, _HUGE))
+        later = np.append(mu[1:], 0.0)
+        stiff = _holding(np.cumsum(later[::-1])[::-1], later, np.cumsum(log_geometric(mu, n)))
         log_soft = np.cumsum(log_geometric(mu ** (1 - _THETA), n), axis=1)
         return cls(log_soft, stiff, -n * math.log(mu[-1]) + 1e-6)
 
@@ -77,10 +86,10 @@ def beyond_orders(mu: Array, n: int, orders: Array) -> Array:
 
 
 def of_negative_modes(modes: Modes) -> float:
-    """What all the terms that hold a negative mode can add up to: F(|μ|) − F(positive μ)."""
-    logs, negative = log_geometric(modes.mu, modes.n), modes.signs[1:] < 0
-    positive = math.exp(min(logs[~negative].sum(), _HUGE))
-    return positive * math.expm1(min(logs[negative].sum(), _HUGE))
+    """What all the terms that hold a negative mode can add up to."""
+    negative = modes.signs[1:] < 0
+    mu, others = modes.mu[negative], log_geometric(modes.mu[~negative], modes.n)
+    return float(_holding(mu.sum(), mu.max(initial=0.0), others.sum()))
 
 
 def of_residual(modes: Modes, residual: float) -> float:

@@ -26,7 +26,9 @@ _SCALE_BITS = 26
 _WIDEST_SCALE = 1e150
 # If the leading mode alone changes ln W by more than this, the scaling has found no saddle.
 _LOST = 30.0
-# Products of multiples of this step add up exactly, while their sum stays below 2¹⁷.
+# A negative eigenvalue may equal the leading one in size, to within this factor for rounding.
+_TIED = 1 - 1e-9
+# Products of multiples of this step add up exactly, while their sum stays below 2¹⁷ > 2n.
 _GRID = 2.0**-18
 # A mode weaker than this is the eigensolver's own rounding.
 _NOISE = 4e-16
@@ -91,7 +93,8 @@ class Modes:
         else:
             values, vectors = np.linalg.eigh(A * np.outer(d, d))
         leading = float(np.abs(values).max())
-        if not (values[-1] > (1 - 1e-9) * leading and abs(n * math.log(leading / n)) < _LOST):
+        found = 0 < leading < 2 * n and abs(n * math.log(leading / n)) < _LOST
+        if not (found and values[-1] > _TIED * leading):
             raise MethodError(_NO_SADDLE)
         others = np.argsort(-np.abs(values[:-1]), kind="stable")
         strong = np.count_nonzero(np.abs(values) > _NOISE * leading)
