@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from mcbe._matrix.blocks import checked_matrix
 from mcbe._matrix.correlation import Correlation
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._permutations.annealing.worm import count_minors
+from mcbe._permutations.costs import exact_gradient_seconds
 from mcbe._sampling.sampler import weight_doubts
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import (
@@ -31,15 +32,38 @@ from mcbe._support.checks import (
 )
 from mcbe._support.clock import Clock, refuse_hours
 from mcbe._support.display import Shown
+from mcbe._support.stopping import checkpoint
 from mcbe._support.threads import serial_blas, thread_map
 from mcbe.estimators._annealed import Annealed
 
-# The largest n for the exact sum by default, the independent groups of samples, and the largest n.
-_EXACT, _GROUPS, _LARGEST = 18, 32, 1000
+# Up to this n, the exact sum is quicker than sampling.
+_EXACT = 18
+# The independent groups of samples, whose scatter gives each derivative its error.
+_GROUPS = 32
+# Each group holds a matrix of minors, and at this n they take 256 MB.
+_LARGEST = 1000
+# Glynn's terms are differentiated this many at a time, which keeps them in the cache.
+_TERMS = 1 << 12
+# Points around the saddle are drawn this many at a time, for the same reason.
+_POINTS = 1024
+# Worms count minors for about this many seconds at a time, so that Ctrl-C is seen.
+_COUNTING_SECONDS = 0.05
 # Beyond this variance the phases wind, and 1/φ has a heavy tail.
 _PHASE_LIMIT = 0.3
+# Exact minors that miss Laplace's expansion by this share have lost their digits.
+_LAPLACE = 1e-5
 # One group's ln(estimate of W), its minors over W, and the log-weights of its samples.
 _Group = Callable[[np.random.Generator], tuple[float, Array, Array]]
+
+
+class _Sampling(NamedTuple):
+    """A method made ready. The `unseen` are what an event that no sample met would add."""
+
+    method: str
+    group: _Group
+    doubts: tuple[str, ...] = ()
+    unseen_value: float = 0.0
+    unseen_minors: Array | float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -115,7 +139,7 @@ def gradient(
 
     References
     ----------
-    The average follows from Wosiek's Eq. (xy), hep-ph/9701379, by Gaussian integration by parts.
+    The average follows from Wosiek's Eq. (11), hep-ph/9701379, by Gaussian integration by parts.
 
     Examples
     --------
@@ -137,15 +161,14 @@ def gradient(
         if method == "exact" or n == 1 or (method == "auto" and n <= _EXACT):
             log_value, minors, doubts = _exact(A)
             method, error, scatter = "exact", 0.0, np.zeros((1, n, n))
+            unseen: Array | float = 0.0
         else:
-            method, group, doubts = _choose(A, method, size, source)
+            method, group, doubts, unseen_value, unseen = _choose(A, method, size, source)
             logs, ratios, weights = zip(*thread_map(group, source.spawn(_GROUPS)), strict=True)
             shares, tally = np.exp(np.array(logs) - max(logs)), Tally()
             log_value, shares = max(logs) + math.log(shares.mean()), shares / shares.sum()
-            minors, error = (
-                np.tensordot(shares, ratios, 1),
-                float(shares.std(ddof=1) * _GROUPS**0.5),
-            )
+            minors = np.tensordot(shares, ratios, 1)
+            error = math.hypot(shares.std(ddof=1) * _GROUPS**0.5, unseen_value)
             scatter = (ratios - minors) * shares[:, None, None] / math.sqrt(1 - 1 / _GROUPS)
             tally.add(np.concatenate(weights))
             doubts += weight_doubts(tally, tally.pareto_k())
@@ -155,10 +178,15 @@ def gradient(
         matrix=minors,
         method=method,
         warnings=doubts,
-        matrix_error=np.linalg.norm(scatter, axis=0),
+        matrix_error=np.hypot(np.linalg.norm(scatter, axis=0), unseen),
         sigma=None if slope is None else float(np.vdot(slope, minors)),
-        sigma_error=None if slope is None else float(np.linalg.norm(np.tensordot(scatter, slope))),
+        sigma_error=None if slope is None else _error_along(slope, scatter, unseen),
     )
+
+
+def _error_along(slope: Array, scatter: Array, unseen: Array | float) -> float:
+    """The error of Σ slope · minors."""
+    return math.hypot(np.linalg.norm(np.tensordot(scatter, slope)), np.linalg.norm(slope * unseen))
 
 
 def _by_sigma(A: Array, sigma: float, alpha: float, strength: float) -> Array:
@@ -179,50 +207,58 @@ def _by_sigma(A: Array, sigma: float, alpha: float, strength: float) -> Array:
 def _exact(A: Array) -> tuple[float, Array, tuple[str, ...]]:
     """Glynn's formula, differentiated term by term."""
     n = len(A)
-    refuse_hours("the exact gradient", 2e-8 * n * 2.0 ** min(n, 200), "method='annealed'")
+    refuse_hours("the exact gradient", exact_gradient_seconds(n), "method='annealed'")
     whole = estimate(A, "exact")
     if not whole.sign:
         raise ValueError("W is zero, so ln W has no gradient")
     d = sinkhorn(np.abs(A), 0.05)[1]
     P, total, minors = A * np.outer(d, d), 0.0, np.zeros_like(A)
-    for start in range(0, 1 << (n - 1), 1 << 12):
-        codes = np.arange(start, min(start + (1 << 12), 1 << (n - 1)))
+    for start in range(0, 1 << (n - 1), _TERMS):
+        codes = np.arange(start, min(start + _TERMS, 1 << (n - 1)))
         signs = 1.0 - 2 * (codes >> np.arange(n)[:, None] & 1)
         sums, parity = P.T @ signs, signs.prod(axis=0, keepdims=True)
         before = np.cumprod(np.vstack([parity, sums]), axis=0)
         after = np.cumprod(np.vstack([parity**2, sums[:0:-1]]), axis=0)[::-1]
         total, minors = total + before[-1].sum(), minors + signs @ (before[:-1] * after).T
-    return (
-        whole.log_value,
-        minors / total * np.outer(d, d),
-        () if whole.reliable else whole.warnings,
-    )
+    with np.errstate(all="ignore"):
+        minors = minors / total * np.outer(d, d)
+        terms = A * minors  # By Laplace's expansion, each row of these sums to 1.
+        sound = np.abs(terms.sum(axis=1) - 1) < _LAPLACE * np.abs(terms).sum(axis=1)
+    if whole.reliable and not sound.all():
+        raise MethodError(
+            "the entries span too wide a range for the gradient; scale the rows and columns first"
+        )
+    return whole.log_value, minors, () if whole.reliable else whole.warnings
 
 
-def _choose(
-    A: Array, method: str, size: int, rng: np.random.Generator
-) -> tuple[str, _Group, tuple[str, ...]]:
+def _choose(A: Array, method: str, size: int, rng: np.random.Generator) -> _Sampling:
     if method != "annealed":
         try:
             saddle = Saddle.of(A)
             require_positive(saddle.mu)
             if not (doubts := saddle.doubts(_PHASE_LIMIT)) or method == "importance":
-                return "importance", _around(saddle, size, rng), doubts
+                return _Sampling("importance", _around(saddle, size, rng), doubts)
         except MethodError:
             if method == "importance":
                 raise
     *_, forecast = (chains := Annealed().prepare(A, rng)).forecasts(math.inf, rng)
     schedule, passes = chains.schedule, getattr(forecast.plan, "passes", 1.0)
     d, tables = schedule.d, schedule.tables
-    refuse_hours("this gradient", _GROUPS * schedule.seconds(passes + size), "fewer samples")
+    one_visit = (d / (size * tables.sums))[:, None] * d
+    seconds = schedule.seconds(passes + size)
+    refuse_hours("this gradient", _GROUPS * seconds, "fewer samples")
+    at_once = math.ceil(size * _COUNTING_SECONDS / seconds)
 
     def group(rng: np.random.Generator) -> tuple[float, Array, Array]:
         (log_weight, chain), visits = schedule.run(passes, rng), np.zeros(A.shape)
-        count_minors(tables, chain, size, visits)
-        minors = visits * (d / (size * tables.sums))[:, None] * d
+        for done in range(0, size, at_once):
+            checkpoint(seconds)
+            count_minors(tables, chain, min(at_once, size - done), visits)
+        minors = visits * one_visit
         return log_weight, (minors + minors.T) / 2, np.array([log_weight])
 
-    return "annealed", group, ()
+    unseen = 1 / (_GROUPS * schedule.width(passes)), (one_visit + one_visit.T) / (2 * _GROUPS)
+    return _Sampling("annealed", group, (), *unseen)
 
 
 def _around(saddle: Saddle, size: int, rng: np.random.Generator) -> _Group:
@@ -233,8 +269,9 @@ def _around(saddle: Saddle, size: int, rng: np.random.Generator) -> _Group:
 
     def group(rng: np.random.Generator) -> tuple[float, Array, Array]:
         shift, total, minors, first = saddle.log_one_loop(), 0.0, np.zeros((n, n)), list[Array]()
-        for start in range(0, size, 1024):
-            points, log_density = proposal.random(min(1024, size - start), rng)
+        for start in range(0, size, _POINTS):
+            checkpoint(math.inf)
+            points, log_density = proposal.random(min(_POINTS, size - start), rng)
             log_weights = proposal.log_integrand(points)[0] - log_density
             weights, inverse = (
                 np.exp(log_weights - shift),

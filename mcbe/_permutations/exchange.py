@@ -21,11 +21,16 @@ from mcbe._support.sorting import counting_sort
 FEW = 12
 # In a crowded cell, each particle tries this many partners.
 PARTNERS = 3
-# Cycles this long are the condensate, and a gas with this share in them counts as condensed.
-LONG_CYCLE, CONDENSED = 10, 0.25
-# A cell's side is the first number times the Q/σ at which A² = e⁻². With the second number as its
-# chance, again and again, it is the third times as long.
-_SIDE, _COARSE_CHANCE, _COARSER = 1.75, 0.1, 3
+# Cycles this long hardly occur outside a condensate, so they count as part of it.
+LONG_CYCLE = 10
+# A gas with this share of its particles in such cycles counts as condensed.
+CONDENSED = 0.25
+# A cell's side over the Q/σ at which A² = e⁻², so that most pairs with a strong link share a cell.
+_SIDE = 1.75
+# The chance, drawn again and again, that a grid is made coarser. So distant pairs are tried too.
+_COARSE_CHANCE = 0.1
+# The factor by which its side then grows.
+_COARSER = 3
 # In rapidity. A thicker layer of the mass shell is too curved for one grid.
 _THICKEST = 2.5
 

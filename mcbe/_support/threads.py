@@ -15,6 +15,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+from mcbe._support.stopping import overseeing
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -92,9 +94,15 @@ def thread_map(
     threads = thread_count() if worthwhile else 1
     if threads == 1:
         yield from map(function, tasks)
-    else:
-        with ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,)) as pool:
-            yield from ordered_map(function, tasks, pool, 2 * threads)
+        return
+
+    def begin() -> None:
+        _limit.set(1)
+        enlist()
+
+    # Leaving the pool waits for its tasks, so they are told to stop first.
+    with ThreadPoolExecutor(threads, initializer=begin) as pool, overseeing() as enlist:
+        yield from ordered_map(function, tasks, pool, 2 * threads)
 
 
 def meanwhile(function: Callable[[], R]) -> Callable[[], R]:

@@ -16,8 +16,13 @@ from mcbe._sampling.sampler import Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, count
 from mcbe._support.clock import current_clock, now
+from mcbe._support.stopping import OutOfTime
 
-CHAINS, PILOT_CHAINS = 24, 16
+# The chains of a run. With tame weights, their scatter gives an honest error.
+CHAINS = 24
+# A pilot only sizes the run, so it takes fewer.
+PILOT_CHAINS = 16
+# Longer chains than this would take hours even for a few particles.
 MAX_PASSES = 10**8
 # Up to this variance of the log-weights, few chains give an honest error.
 TAME = 0.16
@@ -29,9 +34,12 @@ _LEAST_STEPS = 150
 _LONGEST_SECONDS = 3.0
 # The share of the time left that a run may plan to use, since the cost model is rough.
 _TIME_SHARE = 0.8
-# A pilot's variance is carried to chains this many times as long. The next pilot's are the second
-# factor below the final length, so that it should settle, and grow by no more than the third.
-_REACH, _BELOW, _MOST_GROWTH = 40, 25, 30
+# A pilot's variance is trusted for chains up to this many times as long.
+_REACH = 40
+# The next pilot's chains are this factor below the final length, which is well within reach.
+_BELOW = 25
+# They grow by no more than this, since a short pilot can overrate the need.
+_MOST_GROWTH = 30
 # Short chains go to a thread in batches of about this many seconds.
 _BATCH_SECONDS = 2e-3
 
@@ -105,9 +113,16 @@ class _AnnealedSampler(Sampler):
         if not self.adaptive:
             yield from super().forecasts(rtol, rng)
             return
-        passes = self.passes
+        passes, forecast = self.passes, None
         while True:
-            forecast, passes = _forecast(_Pilot.of(self.schedule, passes, rng), self.passes, rtol)
+            try:
+                pilot = _Pilot.of(self.schedule, passes, rng)
+            except OutOfTime:
+                if forecast is None:
+                    raise
+                yield replace(forecast, settled=True, hurried=True)
+                return
+            forecast, passes = _forecast(pilot, self.passes, rtol)
             yield forecast
             if forecast.settled:
                 return

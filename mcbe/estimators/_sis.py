@@ -8,20 +8,25 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._permutations.sweep.order import best_order
+from mcbe._permutations.costs import preparing_seconds, sis_seconds
+from mcbe._permutations.hubs import Hubs
+from mcbe._permutations.sweep.order import best_order, overlap_of
 from mcbe._permutations.sweep.rows import scaled
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import Sampler, with_unseen
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
+from mcbe._support.stopping import checkpoint
 
+# Paths are drawn side by side, this many to a vector loop.
 _LANES = 64
-
-
-def sis_seconds(n: int, entries: int) -> float:
-    """Roughly what one permutation takes."""
-    return 1e-8 * n + 4e-10 * entries
+# A batch goes to a thread for about this many seconds.
+_BATCH_SECONDS = 0.01
+# It has at most this many groups of paths, so that its uniform numbers stay near the cache.
+_MOST_GROUPS = 64
+# The mass of a column that no later row can take. Its odds are then overwhelming, but finite.
+_NO_MASS = 1e-30
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class SIS:
 
     It is compiled, vectorised, sparse and threaded. With `look_ahead`, entries are divided by the
     mass that later rows have in their column. `reorder` lends it the sweep's order of rows, which
-    makes it a sweep of width 1.
+    makes it a sweep of width 1. Hubs, such as the centre of a star, always choose first.
     """
 
     look_ahead: bool = True
@@ -39,23 +44,34 @@ class SIS:
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
         P, log_scale = scaled(A, self.name)
-        if self.reorder:
-            P = P[best_order(P @ P)[0]]
-        n = len(P)
-        later = np.ones_like(P)
-        if self.look_ahead:
-            later[:-1] = np.cumsum(P[:0:-1], axis=0)[::-1] + 1e-30
-        row, column = np.nonzero(P)
-        start = np.searchsorted(row, np.arange(n + 1))
-        odds, price = P[row, column] / later[row, column], later[row, column]
+        n, hubs = len(P), Hubs.of(P)
+        order = best_order(overlap_of(P))[0] if self.reorder else np.arange(n)
+        # Once the hubs have chosen, their leaves know which of them must close a cycle.
+        order = order[np.argsort(hubs.closing[order], kind="stable")]
+        start, column, odds, price = _choices(P, order, hubs, self.look_ahead)
 
         def draw(size: int, rng: np.random.Generator) -> Array:
             uniform = rng.random((-(-size // _LANES), n, _LANES))
             return log_scale + _paths(start, column, odds, price, uniform).ravel()[:size]
 
-        cost = sis_seconds(n, len(row))
-        batch = _LANES * min(max(int(0.01 / (cost * _LANES)), 1), 64)
+        cost = sis_seconds(n, len(column))
+        batch = _LANES * min(max(int(_BATCH_SECONDS / (cost * _LANES)), 1), _MOST_GROUPS)
         return (_Paths if np.ptp(A) else Sampler)(draw, batch=batch, cost=cost)
+
+
+def _choices(P: Array, order: Array, hubs: Hubs, look_ahead: bool) -> tuple[Array, ...]:
+    """The rows in this order and in sparse form: where each starts, the columns, P/ℓ and ℓ."""
+    checkpoint(preparing_seconds(P.size))
+    P = P[order]
+    later = np.ones_like(P)
+    if look_ahead:
+        later[:-1] = np.cumsum(P[:0:-1], axis=0)[::-1] + _NO_MASS
+        # A hub that takes its own column, or another hub's, leaves one cycle fewer to close.
+        later[hubs.closing[order] < 1] *= hubs.closing
+    checkpoint(preparing_seconds(P.size))
+    linked = P > 0
+    start, price = np.append(0, linked.sum(axis=1).cumsum()), later[linked]
+    return start, np.flatnonzero(linked) % len(P), P[linked] / price, price
 
 
 class _Paths(Sampler):

@@ -16,26 +16,57 @@ from mcbe._sampling.sampler import MARGIN, Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, count
 from mcbe._support.clock import current_clock, now
+from mcbe._support.stopping import OutOfTime
 
+# The sweeps of a run. Width lowers the variance faster than their number does, so they are few.
 SWEEPS = 16
+# Around hubs the weights are skewed, and an honest error needs this many.
+_HUB_SWEEPS = 32
+# A pilot's variance sizes the whole run, so it takes a few more than a run.
 PILOT_SWEEPS = 20
+# The first pilot's width, below which a row costs nearly the same.
 FIRST_WIDTH = 32
+# The width when no rtol chooses one. It gives real events about 1% in a fraction of a second.
+_USUAL_WIDTH = 1024
+# Wider sweeps leave the cache far behind, and more sweeps serve better.
 MAX_WIDTH = 1 << 18
 # A sweep's weights are close to log-normal; up to this spread, 16 of them give an honest error.
 TAME_SPREAD = 0.3
 POOR_LOOK_AHEAD = "the sweep's look-ahead fits this matrix badly, so W may be too low"
-# `Strain` above this is too much. Narrower sweeps than this scatter widely on any matrix.
-_MOST_STRAIN, _TELLING_WIDTH = 0.6, 128
-# Merging helps more in rows with fewer entries than this, and the variance then falls as 1/width to
-# a power of up to 1 + the second number. With a guide it is at least the third. All are measured.
-_DENSE_ROW, _MOST_STEEPNESS, _GUIDED_STEEPNESS = 30, 0.4, 1.1
-# The factors in width to which a pilot's variance can be carried, and where it counts as wild.
-_REACH, _REACH_GUIDED, _REACH_DOUBTFUL, _REACH_WILD, _WILD_VARIANCE = 24, 48, 8, 2, 1.2
-# The next pilot is this factor below the final width, so that it should settle. A guide gains
-# about fourfold, so its first pilot is narrower still.
-_BELOW, _BELOW_DOUBTFUL, _BELOW_GUIDED, _MOST_WIDENING = 14, 6, 100, 8
-# A sweep cannot be interrupted, so none may take longer. Short ones go to a thread in batches.
-_LONGEST_SECONDS, _BATCH_SECONDS = 3.0, 3e-3
+# `Strain` above this means that the look-ahead fails.
+_MOST_STRAIN = 0.6
+# Narrower sweeps than this scatter widely on any matrix, so their strain says nothing.
+_TELLING_WIDTH = 128
+# In rows with fewer entries than this, merging makes the variance fall faster than 1/width.
+_DENSE_ROW = 30
+# The measured power of 1/width then rises by this, times the share of entries that a row lacks.
+_STEEPNESS_RATE = 1 / 1.5
+# It was never seen to rise by more than this.
+_MOST_STEEPNESS = 0.4
+# With a guide, the measured power is at least this.
+_GUIDED_STEEPNESS = 1.1
+# A pilot's variance is trusted for sweeps up to this many times as wide.
+_REACH = 24
+# A guide's weights are better behaved, so its pilots reach further.
+_REACH_GUIDED = 48
+# A pilot with doubts may have missed the tail.
+_REACH_DOUBTFUL = 8
+# A wild pilot's variance is little more than a lower limit.
+_REACH_WILD = 2
+# Above this relative variance, a pilot's few sweeps cannot measure it, and it counts as wild.
+_WILD_VARIANCE = 1.2
+# The next pilot is this factor below the final width, which is well within its reach.
+_BELOW = 14
+# The same after a pilot with doubts, whose reach is shorter.
+_BELOW_DOUBTFUL = 6
+# A guide gains about fourfold, so its first pilot is narrower still.
+_BELOW_GUIDED = 100
+# A pilot is at most this many times as wide as the last, which may have overrated the need.
+_MOST_WIDENING = 8
+# A sweep that `max_seconds` cuts is lost, so none is planned to take longer than this.
+_LONGEST_SECONDS = 3.0
+# Short sweeps go to a thread in batches of about this many seconds.
+_BATCH_SECONDS = 3e-3
 # The share of the time left that a run may plan to use, since the cost model is rough.
 _TIME_SHARE = 0.7
 
@@ -57,7 +88,7 @@ class Sweep:
             raise ValueError(f"width is limited to {MAX_WIDTH:,}, got {self.width:,}")
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
-        sweeper, width = Sweeper.of(*scaled(A, self.name)), int(self.width or 1024)
+        sweeper, width = Sweeper.of(*scaled(A, self.name)), int(self.width or _USUAL_WIDTH)
         if sweeper.wants_guide(SWEEPS * sweeper.seconds(width), width):
             sweeper = sweeper.with_guide()
         return sweep_sampler(sweeper, width, adaptive=self.width is None)
@@ -84,6 +115,10 @@ class Strain(NamedTuple):
         return self.total > _MOST_STRAIN * self.states
 
 
+def _sweeps_for(sweeper: Sweeper) -> int:
+    return _HUB_SWEEPS if sweeper.hubs.found else SWEEPS
+
+
 def sweep_sampler(
     sweeper: Sweeper, width: int, *, adaptive: bool = True, earlier: Strain | None = None
 ) -> _SweepSampler:
@@ -98,7 +133,7 @@ def sweep_sampler(
     cost = sweeper.seconds(width)
     return _SweepSampler(
         draw,
-        samples=SWEEPS,
+        samples=_sweeps_for(sweeper),
         batch=min(max(int(_BATCH_SECONDS / cost), 1), 256),
         pilot=PILOT_SWEEPS,
         cost=cost,
@@ -134,7 +169,7 @@ class _Pilot(NamedTuple):
         """At which 16 sweeps would do: the variance falls at least as fast as 1/width."""
         sweeper, wanted = self.sampler.sweeper, min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
         sparseness = max(_DENSE_ROW - sweeper.head_entries / len(sweeper.P), 0) / _DENSE_ROW
-        steepness = 1 + min(sparseness / 1.5, _MOST_STEEPNESS)
+        steepness = 1 + min(sparseness * _STEEPNESS_RATE, _MOST_STEEPNESS)
         if sweeper.guide:
             steepness = max(steepness, _GUIDED_STEEPNESS)
         return max(
@@ -190,8 +225,16 @@ class _SweepSampler(Sampler):
             yield from super().forecasts(rtol, rng)
             return
         sweeper, width, strain = self.sweeper, FIRST_WIDTH, Strain()
+        forecast, guide = None, False
         while True:
-            pilot = _Pilot.of(sweeper, width, rng)
+            try:
+                sweeper = sweeper.with_guide() if guide else sweeper
+                pilot = _Pilot.of(sweeper, width, rng)
+            except OutOfTime:
+                if forecast is None:
+                    raise
+                yield replace(forecast, settled=True, hurried=True)
+                return
             if not (error := pilot.outcome.rel_error):
                 yield Forecast(Value(pilot.outcome.log_value), 1, 0.0, False, True, 0.0)
                 return
@@ -200,17 +243,17 @@ class _SweepSampler(Sampler):
             yield forecast
             if forecast.settled:
                 return
-            sweeper = sweeper.with_guide() if guide else sweeper
 
 
 def _forecast(pilot: _Pilot, strain: Strain, rtol: float) -> tuple[Forecast, bool, int]:
     """The run that a pilot calls for; and whether the next pilot gets a guide, and its width."""
     clock, sweeper, width = current_clock(), pilot.sampler.sweeper, pilot.sampler.width
-    affordable = sweeper.width_in(_TIME_SHARE * clock.remaining / (SWEEPS * pilot.pace))
+    size = _sweeps_for(sweeper)
+    affordable = sweeper.width_in(_TIME_SHARE * clock.remaining / (size * pilot.pace))
     widest = min(max(int(1024 * _LONGEST_SECONDS / sweeper.seconds(1024)), 256), MAX_WIDTH)
-    final, size = int(max(min(pilot.width_for(rtol), widest, affordable), 4)), SWEEPS
+    final = int(max(min(pilot.width_for(rtol), widest, affordable), 4))
     if final == widest:
-        size = max(math.ceil(MARGIN * pilot.variance * width / final / rtol**2), SWEEPS)
+        size = max(math.ceil(MARGIN * pilot.variance * width / final / rtol**2), size)
     chosen = sweep_sampler(sweeper, final, earlier=strain)
     guide = final > width and sweeper.wants_guide(size * chosen.cost, final)
     measured, following = size * pilot.pace * chosen.cost, pilot.next_width(final, guide)

@@ -13,17 +13,36 @@ import numpy as np
 from mcbe._matrix.blocks import is_sparse
 from mcbe._matrix.scaling import sparse_sinkhorn
 from mcbe._permutations.annealing.groups import Groups
-from mcbe._permutations.annealing.worm import Chain, Tables, anneal
+from mcbe._permutations.annealing.worm import Allowance, Chain, Tables, anneal
+from mcbe._permutations.costs import chain_seconds, preparing_seconds
 from mcbe._support.checks import Array, MethodError
+from mcbe._support.stopping import checkpoint
 
+# The tables of this many links take 800 MB.
 MAX_LINKS = 10**8
+# The tables hold a row's sum over its diagonal entry in single precision, which ends near 10³⁸.
+_WIDEST_RATIO = 1e30
 # The chain starts where at most this many pairs of links lie across, and takes there to be none.
 _START = 1e-5
-# That needs a slow start too: time for a link to dissolve, were the chain run backwards. So each
-# of the first stages has at least this many worms for each particle.
-_SLOW_STAGES, _SLOW_PASSES = 5, 1.5
-# Knots of t, and the probe's runs between each two.
-_KNOTS, _PROBES = 24, 10
+# That needs a slow start too: time for a link to dissolve, were the chain run backwards. This many
+# stages lead from there to the first knot.
+_SLOW_STAGES = 5
+# Each of those has at least this many worms for each particle.
+_SLOW_PASSES = 1.5
+# The values of t at which the pace is set. The fluctuation of m is smooth between so many.
+_KNOTS = 24
+# The probe's runs between two knots: one to settle, and nine for a rough variance.
+_PROBES = 10
+# A probe usually takes 5,000 steps for each particle. Worms that need this many are trapped.
+_MOST_PROBE_STEPS = 200_000
+# So are those of a chain that takes this many times the steps which the probe foresaw.
+_MOST_OVERRUN = 1000
+# Single worms vary widely, so any chain may take this many steps more, or half a second.
+_SPARE_STEPS = 3e7
+# A group's sweep keeps at least this many states, below which its weight would scatter widely.
+_LEAST_WIDTH = 32
+# With this many it is as good as exact.
+_MOST_WIDTH = 1 << 14
 # The probes are too short for the slowest changes of m, which add this factor to the variance.
 _SLOW_MODES = 1.5
 # The groups' sweeps get a state for this many steps of a particle, and a fifth of the time.
@@ -53,13 +72,24 @@ class Schedule(NamedTuple):
         """The variance is least with worms in proportion to √(fluctuation of m / cost)."""
         from scipy import sparse
 
-        n = A.shape[0]
-        if A.diagonal().min() <= 0 or (A.nnz if is_sparse(A) else np.count_nonzero(A)) > MAX_LINKS:
+        n, links = A.shape[0], A.nnz if is_sparse(A) else int(np.count_nonzero(A))
+        if A.diagonal().min() <= 0 or links > MAX_LINKS:
             raise MethodError(
                 f"annealed needs a positive diagonal, and at most {MAX_LINKS:,} entries that are "
                 "not zero; use method='sweep' or 'importance'"
             )
-        P, d = sparse_sinkhorn(sparse.csr_array(A))
+        relative = A.diagonal() ** -0.5
+        with np.errstate(over="ignore"):
+            largest = (A @ relative * relative).max()
+        if not largest < _WIDEST_RATIO:
+            raise MethodError(
+                "annealed starts from the diagonal, which here is far smaller than the other "
+                "entries; use method='sweep' or 'exact'"
+            )
+        A = sparse.csr_array(A)
+        checkpoint(preparing_seconds(links))
+        P, d = sparse_sinkhorn(A)
+        checkpoint(preparing_seconds(links))
         groups = Groups.of(P)
         tables = Tables.of(P, groups.label)
         cycle, log_t = _cycle(tables), _knots(tables)
@@ -71,13 +101,17 @@ class Schedule(NamedTuple):
         return cls(d, groups, tables, cycle, log_t, share, float(share @ steps), steps[0], variance)
 
     def width(self, passes: float) -> int:
-        return min(max(int(passes * self.length / STEPS_PER_STATE), 32), 1 << 14)
+        return min(max(int(passes * self.length / STEPS_PER_STATE), _LEAST_WIDTH), _MOST_WIDTH)
+
+    def steps(self, passes: float) -> float:
+        """The expected length of a chain of this many worms for each particle."""
+        each = self.length * passes + self.first_length * _SLOW_STAGES * _SLOW_PASSES
+        return each * len(self.d)
 
     def seconds(self, passes: float) -> float:
-        """Roughly what a chain of this many worms for each particle takes."""
-        step = 1.2e-8 + 2e-8 * min(self.tables.often_read / 5e5, 1.0)
-        steps = self.length * passes + self.first_length * _SLOW_STAGES * _SLOW_PASSES
-        return 5e-4 + step * steps * len(self.d) + self.groups.seconds(self.width(passes))
+        """Roughly what that chain takes."""
+        worms = chain_seconds(self.steps(passes), self.tables.often_read)
+        return worms + self.groups.seconds(self.width(passes))
 
     def passes_in(self, seconds: float) -> float:
         """About the inverse of `seconds`."""
@@ -92,13 +126,21 @@ class Schedule(NamedTuple):
         """One chain's log-weight, whose exponential has the mean W; and the chain at its end."""
         log_weight, holder = self.groups.sample(self.width(passes), rng)
         chain, done = Chain.of(self.tables, holder, rng), 0
+        allowance = Allowance(_MOST_OVERRUN * self.steps(passes) + _SPARE_STEPS)
         own = self.share * passes
         own[:_SLOW_STAGES] = np.maximum(own[:_SLOW_STAGES], _SLOW_PASSES)
         counts = np.ceil(own * len(holder)).astype(int).tolist()
         stages = zip(self.log_t.tolist(), np.diff(self.log_t).tolist(), counts, strict=False)
         for start, rise, worms in stages:
             total, _ = anneal(
-                self.tables, chain, self.cycle, done, worms, math.exp(start), rise / worms
+                self.tables,
+                chain,
+                self.cycle,
+                done,
+                worms,
+                math.exp(start),
+                rise / worms,
+                allowance,
             )
             log_weight, done = log_weight + total * rise / worms, done + worms
         return log_weight - 2 * float(np.log(self.d).sum()), chain
@@ -124,10 +166,11 @@ def _knots(tables: Tables) -> Array:
 def _probe(tables: Tables, chain: Chain, cycle: Array, log_t: Array) -> tuple[Array, Array]:
     """Between the knots: the variance that a worm adds to the sum of m, and its steps."""
     n, done, spread, steps = len(chain.holder), 0, [], []
-    worms = max(n // 4, 32)
+    worms, allowance = max(n // 4, 32), Allowance(_MOST_PROBE_STEPS * n + _SPARE_STEPS)
     for t in np.exp(log_t[:-1] + 0.7 * np.diff(log_t)).tolist():
         runs = [
-            anneal(tables, chain, cycle, done + i * worms, worms, t, 0.0) for i in range(_PROBES)
+            anneal(tables, chain, cycle, done + i * worms, worms, t, 0.0, allowance)
+            for i in range(_PROBES)
         ]
         sums, taken = zip(*runs[1:], strict=True)
         unseen = min(2 * t * t * tables.pairs + 1e-9, 1.0) * n  # Pairs are rare at small t.

@@ -5,13 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._permutations.annealing.partition import partition
+from mcbe._permutations.costs import group_seconds, preparing_seconds
 from mcbe._permutations.sweep.rows import FAINT, scaled
 from mcbe._permutations.sweep.sweep import Sweeper
 from mcbe._support.checks import Array
+from mcbe._support.stopping import checkpoint
 
+# A group's sets of columns then fit one word, and a narrow sweep of it is nearly exact.
 LARGEST = 64
 # Small groups share a sweep of about this many particles, which spares calls.
 _SHARED = 32
+# A sweep meets at most about `_FEWEST_SETS` × this^front sets, whatever width it is allowed.
+_SETS_BASE = 20
+# Those of a group with no front to speak of.
+_FEWEST_SETS = 4
 
 
 class Groups(NamedTuple):
@@ -33,6 +40,7 @@ class Groups(NamedTuple):
         sizes, members, sweepers = np.bincount(label)[label], [], []
         waiting = np.lexsort((label, sizes))[(sizes == 1).sum() :]
         while len(waiting):
+            checkpoint(preparing_seconds(max(P.nnz, LARGEST * len(label))))
             last = label[waiting[:_SHARED][-1]]
             own, waiting = np.split(waiting, [np.flatnonzero(label[waiting] == last)[-1] + 1])
             block = P[own][:, own].toarray() * (label[own, None] == label[own])
@@ -42,13 +50,16 @@ class Groups(NamedTuple):
 
     def seconds(self, width: int) -> float:
         return sum(
-            1e-4 + sweeper.seconds(min(width, 4 * 20**sweeper.front)) for sweeper in self.sweepers
+            group_seconds(sweeper.seconds(min(width, _FEWEST_SETS * _SETS_BASE**sweeper.front)))
+            for sweeper in self.sweepers
         )
 
     def sample(self, width: int, rng: np.random.Generator) -> tuple[float, Array]:
         """As `Sweeper.sample`, for the matrix without its links across groups."""
         log_weight, holder = self.log_alone, np.arange(len(self.label))
+        seconds = self.seconds(width)
         for own, sweeper in zip(self.members, self.sweepers, strict=True):
+            checkpoint(seconds)
             log_value, rows = sweeper.sample(width, rng)
             log_weight, holder[own] = log_weight + log_value, own[rows]
         return log_weight, holder

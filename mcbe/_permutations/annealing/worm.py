@@ -10,15 +10,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcbe._permutations.costs import chain_seconds
 from mcbe._support.chain_random import bits, new_stream
-from mcbe._support.checks import Array
+from mcbe._support.checks import Array, MethodError
 from mcbe._support.jit import inline, inner_kernel, kernel
+from mcbe._support.stopping import checkpoint
 
 _WORD = np.uint64
-_FLAG, _ROW = _WORD(15), _WORD(0x7FFF)
+# The bit of a column's holder which says that their link lies across groups.
+_FLAG = _WORD(15)
+# The bits below it hold the row, which limits n to 32,767.
+_ROW = _WORD(0x7FFF)
 # Entries below this share of their table, if they are seldom drawn, go to a second one. That keeps
 # the first in the cache.
-_LIGHT, _REST = 1 / 256, 0xFFFF
+_LIGHT = 1 / 256
+# In place of a column, this sends a draw on to the second table.
+_REST = 0xFFFF
+# The kernel returns after this many steps, some hundredths of a second, so that a chain can stop.
+_STEPS_AT_ONCE = 1 << 21
 
 
 class Tables(NamedTuple):
@@ -106,10 +115,12 @@ class Chain(NamedTuple):
     holder: Array
     ahead: Array
     stream: Array
+    loose: Array  # the row without a column while a worm is paused, and otherwise −1
 
     @classmethod
     def of(cls, tables: Tables, holder: Array, rng: np.random.Generator) -> "Chain":
-        chain = cls(holder.astype(np.uint16), np.zeros(2 * len(holder), np.uint16), new_stream(rng))
+        ahead = np.zeros(2 * len(holder), np.uint16)
+        chain = cls(holder.astype(np.uint16), ahead, new_stream(rng), np.full(1, -1))
         _draw_ahead(tables, chain)
         return chain
 
@@ -144,29 +155,74 @@ def draw_column(
     return k, across
 
 
-@inner_kernel
+class Allowance:
+    """Counts a chain's steps, and stops the chain when it has taken the `most`, or is too late.
+
+    A worm has no bound on its length. Where it can close only through a link of 10⁻⁸, it wanders
+    for 10⁸ steps.
+    """
+
+    def __init__(self, most: float = math.inf) -> None:
+        self._most, self._taken = most, 0
+
+    def spend(self, steps: int) -> None:
+        self._taken += steps
+        if self._taken > self._most:
+            raise MethodError(
+                "annealed cannot move on this matrix, whose permutations need links that are far "
+                "weaker than the rest of their rows; use method='sweep' or 'exact'"
+            )
+        checkpoint(chain_seconds(self._taken, 0))
+
+
 def anneal(
-    tables: Tables, chain: Chain, cycle: Array, first: int, worms: int, t: float, rise: float
+    tables: Tables,
+    chain: Chain,
+    cycle: Array,
+    first: int,
+    worms: int,
+    t: float,
+    rise: float,
+    allowance: Allowance | None = None,
 ) -> tuple[float, int]:
     """Raise ln t by `rise` after each worm, and free the columns of `cycle` in turn from `first`.
 
-    Return the steps taken, after the sum over the worms of m, the number of links across.
+    Return the sum over the worms of m, the number of links across; and the steps taken.
     """
+    total, steps, done = 0.0, 0, 0
+    while done < worms:
+        t_now = t * math.exp(rise * done)
+        own, taken, closed = _worms(tables, chain, cycle, first + done, worms - done, t_now, rise)
+        total, steps, done = total + own, steps + taken, done + closed
+        (allowance or Allowance()).spend(taken)
+    return total, steps
+
+
+@inner_kernel
+def _worms(
+    tables: Tables, chain: Chain, cycle: Array, first: int, worms: int, t: float, rise: float
+) -> tuple[float, int, int]:
+    """As `anneal`, but it may pause inside a worm. Its third result is the worms that it closed."""
     holder, place, growth = chain.holder, first % len(cycle), math.exp(rise)
     m, total, steps = _WORD(0), _WORD(0), 0
     for link in holder:
         m += _WORD(link) >> _FLAG
-    for _ in range(worms):
+    displaced = _WORD(holder[cycle[place]] if chain.loose[0] < 0 else chain.loose[0])
+    chain.loose[0] = -1
+    for closed in range(worms):
         free, rounded = _WORD(cycle[place]), np.float32(t)
-        displaced = _WORD(holder[free])
         while True:
+            if steps == _STEPS_AT_ONCE:
+                chain.loose[0] = displaced
+                return float(total), steps, closed
             k, across = draw_column(tables, chain, displaced & _ROW, rounded)
             displaced, holder[k] = _WORD(holder[k]), displaced & _ROW | across << _FLAG
             m, steps = m + across - (displaced >> _FLAG), steps + 1
             if k == free:
                 break
         total, t, place = total + m, t * growth, place + 1 if place + 1 < len(cycle) else 0
-    return float(total), steps
+        displaced = _WORD(holder[cycle[place]])
+    return float(total), steps, worms
 
 
 @inner_kernel

@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcbe._permutations.costs import guide_seconds
 from mcbe._permutations.sweep.rows import LARGEST_ENTRY
 from mcbe._support.checks import Array
 from mcbe._support.lanes import LANES
+from mcbe._support.stopping import checkpoint
 
+# One state's modes fill one vector.
 MODES = LANES
 # No direction counts as stiffer than this share of independent columns' variance.
 _LEAST_SHARE = 0.01
@@ -21,6 +24,10 @@ _LEAST_SHARE = 0.01
 _SETTLED = 1e-3
 # The most vectors kept, which bounds the memory.
 _MOST_VECTORS = 1 << 19
+# The modes change little while this share of the front passes.
+_STRIDE_SHARE = 1 / 6
+# A longer stride would save no time worth having, and enlarge each eigenproblem.
+_LONGEST_STRIDE = 16
 
 
 class Guide(NamedTuple):
@@ -36,7 +43,7 @@ class Guide(NamedTuple):
     @staticmethod
     def seconds(n: int, front: float) -> float:
         """Roughly what `of` takes."""
-        return (1.5e-4 + 3e-7 * n) * n / _stride(n, front) + 3e-8 * n * n
+        return guide_seconds(n, _stride(n, front))
 
     @classmethod
     def of(cls, P: Array, front: float) -> "Guide":
@@ -47,6 +54,7 @@ class Guide(NamedTuple):
         vectors, centres = np.zeros((len(starts), n, MODES)), np.empty((n, MODES))
         later, D, Y, end = np.zeros(n), np.full(n, 1e-9), np.zeros((n, MODES)), n
         for U, start in zip(vectors[::-1], starts[::-1], strict=True):
+            checkpoint(guide_seconds(n, stride))
             middle = min(start + (stride + 1) // 2, n)
             rows, end = P[middle:end], middle
             # A row resists losing a column in proportion to its odds, not to its share.
@@ -61,7 +69,7 @@ class Guide(NamedTuple):
 
 
 def _stride(n: int, front: float) -> int:
-    return max(min(round(front / 6), 16), 1, n * n // _MOST_VECTORS)
+    return max(min(round(front * _STRIDE_SHARE), _LONGEST_STRIDE), 1, n * n // _MOST_VECTORS)
 
 
 def _soften(Y: Array, D: Array, variance: Array, U: Array) -> Array:

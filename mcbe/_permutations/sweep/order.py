@@ -5,29 +5,50 @@ After some rows the *front* is Σ q(1 − q), where q are their column sums. It 
 
 import numpy as np
 
+from mcbe._permutations.costs import preparing_seconds
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
+from mcbe._support.stopping import checkpoint
 
-# A small matrix gets the first number of attempts, and from `_LARGE` rows on the second.
-_ATTEMPTS, _LARGE = (2, 6), 64
-# Passes over the rows for each attempt, and for the best one.
-_PASSES, _LAST_PASSES = 2, 5
+# The starts that are tried. The order sets a large matrix's whole cost, so it repays several.
+_ATTEMPTS = 6
+# A matrix below this size is swept almost exactly in any good order.
+_LARGE = 64
+# So it gets only these, one from each end.
+_FEW_ATTEMPTS = 2
+# Passes over the rows that show how good an attempt is.
+_PASSES = 2
+# Further passes for the best one, after which rows seldom move.
+_LAST_PASSES = 5
+# P² is multiplied in pieces of this many rows, between which the work can stop.
+_PIECE = 256
 # A row moves only if that gains more than rounding could.
 _LEAST_GAIN = 1e-9
 
 
+def overlap_of(P: Array) -> Array:
+    """P², whose entries say how much two rows want the same columns."""
+    overlap = np.empty_like(P)
+    for first in range(0, len(P), _PIECE):
+        checkpoint(preparing_seconds(P.size))
+        np.matmul(P[first : first + _PIECE], P, out=overlap[first : first + _PIECE])
+    return overlap
+
+
 def best_order(overlap: Array) -> tuple[Array, float]:
     """The order with the least Σ front⁴, and its mean front. Attempts start at different edges."""
-    n, attempts = len(overlap), _ATTEMPTS[len(overlap) >= _LARGE]
+    n, attempts = len(overlap), _ATTEMPTS if len(overlap) >= _LARGE else _FEW_ATTEMPTS
     fronts, workspace = np.zeros(n + 1), np.empty((2, n))
     best, least, first = np.arange(n), np.inf, int(overlap.diagonal().argmax())
     for attempt in range(attempts):
+        checkpoint(preparing_seconds(overlap.size))
         order = np.empty(n, np.int64)
         _greedy(overlap, first, order, workspace[0])
         _refine(overlap, order, order.copy(), _PASSES, fronts, workspace)
         if (cost := (fronts**4).sum()) < least:
             best, least = order, cost
-        first = order[(attempt + 1) * n // _ATTEMPTS[1] - 1] if attempt % 2 else order[-1]
+        first = order[(attempt + 1) * n // _ATTEMPTS - 1] if attempt % 2 else order[-1]
+    checkpoint(preparing_seconds(overlap.size))
     _refine(overlap, best, best.copy(), _LAST_PASSES, fronts, workspace)
     return best, float(fronts.mean())
 

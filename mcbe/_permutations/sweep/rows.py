@@ -5,12 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcbe._matrix.balance import balanced
 from mcbe._matrix.blocks import require_nonnegative
 from mcbe._matrix.scaling import sinkhorn
+from mcbe._permutations.costs import preparing_seconds
+from mcbe._permutations.hubs import Hubs
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
 from mcbe._support.sorting import sort_together
+from mcbe._support.stopping import checkpoint
 
+# P's rows sum to 1 within this. Any scaling is exact, and a finer one would steer no better.
+_TOLERANCE = 1e-4
 # Entries of P below this are under the rounding of their row's sum.
 NEGLIGIBLE = 1e-17
 # Links below this are faint: only together can they matter.
@@ -21,9 +27,14 @@ LARGEST_ENTRY = 0.9
 _LEAST_MASS = 1e-7
 # A guide's quadratic form makes a column compete with itself. This share of that is undone.
 _SELF_COMPETITION = 0.7
-# A row is torn if its faint links have this much mass, in this many links or more. A matrix is near
-# condensation if the squared Σ P² of those rows' strong links add up to the third number.
-_FAINT_MASS, _FAINT_LINKS, _MOST_TORN = 0.25, 60, 0.2
+# A row is torn if its faint links have more than this mass, enough to rival its strong ones.
+_FAINT_MASS = 0.25
+# That mass must also be spread over this many links, as no ordinary neighbourhood's is.
+_FAINT_LINKS = 60
+# A matrix is near condensation if the squared Σ P² of its torn rows' strong links add up to this.
+_MOST_TORN = 0.2
+# Rows are tabulated this many at a time, and between those the work can stop.
+_PIECE = 256
 
 
 class Rows(NamedTuple):
@@ -47,9 +58,13 @@ class Rows(NamedTuple):
 def scaled(A: Array, method: str) -> tuple[Array, float]:
     """P, without its negligible entries, and ln (per A / per P)."""
     require_nonnegative(A, method)
-    P, _, log_scale = sinkhorn(A, 1e-4)
-    P[P < NEGLIGIBLE] = 0.0
-    return P, log_scale
+    A, log_factor = balanced(A)
+    P, _, log_scale = sinkhorn(A, _TOLERANCE)
+    # Where the scaling has not settled, a tiny entry may still be part of every term.
+    if np.abs(P.sum(axis=1) - 1).max() < 2 * _TOLERANCE:
+        P[P < NEGLIGIBLE] = 0.0
+    checkpoint(preparing_seconds(P.size))
+    return P, log_scale + log_factor
 
 
 @inner_kernel
@@ -81,7 +96,10 @@ class _Rule(NamedTuple):
     tail: float  # the most that the odds of a row's tail sum to
 
 
-_PLAIN, _FOR_GUIDE = _Rule(False, 1e-30, 1.01, 0.03), _Rule(True, 1e-12, 1.005, 0.003)
+# A row's work is mostly in its head, so a plain sweep keeps that short.
+_PLAIN = _Rule(for_guide=False, unreachable=1e-30, step=1.01, tail=0.03)
+# A guide rates only the head's extensions, and is exact enough to feel a coarser r.
+_FOR_GUIDE = _Rule(for_guide=True, unreachable=1e-12, step=1.005, tail=0.003)
 
 
 class _Later(NamedTuple):
@@ -91,6 +109,8 @@ class _Later(NamedTuple):
     mass: Array
     odds: Array
     odds_squares: Array
+    own: Array  # the diagonal entry if its row is among them, and otherwise −1
+    closing: Array  # as in `Hubs`
 
 
 class _Entries(NamedTuple):
@@ -102,14 +122,25 @@ class _Entries(NamedTuple):
     decay: Array
 
 
-def tabulated(P: Array, order: Array, columns: Array, for_guide: bool) -> tuple[Rows, float, int]:
+def tabulated(
+    P: Array, order: Array, columns: Array, for_guide: bool, hubs: Hubs | None = None
+) -> tuple[Rows, float, int]:
     """P's rows and columns in these orders; ln ∏ r_j before the first; and the heads' entries."""
     n, size, rule = len(P), int(np.count_nonzero(P)), _FOR_GUIDE if for_guide else _PLAIN
     (middle, first, last), (odds, decay) = np.zeros((3, n), np.int64), np.empty((2, size))
     rows = Rows(np.full(n + 1, size), middle, np.empty(size, np.int32), odds, decay, first, last)
-    later = _Later(np.full(n, rule.unreachable), *np.zeros((3, n)))
+    closing, (mass, later_odds, squares) = (
+        hubs.closing[columns] if hubs else np.ones(n),
+        np.zeros((3, n)),
+    )
+    later = _Later(
+        np.full(n, rule.unreachable), mass, later_odds, squares, np.full(n, -1.0), closing
+    )
     entries = _Entries(*np.empty((2, n), np.int64), *np.empty((2, n)))
-    _tabulate(P, order, columns, rule, rows, later, entries)
+    for end in range(n, 0, -_PIECE):
+        checkpoint(preparing_seconds(P.size))
+        _tabulate(P, order[:end], columns, rule, rows, later, entries)
+    np.minimum.accumulate(first[::-1], out=first[::-1])
     np.maximum.accumulate(last, out=last)
     return rows, float(np.log(later.r).sum()), int((middle - rows.start[:-1]).sum())
 
@@ -124,27 +155,31 @@ def _tabulate(
     later: _Later,
     entries: _Entries,
 ) -> None:
-    """Backwards from the last row."""
-    lowest = len(P)
-    for t in range(len(P) - 1, -1, -1):
-        count = _pass_row(P[order[t]], columns, rule, later, entries)
-        lowest = min(lowest, min(entries.column[0], t))
-        rows.first_word[t] = lowest >> 6
+    """One piece of the rows, backwards from the last one in `order`."""
+    for t in range(len(order) - 1, max(len(order) - _PIECE, 0) - 1, -1):
+        count = _pass_row(P, order[t], columns, rule, later, entries)
+        rows.first_word[t] = min(entries.column[0], t) >> 6
         rows.last_word[t] = max(entries.column[count - 1], t) >> 6
         sort_together(entries.odds[:count], entries.rising[:count])
         _split(t, entries, count, rule.tail, rows)
 
 
 @inline
-def _pass_row(row: Array, columns: Array, rule: _Rule, later: _Later, entries: _Entries) -> int:
-    """List a row's entries, and add it to the rows to come. Return their number."""
-    count, row_odds = 0, 0.0
+def _pass_row(
+    P: Array, i: int, columns: Array, rule: _Rule, later: _Later, entries: _Entries
+) -> int:
+    """List row i's entries, and add it to the rows to come. Return their number."""
+    row, count, row_odds = P[i], 0, 0.0
     for j in range(len(row)):
         row_odds += row[j] / (1 - min(row[j], LARGEST_ENTRY))
     for j in range(len(row)):
         entry, decay = row[columns[j]], 1.0
+        if columns[j] == i:
+            later.own[j] = entry
         if entry > 0:
             wanted = max(_wanted(j, entry, row_odds, rule.for_guide, later), _LEAST_MASS)
+            if later.closing[j] < 1:
+                wanted = _at_hub(wanted, later.own[j], later.closing[j])
             if not later.r[j] / rule.step <= wanted <= rule.step * later.r[j]:
                 decay = np.float64(np.float32(later.r[j] / wanted))  # Exact beside a guide too.
             entries.column[count], entries.rising[count] = j, count
@@ -167,6 +202,14 @@ def _wanted(j: int, entry: float, row_odds: float, for_guide: bool, later: _Late
     later.odds_squares[j] += entry * entry / (rest * rest * row_odds)
     competition = later.odds_squares[j] / (later.odds[j] * later.odds[j])
     return float(later.mass[j] * math.exp(_SELF_COMPETITION * competition))
+
+
+@inline
+def _at_hub(mass: float, own: float, closing: float) -> float:
+    """The r of a hub's column, which only a row that closes the hub's cycle can take."""
+    if own < 0:  # The hub's row has opened that cycle already.
+        return min(mass, closing)
+    return own + closing * max(mass - own, _LEAST_MASS)
 
 
 @inline

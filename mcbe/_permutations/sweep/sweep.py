@@ -5,15 +5,18 @@ sets, and thins the light ones without bias. So the final score is an unbiased e
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mcbe._matrix.blocks import matching
+from mcbe._permutations.costs import guided_seconds, plain_seconds
+from mcbe._permutations.hubs import Hubs
 from mcbe._permutations.sweep import steering as steer
 from mcbe._permutations.sweep.extensions import extend_head, extend_tail, look_ahead
 from mcbe._permutations.sweep.guide import Guide
-from mcbe._permutations.sweep.order import best_order
+from mcbe._permutations.sweep.order import best_order, overlap_of
 from mcbe._permutations.sweep.rows import Rows, near_condensation, tabulated
 from mcbe._permutations.sweep.states import (
     BRANCHING,
@@ -31,20 +34,27 @@ from mcbe._permutations.sweep.states import (
 from mcbe._permutations.sweep.steering import Steering
 from mcbe._support.checks import Array, MethodError
 from mcbe._support.jit import inline, inner_kernel, kernel
+from mcbe._support.stopping import haltable
 
 # Once a sweep cannot be exact, rows with room to spare are thinned too, this much more finely.
 # Otherwise negligible states would fill the width, and force coarse thinning in the next row.
 FINE = 32
-# Below this front, merging sets does more than a guide. It tabulates up to width × n chances.
-_LEAST_FRONT, _MOST_CHANCES = 2.5, 1 << 26
+# Below this front, merging sets does more than a guide.
+_LEAST_FRONT = 2.5
+# A guide tabulates up to width × n chances. This many take 256 MB.
+_MOST_CHANCES = 1 << 26
 # A guide is made for sweeps that take this many times as long as making it.
 _REPAYS = 4
 # In a sweep that is traced back, the top of a column's key is its index, which is below 512.
 _INDEX_SHIFT = 54
 # Extensions below this share of their total are under its rounding, and are always thinned.
 _LEAST_SHARE = 1e-22
-# These keep scores from underflowing, in double precision and in a guide's single one.
-_LEAST_SCORE, _LEAST_SINGLE, _NEXT_TO_NOTHING = 1e-100, 1e-30, 1e-150
+# The least threshold, so that no score underflows in double precision.
+_LEAST_SCORE = 1e-100
+# The same in a guide's single precision.
+_LEAST_SINGLE = 1e-30
+# The score, over the threshold, that keeps the estimate positive and is too small to bias it.
+_NEXT_TO_NOTHING = 1e-150
 
 
 class Trace(NamedTuple):
@@ -64,6 +74,7 @@ class _Settings(NamedTuple):
     width: int
     column_keys: Array
     trace: Trace
+    halt: Array  # Another thread sets its one entry to end the sweeps, whose result is then void.
 
 
 @kernel
@@ -99,6 +110,8 @@ def _sweep(
     """Each row extends the states, merges equal sets, and thins them."""
     (states, following), width, count, log_value = pair, settings.width, 1, 0.0
     for t in range(len(rows.middle)):
+        if settings.halt[0]:
+            return math.nan, False
         step, u = Step(rows, t, states, count), uniform[t]
         total = _look_ahead(step, steering, space)
         _record(step, settings.trace)
@@ -161,7 +174,7 @@ def _extend(
 @inner_kernel
 def _trace_back(rows: Rows, settings: _Settings, uniform: Array, odds: Array, taken: Array) -> None:
     """Each row's column, from the last row up, in proportion to the scores that led there."""
-    (_, column_keys, trace), n, key = settings, len(taken), 0
+    column_keys, trace, n, key = settings.column_keys, settings.trace, len(taken), 0
     for j in range(n):
         key ^= column_keys[j]
     for t in range(n - 1, -1, -1):
@@ -183,11 +196,6 @@ def _trace_back(rows: Rows, settings: _Settings, uniform: Array, odds: Array, ta
         key ^= column_keys[taken[t]]
 
 
-def plain_seconds(n: int, entries: float, width: float) -> float:
-    """Roughly what a sweep without a guide takes, with this many entries in all heads."""
-    return 1e-6 * n + 1.2e-9 * entries * width
-
-
 class Sweeper(NamedTuple):
     """A matrix made ready to sweep."""
 
@@ -197,6 +205,7 @@ class Sweeper(NamedTuple):
     columns: Array  # Column t is the partner of row t, in a term that is known not to vanish.
     front: float
     critical: bool  # near condensation, where the look-ahead fails
+    hubs: Hubs
     rows: Rows
     log_look_ahead: float
     head_entries: int
@@ -206,13 +215,14 @@ class Sweeper(NamedTuple):
     def of(cls, P: Array, log_scale: float) -> "Sweeper":
         if (partners := matching(P)) is None:
             raise MethodError("the matrix could not be scaled; use method='exact' or 'naive'")
-        order, front = best_order(P @ P)
-        tables = tabulated(P, order, partners[order], for_guide=False)
-        return cls(P, log_scale, order, partners[order], front, near_condensation(P), *tables)
+        order, front = best_order(overlap_of(P))
+        hubs, columns = Hubs.of(P), partners[order]
+        tables = tabulated(P, order, columns, for_guide=False, hubs=hubs)
+        return cls(P, log_scale, order, columns, front, near_condensation(P), hubs, *tables)
 
     def with_guide(self) -> "Sweeper":
         guide = Guide.of(self.P[np.ix_(self.order, self.columns)], self.front)
-        rows, log_r, heads = tabulated(self.P, self.order, self.columns, for_guide=True)
+        rows, log_r, heads = tabulated(self.P, self.order, self.columns, True, self.hubs)
         return self._replace(rows=rows, log_look_ahead=log_r, head_entries=heads, guide=guide)
 
     def wants_guide(self, seconds: float, width: int) -> bool:
@@ -223,10 +233,8 @@ class Sweeper(NamedTuple):
 
     def seconds(self, width: float) -> float:
         """Roughly what one sweep takes."""
-        n, entries = len(self.rows.middle), self.head_entries
-        if self.guide:
-            return (width + 24) * (5e-8 * n + 1e-9 * entries)
-        return plain_seconds(n, entries, width)
+        model = guided_seconds if self.guide else plain_seconds
+        return model(len(self.P), self.head_entries, width)
 
     def width_in(self, seconds: float) -> float:
         """The inverse of `seconds`."""
@@ -235,8 +243,9 @@ class Sweeper(NamedTuple):
     def run(self, width: int, size: int, rng: np.random.Generator) -> tuple[Array, bool]:
         """ln of `size` estimates, and whether they are exact."""
         n = len(self.rows.middle)
-        settings = _Settings(width, rng.integers(2**63, size=n), Trace.of(0, 0))
-        log_values, exact = _sweeps(self.rows, self.guide, settings, rng.random((size, n, 3)))
+        settings = _Settings(width, rng.integers(2**63, size=n), Trace.of(0, 0), np.zeros(1))
+        sweeps = partial(_sweeps, self.rows, self.guide, settings, rng.random((size, n, 3)))
+        log_values, exact = haltable(sweeps, settings.halt, size * self.seconds(width))
         return self.log_scale + self.log_look_ahead + log_values, exact
 
     def sample(self, width: int, rng: np.random.Generator) -> tuple[float, Array]:
@@ -247,10 +256,8 @@ class Sweeper(NamedTuple):
         """
         n = len(self.rows.middle)
         keys = rng.integers(1 << _INDEX_SHIFT, size=n) | np.arange(n) << _INDEX_SHIFT
-        settings, (taken, holder) = (
-            _Settings(width, keys, Trace.of(n, width)),
-            np.zeros((2, n), int),
-        )
+        settings = _Settings(width, keys, Trace.of(n, width), np.zeros(1))
+        taken, holder = np.zeros((2, n), int)
         log_values, _ = _sweeps(self.rows, self.guide, settings, rng.random((1, n, 3)))
         _trace_back(self.rows, settings, rng.random(n), np.empty(n), taken)
         holder[self.columns[taken]] = self.order
