@@ -54,7 +54,8 @@ def whole_rows(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(' \t\n,;|"\xa0')
+    """So is a spreadsheet's empty row, and the fence around a table copied from Markdown."""
+    return not line.strip(' \t\n,;|"\xa0') or line.startswith("```")
 
 
 def is_comment(line: str) -> bool:

@@ -21,6 +21,8 @@ from mcbe._support.display import Shown
 POOR = 1e-3
 # Fits start with the peak this many times narrower than the range of Q.
 _NARROWER = (2, 3.5, 6, 12, 24, 48)
+# The largest λ that the local model of `symmetrise` can be asked for.
+_STRONGEST = 2.0
 _SYMBOLS = {"strength": "λ", "alpha": "α", "radius": "R", "norm": "N", "slope": "δ"}
 
 
@@ -114,22 +116,23 @@ class Fit(Shown):
     def options(self) -> str:
         sigmas = [HBAR_C / radius for radius in self.radii] if self.radii else [self.sigma]
         text = f"--model local --sigma {','.join(f'{sigma:.4g}' for sigma in sigmas)}"
-        text += f" --strength {min(max(self.strength, 0), 1):.3g} --alpha {self.alpha:.3g}"
+        text += f" --strength {min(max(self.strength, 0), _STRONGEST):.3g} --alpha {self.alpha:.3g}"
         metric = "out-side-long" if self.radii else self.metric
         return text + (f" --metric {metric}" if metric else "")
 
     @property
     def advice(self) -> str:
         """When events made with `options` will not give the fitted table back, and what does."""
-        frame = (
-            "the pairs' Q is taken with --metric lcms, as the table's is"
-            if self.metric
-            else "the table's Q is the invariant one (for the comoving frame, add --metric lcms)"
+        tune = "mcbe tune EVENTS TABLE --model local --direct resonances --pairs all"
+        if self.metric:
+            frame, more = "you measure them with --metric lcms", " --metric lcms"
+        else:
+            frame = "the table's Q is the invariant one"
+            more = ", with --metric lcms for a table in the comoving frame"
+        return (
+            f"These give the table back only if every boson moves (no --direct), and {frame}."
+            f"\nOtherwise use {tune}{more}."
         )
-        text = (
-            f"These give the table back only if all its bosons move, without --direct, and {frame}."
-        )
-        return f"{text}\nOtherwise use mcbe tune, with the table's --metric and cuts."
 
     @property
     def pulls(self) -> Array | None:

@@ -14,7 +14,6 @@ from mcbe._analysis.fitting import minuit
 from mcbe._analysis.fitting.coulomb import Coulomb
 from mcbe._analysis.fitting.curve import Fit, fit_of, minimise, shape
 from mcbe._analysis.fitting.measurement import Measurement, Reading, read_measurement
-from mcbe._analysis.fitting.reading.titles import Quantity
 from mcbe._events.selection import Species, boson_codes
 from mcbe._support.checks import Array, ignored, positive
 from mcbe._support.threads import serial_blas
@@ -122,30 +121,33 @@ def fit(
     with serial_blas:  # On a busy machine, its threads make the Coulomb fit ten times as slow.
         found = _fitted(data, exponent, code if coulomb else None)
     if found.strength > 1 + 2 * found.strength_error:
-        doubts.append("λ is above 1, so the options for symmetrise ask for less than the table has")
-    doubts += [] if reading.scale.is_stated else _scale_doubts(found, reading)
+        doubts.append("λ is above 1, which is the most that a chaotic source gives")
+    doubts += _reading_doubts(found, reading)
     metric = "lcms" if reading.is_lcms else None
     return replace(found, warnings=(*found.warnings, *doubts), notes=reading.notes, metric=metric)
 
 
-def _scale_doubts(found: Fit, reading: Reading) -> list[str]:
-    """Where the table does not say that its axis is Q in GeV, the result must bear that out."""
-    title = reading.variable.axes[0].title
-    if title.quantity is Quantity.OTHER:
-        return []  # The reader has warned of that.
-    if not _SMALLEST_RADIUS < found.radius < _LARGEST_RADIUS:
-        result = f"gives R = {found.radius:.3g} fm, unlike any collision"
-    elif not title.is_momentum and not 1 / _FARTHEST_NORM < found.norm < _FARTHEST_NORM:
-        result = f"levels off at {found.norm:.3g}, where a correlation function does at 1"
-    else:
-        return []
-    return [
-        assumption(
-            f"the axis '{title.text}' does not say both what it is and its unit",
-            f"it is taken as {reading.scale.quantity} in {reading.scale.unit}, which {result}",
-            "say what it is with --quantity and --unit",
+def _reading_doubts(found: Fit, reading: Reading) -> list[str]:
+    """Where the table does not say that it holds C against Q in GeV, the fit must bear that out."""
+    title, name, doubts = reading.variable.axes[0].title, reading.variable.name, []
+    if not reading.scale.is_stated and not _SMALLEST_RADIUS < found.radius < _LARGEST_RADIUS:
+        taken = f"it is taken as {reading.scale.quantity} in {reading.scale.unit}"
+        doubts.append(
+            assumption(
+                f"the axis '{title.text}' does not say both what it is and its unit",
+                f"{taken}, which gives R = {found.radius:.3g} fm, unlike any collision",
+                "say what it is with --quantity and --unit",
+            )
         )
-    ]
+    if reading.observable is None and not 1 / _FARTHEST_NORM < found.norm < _FARTHEST_NORM:
+        doubts.append(
+            assumption(
+                f"'{name}' levels off at {found.norm:.3g}, where a correlation function does at 1",
+                "it may be another quantity",
+                "choose the right one with --table",
+            )
+        )
+    return doubts
 
 
 def _curve(data: Measurement, code: int | None) -> Callable[[Array], Array]:

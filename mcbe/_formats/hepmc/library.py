@@ -25,7 +25,7 @@ def parsed(text: bytes, version: int) -> Any:
     event = pyhepmc.GenEvent()
     try:
         reader(stream).read_event(event)
-    except (RuntimeError, IndexError) as error:
+    except (RuntimeError, IndexError, ValueError) as error:
         raise ValueError(f"HepMC cannot parse it: {error}") from None
     if len(event.numpy.particles.pid) != text.count(b"\nP "):
         raise ValueError("HepMC cannot parse it")

@@ -101,6 +101,8 @@ class HepMC:
         return replace(event, **known) if known and known.keys() <= ORIGINS.keys() else event
 
     def _read_version_2(self, text: bytes) -> Any:
+        if b"  " in text:  # JEWEL pads its columns, and the library counts fields by their blanks.
+            text = re.sub(rb"  +", b" ", text)
         particles = text[text.find(b"\nV ") :]
         if b"\nP " in text and particles.translate(None, _NUMERIC):
             for line in particles.replace(b"\t", b" ").split(b"\n"):

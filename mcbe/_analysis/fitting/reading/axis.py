@@ -85,7 +85,9 @@ def _named(title: Title) -> str:
 def _quantity(title: Title, is_published: bool, doubts: list[str]) -> str:
     taken, unit_power = _named(title), (title.known_unit() or (None, None))[1]
     axis = f"the axis '{title.text}'"
-    if title.quantity is Quantity.OTHER or (taken == "k*" and title.power == 2):
+    # In a publication, x is a quantity of its own.
+    is_other = title.quantity is Quantity.OTHER or (is_published and title.name.lower() == "x")
+    if is_other or (taken == "k*" and title.power == 2):
         evidence = f"{axis} is not Q, Q² or k*, and this may be no correlation function"
     elif title.quantity is Quantity.COMPONENT:
         evidence = f"{axis} is one component of Q, whose λ and R are only those of a projection"

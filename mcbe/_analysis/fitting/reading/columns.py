@@ -19,7 +19,7 @@ from mcbe._support.checks import Array, some_of
 from mcbe._text.evidence import assumption, quoted
 
 _ERROR_WORD = re.compile(
-    r"\w*err(ors?)?\d*|err\w+|unc(ert\w*)?|stat(s|istic\w*)?\d*|sys(t|tematic\w*)?\d*|tot(al)?"
+    r"\w*err(ors?)?\d*|err\w+|unc(ert\w*)?|stat(s|istic\w*)?\d*|sys(t|tematic\w*)?\d*"
     r"|sigma|std(dev)?|[dδe][xycq]2?[lh]?|±"
 )
 _SIDE = re.compile(
@@ -92,9 +92,13 @@ def variables_of(columns: list[Column]) -> Iterator[Variable]:
     doubts += [f"these columns hold no numbers, and were not used: {some_of(idle)}"] if idle else []
     for column in measured:
         value = column.numbers()
-        own = _paired([error for error in owner if owner[error] is column], value)
+        own, single = _paired([e for e in owner if owner[e] is column and any(e.cells)], value)
+        evidence = f"the other side of {some_of(single)} is missing"
+        lone = [assumption(evidence, "it counts as a whole error", "choose others with --errors")]
         spare = [Error(c.title.text, np.abs(c.values)) for c in unused if c.has_numbers]
-        yield Variable(column.title.text, axes, value, own, spare=spare, doubts=doubts)
+        yield Variable(
+            column.title.text, axes, value, own, spare=spare, doubts=doubts + lone * bool(single)
+        )
 
 
 def _titles(columns: list[Column]) -> str:
@@ -112,6 +116,7 @@ def _error_columns(columns: list[Column]) -> list[Column]:
         for column, text in zip(columns, texts, strict=True)
         if (text[-1] in "+-" and text[:-1] in stems)
         or re.fullmatch(r"[-+]|plus|minus|±.*|\+/?-.*|[dδe]_[xycq]", text, re.IGNORECASE)
+        or re.fullmatch(r"(c2?_)?tot(al)?[\W_]*(up|down|plus|minus)?", text, re.IGNORECASE)
         or any(_ERROR_WORD.fullmatch(word) and word != "±" for word in words_of(text))
     ]
 
@@ -238,20 +243,23 @@ def _owner(error: Column, values: list[Column], columns: list[Column]) -> Column
     return before[-1] if before else named[0]
 
 
-def _paired(columns: list[Column], value: Array) -> list[Error]:
-    """Two columns whose titles differ only in a sign are the sides of one error."""
+def _paired(columns: list[Column], value: Array) -> tuple[list[Error], list[str]]:
+    """Two columns whose titles differ only in a sign are the sides of one error.
+
+    Also the names of those that look like one side, but have no other.
+    """
     errors: list[Error] = []
     waiting: dict[str, int] = {}
     for column in columns:
         text, size = column.title.text, column.as_error(value)
         bare = re.sub(r"\s*\[.*\]$|\s*\(%\)$", "", text)
         stem = re.sub(r"(?i)^(e[yc])[lh]$", r"\1", _SIDE.sub("", bare)).strip()
-        if stem != bare and stem in waiting:
-            first = waiting.pop(stem)
+        if stem != bare and stem.lower() in waiting:
+            first = waiting.pop(stem.lower())
             errors[first] = Error(
                 stem or f"{errors[first].name} {text}", mean_size(errors[first].size, size)
             )
         else:
-            waiting |= {stem: len(errors)} if stem != bare else {}
+            waiting |= {stem.lower(): len(errors)} if stem != bare else {}
             errors.append(Error(text, size))
-    return errors
+    return errors, [quoted(errors[place].name) for place in waiting.values()]

@@ -29,7 +29,7 @@ def read(path: Path) -> Iterator[Variable]:
             yield Variable(name, fault="it is no histogram or graph along one axis")
             continue
         errors = _errors_beside(name, curves) if hepdata else [Error("error", curve.error)]
-        title = Title.of("Q [GeV]" if note else curve.x_title or "x")
+        title = Title.of("Q [GeV]" if note else curve.x_title or "xval")
         axis = Axis.around(title, curve.x, curve.below, curve.above)
         axis = Axis.of_cells(title, curve.labels) if curve.labels else axis
         is_empty = (curve.value == 0) & ~np.any([error.size for error in errors], axis=0)

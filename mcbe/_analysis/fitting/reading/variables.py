@@ -104,7 +104,7 @@ class Variable(NamedTuple):
 
 def overlap(low: Array, high: Array) -> bool:
     """Whether any two different bins do, by more than their rounding."""
-    starts, ends = np.unique([low, high], axis=1)
+    starts, ends = np.unique(np.array([low, high])[:, np.isfinite(low + high)], axis=1)
     return bool((ends[:-1] - starts[1:] > SLIVER * (ends - starts)[1:]).any())
 
 

@@ -22,7 +22,7 @@ def read(text: str) -> Iterator[Variable]:
         own = _annotation(body, "mcbe")
         settings = json.loads(json.loads(own)) if own else {}
         found = Variable(path, description=_annotation(body, "Title"), settings=settings)
-        title = Title.of("Q [GeV]" if own else _annotation(body, "XLabel").strip("'\"") or "x")
+        title = Title.of("Q [GeV]" if own else _annotation(body, "XLabel").strip("'\"") or "xval")
         try:
             if kind == "SCATTER2D":
                 yield _scatter(found._replace(is_published=True), title, _rows(body))
