@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from mcbe._support.checks import Array
 from mcbe.plots._style import literal, mark_warnings
@@ -16,8 +15,6 @@ from mcbe.plots._style import literal, mark_warnings
 RUNS = ("event", "replicate")
 # A cell counts as reliable if at least this share of its runs is.
 TRUSTED = 0.8
-# An axis whose ends are within this factor gets plain numbers at 1, 2 and 5 times a power of ten.
-_FEW_DECADES = 1500
 _LABELS = {
     "n": "particles, $n$",
     "seconds": "time (s)",
@@ -97,17 +94,6 @@ def numbers(data: Any, name: str) -> Any:
 def limited(data: Any) -> Any:
     """Where the reference's error dominates. Studies stored before the mark existed have none."""
     return data["reference_limited"].values > 0 if "reference_limited" in data else np.False_
-
-
-def plain_ticks(axis: Any) -> None:
-    """On a short logarithmic axis, write 2, 5, 10 and not one lonely power of ten."""
-    low, high = sorted(axis.get_view_interval())
-    if axis.get_scale() != "log" or high > _FEW_DECADES * low or not 1e-3 < low < high < 3e4:
-        return
-    steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8) if high < 4 * low else (1, 2, 5)
-    axis.set_major_locator(LogLocator(subs=(1, 3) if high > 150 * low else steps, numticks=99))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
 
 
 def mark_doubts(ax: Axes, data: Any) -> None:

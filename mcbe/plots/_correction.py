@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from mcbe._support.checks import choice
 from mcbe.plots import _cells as cells
 from mcbe.plots._legend import legend_below
-from mcbe.plots._style import axes, curve, level, literal, looks, style
+from mcbe.plots._style import axes, curve, error_bars, level, literal, looks, style
+from mcbe.plots._ticks import plain_ticks
 
 # The axis of the ratio is logarithmic if its ends are more than this factor apart.
 _WIDE = 10
@@ -63,6 +64,7 @@ def correction(data: Any, x: str = "n", *, ax: Axes | None = None) -> Axes:
     look = looks(ax, method)
     level(ax, "one-loop", "one-loop", style("one-loop"), 1)
     exact = np.exp(flat(data["log_reference"] - one_loop)[events])
+    logarithmic = exact.max() > _WIDE * exact.min()
     _reference(
         ax, position, exact, *(flat(data[f"reference_{k}"])[events] for k in ("error", "method"))
     )
@@ -72,13 +74,13 @@ def correction(data: Any, x: str = "n", *, ax: Axes | None = None) -> Axes:
         ratio, error, trusted = (flat(v)[events] for v in _mean_ratio(data.isel(estimator=index)))
         if (ran := np.isfinite(ratio)).any():
             points = position[ran], ratio[ran], trusted[ran] >= cells.TRUSTED
-            bars = np.tile(error[ran], (2, 1))
+            bars = error_bars(ratio[ran], error[ran], logarithmic)
             curve(ax, literal(label), look[label], *points, error=bars, joined=False)
-    if exact.max() > _WIDE * exact.min():
+    if logarithmic:
         ax.set_yscale("log")
     if x == "n" or 0 < _WIDE_ACROSS * position.min() < position.max():
         ax.set_xscale("log")
-        cells.plain_ticks(ax.xaxis)
+        plain_ticks(ax.xaxis, whole=x == "n")
     ax.set(xlabel=cells.axis_label(data, x), ylabel=cells.axis_label(data, "one_loop_correction"))
     cells.mark_doubts(ax, data)
     legend_below(ax)

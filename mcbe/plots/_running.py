@@ -13,6 +13,7 @@ from mcbe._support.checks import Array, positive
 from mcbe.plots._legend import legend_below
 from mcbe.plots._results import Results, best, named
 from mcbe.plots._style import axes, curve, level, literal, looks
+from mcbe.plots._ticks import plain_ticks
 
 # A run is shown from this share of its samples on; before that it would only hide the others.
 _SHOWN_FROM = 0.01
@@ -110,6 +111,7 @@ def running(
             text += f" ({', '.join(notes)})" if notes else ""
             level(ax, text, result.method, look[label], float(y[0]))
     ax.set(xscale="log", xlabel="samples")
+    plain_ticks(ax.xaxis)
     legend_below(ax)
     return ax
 

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from mcbe._support.checks import Array, choice
 from mcbe.plots import _cells as cells
 from mcbe.plots._legend import legend_below
-from mcbe.plots._style import axes, curve, level, literal, looks, style
+from mcbe.plots._style import axes, curve, error_bars, level, literal, looks, style
+from mcbe.plots._ticks import plain_ticks
 
 _LINEAR = ("bias", "coverage", "reliable", "pareto_k", "rate", "log_reference", "log_one_loop")
 _VARIANCES = ("variance", "variance_per_sample", "variance_time")
@@ -98,8 +99,7 @@ def scaling(
             _exact_naive(ax, line, x, y)
     ax.set(xscale="log" if log.x else "linear", yscale="log" if log.y else "linear")
     ax.set(xlabel=cells.axis_label(data, x), ylabel=cells.axis_label(data, y))
-    if x not in ("samples", "seconds"):
-        cells.plain_ticks(ax.xaxis)
+    plain_ticks(ax.xaxis, whole=x == "n")
     _guides(ax, slopes)
     cells.mark_doubts(ax, data)
     legend_below(ax)
@@ -118,7 +118,7 @@ def _along(data: Any, x: str, y: str) -> str:
 
 
 def _line(data: Any, x: str, y: str, along: str) -> Any:
-    """One estimator's cells along the curve, in the order of x, which is `_x`. y is `_y`."""
+    """One estimator's cells along the curve, in order, with x and y as `_x` and `_y`."""
     data = cells.only(data, y, [along])
     data = cells.only(data, x, [along])
     with warnings.catch_warnings():
@@ -126,7 +126,8 @@ def _line(data: Any, x: str, y: str, along: str) -> Any:
         across, up = (cells.numbers(data, name) for name in (x, y))
         across, up = (v.mean([d for d in v.dims if d in cells.RUNS]) for v in (across, up))
     data = data.assign(_x=across, _y=up.broadcast_like(across))
-    return data.isel({along: np.argsort(across.values, kind="stable")})
+    order = data[along] if along == "budget" else across  # Times are too noisy to sort by.
+    return data.isel({along: np.argsort(order.values, kind="stable")})
 
 
 def _per_point(line: Any, name: str, default: float) -> Array:
@@ -153,9 +154,7 @@ def _draw(
         return
     error = _error(line, y)[shown]
     across, up = across[shown], up[shown]
-    # On a logarithmic axis the lower bar mirrors the upper one, and so never reaches zero.
-    bars = np.array([error * up / (up + error) if log.y else error, error])
-    curve(ax, text, look, across, up, trusted[shown], error=bars)
+    curve(ax, text, look, across, up, trusted[shown], error=error_bars(up, error, log.y))
     limited = _per_point(line, "reference_limited", 0)[shown] > 0
     if y in _NEED_THE_REFERENCE and limited.any():
         key = "" if _LIMITED in ax.get_legend_handles_labels()[1] else _LIMITED
@@ -228,11 +227,12 @@ def _guides(ax: Axes, slopes: list[float]) -> None:
         near = np.append(across <= reach, False)
         near[1:] |= near[:-1].copy()  # A curve's next point bounds it up to there.
         floor = min(floor, up[near[:-1]].min(initial=top))
-    gap = (top / bottom) ** 0.06
+    gap = (top / bottom) ** 0.09
     start = min(bottom * gap / lowest, floor / gap / highest)
     ax.set_ylim(min(bottom, start * lowest / gap), top)
     for slope, rise in zip(slopes, rises, strict=True):
         guide = start * rise
         ax.plot(ends, guide, color="0.55", linewidth=0.8, scalex=False, scaley=False)
+        side = "center" if len(slopes) == 1 else "top" if slope == min(slopes) else "baseline"
         text = f" slope {slope:g}".replace("-", "−")
-        ax.annotate(text, (ends[1], guide[1]), color="0.35", fontsize="small", va="center")
+        ax.annotate(text, (ends[1], guide[1]), color="0.35", fontsize="small", va=side)

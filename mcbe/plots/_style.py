@@ -138,6 +138,12 @@ def curve(
         ax.plot([], [], ls="-" if joined else "", lw=LINE, ms=MARKER, label=label, **look)
 
 
+def error_bars(y: Array, error: Array, logarithmic: bool) -> Array:
+    """Below and above. On a logarithmic axis the lower bar mirrors the upper, and never hits 0."""
+    with np.errstate(invalid="ignore"):
+        return np.array([error * abs(y) / (abs(y) + error) if logarithmic else error, error])
+
+
 def level(ax: Axes, label: str, method: str, look: dict[str, Any], y: float) -> None:
     """A horizontal line, for a method without samples."""
     dashes = _DASHES.get(method, (0, (5, 1.5, 1, 1.5, 1, 1.5)))

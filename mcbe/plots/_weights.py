@@ -12,6 +12,7 @@ from mcbe._support.checks import Array
 from mcbe.plots._legend import legend_below
 from mcbe.plots._results import Results, named
 from mcbe.plots._style import axes, curve, literal, looks
+from mcbe.plots._ticks import plain_ticks
 
 # Points along each curve. They are spaced evenly in ln(rank), so the largest weights are all there.
 _POINTS = 400
@@ -68,6 +69,7 @@ def weights(results: Results, *, ax: Axes | None = None) -> Axes:
     guide = np.array([1, high * 1.5])
     ax.plot(guide, guide**-2.0, color="0.55", linewidth=0.8, zorder=1, label="$k$ = 1/2")
     ax.set(xlabel="weight / mean weight", ylabel="share at least as large")
+    plain_ticks(ax.xaxis)
     legend_below(ax)
     return ax
 

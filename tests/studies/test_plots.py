@@ -1,5 +1,6 @@
 """The plots show the dataset's numbers, and can be read at one column's width."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from mcbe import plots
 from mcbe.estimators._table import METHODS
 from mcbe.families import Uniform
 from mcbe.plots._style import looks, style
+from mcbe.plots._ticks import plain_ticks
 
 
 @pytest.fixture(scope="module")
@@ -168,3 +170,13 @@ def test_the_studies_of_every_release_plot():
         for y in "rmse", "variance", "coverage":
             assert labels(plots.scaling(old, y, ax=panel()))
         assert plots.calibration(old, ax=panel()).lines
+
+
+@pytest.mark.parametrize("limits", [(2.05e-3, 2.5e-3), (220, 9000), (2, 5), (3e4, 7e5), (1, 900)])
+def test_the_labels_of_a_short_axis_stay_apart(limits):
+    ax = panel()
+    ax.set(xscale="log", xlim=limits)
+    plain_ticks(ax.xaxis)
+    ax.figure.draw_without_rendering()
+    boxes = [t.get_window_extent() for t in ax.get_xticklabels(which="both") if t.get_text()]
+    assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
