@@ -31,6 +31,11 @@ SETTINGS = {
         "Beams:eCM = 13000", "WeakSingleBoson:ffbar2gmZ = on", "PhaseSpace:mHatMin = 60",
         "23:onMode = off", "23:onIfAny = 13 15",
     ),
+    "e⁺e⁻ 60 GeV": (
+        "Beams:idA = 11", "Beams:idB = -11", "Beams:eCM = 60", "PDF:lepton = off",
+        "WeakSingleBoson:ffbar2gmZ = on", "23:onMode = off", "23:onIfAny = 1 2 3 4 5",
+    ),
+    "pp 13 TeV inelastic": ("Beams:eCM = 13000", "SoftQCD:inelastic = on"),
     "pp 200 GeV": ("Beams:eCM = 200", SOFT),
     "pp 7 TeV": ("Beams:eCM = 7000", "SoftQCD:inelastic = on"),
     "pp 13 TeV": ("Beams:eCM = 13000", SOFT),

@@ -25,6 +25,11 @@ from mcbe._cli import fitting, options
 @click.option("--species", help="[default: as recorded]")
 @options.direct
 @click.option("--min-width", type=float, help="For --direct resonances.  [default: as recorded]")
+@click.option(
+    "--decayed/--no-decayed",
+    default=None,
+    help="Pair a pi0, eta or K0S though it has decayed.  [default: as recorded]",
+)
 @options.acceptance
 @click.option("--metric", type=options.METRIC, help="[default: as recorded]")
 @click.option("--q-max", type=float, help="In GeV.  [default: 5 sigma]")
@@ -142,9 +147,17 @@ def _is_ours(events: Any) -> bool:
 @click.option("--norm", callback=options.number_or_free, default="1", help="A factor, or free.")
 @options.bosons
 @options.chain
+@click.option(
+    "--pairs",
+    type=click.Choice(["all", "direct"]),
+    help="Pair the species whatever their origin, as a detector does, or only those that move.",
+)
 @options.acceptance
 @click.option(
     "--output", "-o", type=options.OUTPUT, help="A .json for the result, which --resume needs."
+)
+@click.option(
+    "--save-calibration", type=options.OUTPUT, help="The tuned model, for symmetrise --calibration."
 )
 @click.option("--plot", type=options.OUTPUT, help="[default: EVENTS's stem + -tune.png, here]")
 @options.as_json
@@ -153,7 +166,12 @@ def _is_ours(events: Any) -> bool:
 @options.seed
 @options.overwrite
 def tune(
-    events: Any, plot: Path | None, as_json: bool, scheduler: str | None, **arguments: Any
+    events: Any,
+    plot: Path | None,
+    save_calibration: Path | None,
+    as_json: bool,
+    scheduler: str | None,
+    **arguments: Any,
 ) -> None:
     """Find the sigma and strength with which symmetrise best describes a measurement.
 
@@ -163,10 +181,15 @@ def tune(
     from mcbe._support.workers import dask_client
 
     plot = options.plot_name(plot, events, "tune", arguments["overwrite"])
-    claim([plot], arguments["overwrite"], [arguments["measurement"]])
+    overwrite, files = arguments["overwrite"], [*filter(None, (plot, save_calibration))]
+    if arguments["output"] and arguments["output"].resolve() in map(Path.resolve, files):
+        raise click.UsageError("--output, --plot and --save-calibration need different names")
+    claim(files, overwrite, [arguments["measurement"], *options.input_files(events)])
     stream = mcbe.read_events(events, **options.take_layout(arguments))
     with dask_client(scheduler) as client:
         result = mcbe.tune(stream, executor=client, **arguments)
+    if save_calibration is not None:
+        result.calibration.save(save_calibration, overwrite=overwrite)
     figure = options.new_figure(5.5, 5)
     mcbe.plots.tuning(result, ax=figure.subplots())
     options.save_figure(figure, plot)
@@ -175,5 +198,5 @@ def tune(
     else:
         click.echo(result)
     click.echo(
-        f"Wrote {' and '.join(str(p) for p in (plot, arguments['output']) if p)}", err=as_json
+        f"Wrote {' and '.join(str(p) for p in (*files, arguments['output']) if p)}", err=as_json
     )

@@ -70,7 +70,7 @@ def _weighing(function: Any, arguments: dict[str, Any]) -> None:
 
 _MODEL_OPTIONS = (
     *("sigma", "alpha", "strength", "sigma_power", "sigma_pivot", "species", "metric", "direct"),
-    *("max_distance", "min_width", "model", "axis", "steps"),
+    *("max_distance", "min_width", "decayed", "model", "axis", "steps"),
 )
 _events_or_pipe = click.option(
     "--output",

@@ -65,6 +65,7 @@ def generate(
     settings = stamp("generated") | asdict(Correlation.checked(**correlation))
     settings |= {"n": n, "poisson": poisson, "source": source, "scale": scale, "seed": seed}
     settings |= {"dimensions": dimensions, "reliable": result.reliable, "warnings": result.warnings}
+    settings["events"] = len(result.momenta)
     write_events(
         output, _as_pions(result.momenta), settings | {"sampler": sampler}, labels=["source_event"]
     )

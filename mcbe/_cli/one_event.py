@@ -34,6 +34,7 @@ def load(
     direct: Any,
     max_distance: float,
     min_width: float,
+    decayed: bool,
     decimal: str | None,
     **reading: Any,
 ) -> tuple[Array, str]:
@@ -50,7 +51,16 @@ def load(
             raise ValueError(
                 "--matrix takes the matrix as it is, so options for momenta do not apply"
             )
-        idle = "species", "max_distance", "min_width", "tree", "collection", "columns", "statuses"
+        idle = (
+            "species",
+            "max_distance",
+            "min_width",
+            "tree",
+            "collection",
+            "columns",
+            "statuses",
+            "decayed",
+        )
         options.report_ignored(idle, "--matrix takes the matrix as it is")
         A = checked_matrix(read_array(path, matrix=True, decimal=decimal), hermitian=True)
         return A, f"a matrix, n = {len(A)}"
@@ -58,14 +68,16 @@ def load(
         raise ValueError("give --sigma, or --matrix if the file holds a matrix")
     if not _is_plain(recognise.recognise(path, layout, decimal)):
         options.report_ignored(["decimal"], f"{file} is a file of events")
-        source = Source(path, origins=bool(direct), layout=layout)
-        selection = Selection.checked(codes, direct, max_distance, min_width, source)
+        source = Source(path, origins=True, layout=layout)
+        selection = Selection.checked(codes, direct, max_distance, min_width, source, decayed)
+        for text in selection.left_out(source.probe()):
+            warnings.warn(text, stacklevel=2)
         p, what = _from_events(source, selection, event)
         four = True
     elif event or direct:
         raise ValueError(f"{file} is a plain table, so --event and --direct do not apply")
     else:
-        idle = "max_distance", "min_width", "tree", "collection", "columns", "statuses"
+        idle = "max_distance", "min_width", "tree", "collection", "columns", "statuses", "decayed"
         options.report_ignored(idle, f"{file} is a plain table")
         p = real_array(
             str(file), read_array(path, decimal=decimal, species=codes[0] if species else None)

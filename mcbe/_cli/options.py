@@ -67,7 +67,9 @@ def correlation(required: bool = True) -> Decorator:
             help="Width in GeV, or one per axis: a,b,c.",
         ),
         click.option("--alpha", default=2.0, help="Exponent of Q/sigma."),
-        click.option("--strength", default=1.0, help="Strength lambda, from 0 to 1."),
+        click.option(
+            "--strength", default=1.0, help="Strength lambda, from 0 to 1; in the local model to 2."
+        ),
     )
 
 
@@ -78,6 +80,9 @@ direct = click.option(
     flag_value="any",
     callback=_direct,
     help="Direct particles only. Alone, it uses whichever the file has.",
+)
+decayed = click.option(
+    "--decayed", is_flag=True, help="Take a pi0, eta or K0S as a boson though it has decayed."
 )
 cuts_on_origin = group(
     click.option("--max-distance", default=20.0, help="Cut for --direct vertex, in fm."),
@@ -125,6 +130,7 @@ one_event = group(
     click.option("--species", help="A name or PDG code.  [default: pi+]"),
     direct,
     cuts_on_origin,
+    decayed,
     click.option(
         "--decimal", type=click.Choice([".", ","]), help="Decimal mark, if it is ambiguous."
     ),
@@ -143,6 +149,7 @@ bosons = group(
     click.option("--metric", type=METRIC, default="invariant"),
     direct,
     cuts_on_origin,
+    decayed,
 )
 
 

@@ -57,7 +57,8 @@ def _one(thing: Any, layout: Layout, origins: bool) -> tuple[Iterator[Event], bo
     elif is_table(thing):
         return _from_table(thing, layout, origins)
     elif _library(thing) == "pyhepmc":
-        event = final_state(library.graph_of(thing), origins, library.names_of_weights(thing))
+        graph = library.graph_of(thing)._replace(statuses=layout.statuses)
+        event = final_state(graph, origins, library.names_of_weights(thing))
     elif _library(thing).startswith("pythia8"):
         event = PythiaRecord.of(thing).event(weight_of(thing), origins, origins)
     else:
@@ -104,7 +105,7 @@ def _from_table(table: Any, layout: Layout, origins: bool) -> tuple[Iterator[Eve
     batches: Iterator[dict[str, Column]] = (
         {role: arrays.column(values, role) for role, values in piece.items()} for piece in pieces
     )
-    return from_batches(batches, origins), flat and "event" in columns
+    return from_batches(batches, origins, layout.statuses), flat and "event" in columns
 
 
 def editable(thing: Any, distances: bool) -> tuple[Event, Callable[[Array], None]]:
@@ -117,7 +118,7 @@ def editable(thing: Any, distances: bool) -> tuple[Event, Callable[[Array], None
         return event, lambda momenta: library.update(thing, *changes_of(graph, momenta))
     if _library(thing).startswith("pythia8"):
         record = PythiaRecord.of(thing)
-        return record.event(1.0, True, distances), record.update
+        return record.event(weight_of(thing), True, distances), record.update
     raise TypeError(
         f"the event must be an mcbe.Event, or a pyhepmc or Pythia event; got {type(thing).__name__}"
     )

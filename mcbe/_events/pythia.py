@@ -8,15 +8,25 @@ from mcbe._events.pythia_columns import MOMENTUM, VERTEX, columns_of
 from mcbe._particles.event import SHIFTED, Event, distance_from_origin, trusted
 from mcbe._particles.following import follow
 from mcbe._particles.history import BEAM, SHIFTED_COPY, History
+from mcbe._particles.particles import is_hadron
 from mcbe._support.checks import Array, real_array
+from mcbe._support.jit import kernel
 
-# Pythia's status codes: hadronisation starts at the first, and decay products span the others.
-_HADRONISATION, _DECAYS = 81, (91, 97)
+# Pythia's status of a beam, without its sign. The system as a whole has one less.
+_BEAM = 12
+# The statuses of the products of a decay start here. Those of rescattering follow.
+_FIRST_DECAY = 91
+# Up to this status of its first daughter, HepMC calls a particle decayed.
+_LAST_PLAIN_DECAY = 94
+# Hadronisation gives these statuses, and a whole range of partons as the mothers.
+_FROM_STRING = 81, 89
+# So does the making of R-hadrons.
+_FROM_R_STRING = 101, 106
 _FM_PER_MM = 1e12
 
 
 class PythiaRecord(NamedTuple):
-    """The record itself, and a copy of its numbers. `history` starts at hadronisation."""
+    """The record itself, and a copy of its numbers. `history` is as HepMC would have it."""
 
     live: Any
     columns: Array
@@ -28,13 +38,10 @@ class PythiaRecord(NamedTuple):
         """From a Pythia object, or from its event record alone."""
         live = getattr(thing, "event", thing)
         columns = columns_of(live)
-        pdg, status, mother = (columns[name].astype(int) for name in ("id", "status", "mother1"))
-        late, fates = (status > 0) | (status <= -_HADRONISATION), np.full(len(status), BEAM)
-        decayed = mother[_is_decay_product(status)]
-        fates[decayed], made_at = 2, mother * late
-        late[decayed] = True  # A τ decays without having come from hadronisation.
-        ends_at = np.where(status > 0, 0, np.arange(len(status)))
-        history = History(pdg * late, fates, made_at, ends_at)
+        names = "id", "status", "mother1", "mother2", "daughter1"
+        pdg, status, first, second, daughter = (columns[name].astype(int) for name in names)
+        made_at, ends_at = _vertices(status, first, second)
+        history = History(pdg, _hepmc_statuses(pdg, status, daughter), made_at, ends_at)
         return cls(live, columns, np.flatnonzero(status > 0), history)
 
     def _vectors(self, names: tuple[str, ...]) -> Array:
@@ -64,8 +71,8 @@ class PythiaRecord(NamedTuple):
 
     def _carry_vertices(self, flying: Array) -> None:
         """Pythia finds a decay vertex from the proper time, and mothers stand before daughters."""
-        mother, at = self.history.made_at, self.live.at
-        daughters = np.flatnonzero(np.abs(self.columns["status"]) >= _DECAYS[0])
+        mother, at = self.columns["mother1"], self.live.at
+        daughters = np.flatnonzero(np.abs(self.columns["status"]) >= _FIRST_DECAY)
         displaced, size = np.zeros(len(mother), bool), -1
         displaced[flying] = True
         while size < len(carried := daughters[displaced[mother[daughters]]]):
@@ -77,8 +84,42 @@ class PythiaRecord(NamedTuple):
             at(row).vProd(vertex)
 
 
-def _is_decay_product(status: Array) -> Array:
-    return np.asarray((np.abs(status) >= _DECAYS[0]) & (np.abs(status) <= _DECAYS[1]))
+@kernel
+def _vertices(status: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """Where each particle is made and ends, from its first and second mother, as in HepMC.
+
+    A particle ends at one vertex only, so daughters that share a mother share that vertex.
+    """
+    n, count = len(status), 0
+    made_at, ends_at = np.zeros(n, np.int64), np.zeros(n, np.int64)
+    for i in range(1, n):
+        code, low, high = abs(status[i]), first[i], second[i] or first[i]
+        if code in (_BEAM - 1, _BEAM) or not (0 < low < n and 0 < high < n):
+            continue
+        low, high = min(low, high), max(low, high)
+        ranged = _FROM_STRING[0] <= code <= _FROM_STRING[1]
+        ranged |= _FROM_R_STRING[0] <= code <= _FROM_R_STRING[1]
+        step = 1 if ranged else max(high - low, 1)
+        for mother in range(low, high + 1, step):
+            made_at[i] = made_at[i] or ends_at[mother]
+        if not made_at[i]:
+            made_at[i] = count = count + 1
+        for mother in range(low, high + 1, step):
+            ends_at[mother] = ends_at[mother] or made_at[i]
+    return made_at, ends_at
+
+
+@kernel
+def _hepmc_statuses(pdg: Array, status: Array, daughter: Array) -> Array:
+    """1 for a final particle, 2 for a decayed hadron, μ or τ, 4 for a beam, else Pythia's own."""
+    found = np.empty(len(pdg), np.int64)
+    for i in range(len(pdg)):
+        found[i] = 1 if status[i] > 0 else BEAM if status[i] == -_BEAM else -status[i]
+        k = daughter[i]
+        if found[i] > BEAM and 0 < k < len(pdg) and (is_hadron(pdg[i]) or abs(pdg[i]) in (13, 15)):
+            decays = pdg[k] != pdg[i] and _FIRST_DECAY <= abs(status[k]) <= _LAST_PLAIN_DECAY
+            found[i] = 2 if decays else found[i]
+    return found
 
 
 def weight_of(thing: Any) -> float:

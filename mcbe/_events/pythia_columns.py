@@ -15,12 +15,12 @@ import numpy as np
 from mcbe._support.checks import Array
 
 # The methods of a particle that give the columns.
-_WHOLE = "id", "status", "mother1"
+_WHOLE = "id", "status", "mother1", "mother2", "daughter1"
 MOMENTUM, VERTEX = ("px", "py", "pz", "e"), ("xProd", "yProd", "zProd", "tProd")
 _ROW = np.dtype([(n, np.intc) for n in _WHOLE] + [(n, float) for n in (*MOMENTUM, *VERTEX, "tau")])
 _NAMES = _ROW.names or ()
-# In bytes. A particle has about 170; a spacing outside these is not that of a vector of them.
-_SMALLEST, _LARGEST = _ROW.itemsize, 512
+# In bytes. A particle has about 170, so a larger spacing is not that of a vector of them.
+_LARGEST = 512
 
 
 def columns_of(record: Any) -> Array:
@@ -53,7 +53,7 @@ def _copied(record: Any) -> Array | None:
     first, second, last = map(_address, ends)
     spacing = second - first
     # No address is followed before these show that they are those of a vector's elements.
-    if not _SMALLEST <= spacing <= _LARGEST or last - first != (size - 1) * spacing:
+    if not _ROW.itemsize <= spacing <= _LARGEST or last - first != (size - 1) * spacing:
         return None
     if (layout := _layout(kind, spacing)) is None:
         return None

@@ -10,6 +10,12 @@ import numpy as np
 
 from mcbe._support.checks import Array, real_array, warn_of_energy_first
 
+# The mesons that can be taken as bosons though the record has decayed them.
+PI0 = 111
+ETA = 221
+K0S = 310
+# The origins that say which particles are their daughters.
+DECAYED = {"decayed_label": -1, "decayed_pdg": 0, "decayed_width": math.inf, "decayed_pion": -1}
 # What an event may know of its particles' origins, and the value for a particle of the collision.
 ORIGINS = {
     "primary": True,
@@ -17,6 +23,7 @@ ORIGINS = {
     "ancestor_width": math.inf,
     "decay_group": -1,
     "string": -1,
+    **DECAYED,
 }
 # The decay group of what comes from a τ that itself comes from no hadron.
 FROM_LEPTON = -2
@@ -52,6 +59,10 @@ class Event:
         τ, and −1 for the other particles.
     string
         A label that the hadrons of one string or cluster, and their descendants, share.
+    decayed_label, decayed_pdg, decayed_width, decayed_pion
+        What `decayed=True` needs. The descendants of one π⁰, η or K⁰_S share a label, and have its
+        PDG code and its own `ancestor_width`; those of one π⁰ share a second label, since it may
+        itself come from an η or K⁰_S. The other particles have −1, 0, infinity and −1.
 
     Raises
     ------
@@ -75,6 +86,10 @@ class Event:
     ancestor_width: Array | None = None
     decay_group: Array | None = None
     string: Array | None = None
+    decayed_label: Array | None = None
+    decayed_pdg: Array | None = None
+    decayed_width: Array | None = None
+    decayed_pion: Array | None = None
 
     def __post_init__(self) -> None:
         pdg, momenta = np.asarray(self.pdg), real_array("momenta", self.momenta)

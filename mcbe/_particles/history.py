@@ -5,14 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._particles import particles
-from mcbe._particles.event import FROM_LEPTON, SHIFTED
+from mcbe._particles.event import ETA, FROM_LEPTON, K0S, PI0, SHIFTED
 from mcbe._particles.particles import is_hadron
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
-_TAU, _K0 = 15, 311
-# HepMC's status of a beam, and Pythia's of a copy that its Bose-Einstein model has shifted.
-BEAM, SHIFTED_COPY = 4, 99
+_TAU = 15
+_K0 = 311
+# HepMC's status of a beam.
+BEAM = 4
+# Pythia's status of a copy that its Bose-Einstein model has shifted.
+SHIFTED_COPY = 99
+# A final particle is at most this many steps below an η or K⁰_S, copies included.
+_MOST_STEPS_UP = 6
 
 
 class History(NamedTuple):
@@ -27,12 +32,18 @@ class History(NamedTuple):
         """The attributes of an `Event` that follow from the ancestry of these rows, and notes."""
         fates = _fates(self)
         widths = particles.each(particles.width, self.pdg.take(fates.decayed))
-        width, group, string = _origins(self, fates, widths, final)
+        narrowest, earliest = _inherit(self, fates, widths)
+        width, group, string = _origins(self, narrowest, earliest, final)
+        label, code, above, pion = _mesons(self, fates, narrowest, final)
         return {
             "primary": np.isinf(width),
             "ancestor_width": width,
             "decay_group": group,
             "string": string,
+            "decayed_label": label,
+            "decayed_pdg": code,
+            "decayed_width": above,
+            "decayed_pion": pion,
             "notes": (SHIFTED,) if fates.shifted else (),
         }
 
@@ -130,10 +141,9 @@ def _inherit(history: History, fates: _Fates, widths: Array) -> tuple[Array, Arr
 
 @kernel
 def _origins(
-    history: History, fates: _Fates, widths: Array, final: Array
+    history: History, narrowest: Array, earliest: Array, final: Array
 ) -> tuple[Array, Array, Array]:
     """The `ancestor_width`, `decay_group` and `string` of the rows `final`."""
-    narrowest, earliest = _inherit(history, fates, widths)
     width, group, string = np.zeros(len(final)), np.full(len(final), -1), np.full(len(final), -1)
     for place in range(len(final)):
         i = final[place]
@@ -142,6 +152,28 @@ def _origins(
             group[place] = FROM_LEPTON if abs(history.pdg[earliest[i]]) == _TAU else earliest[i]
             string[place] = history.made_at[earliest[i]]
     return width, group, string
+
+
+@kernel
+def _mesons(
+    history: History, fates: _Fates, narrowest: Array, final: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The four `DECAYED` origins of the rows `final`. A meson's label is its row."""
+    n, decays = len(final), np.zeros(len(history.pdg), np.bool_)
+    label, code, width, pion = np.full(n, -1), np.full(n, 0), np.full(n, np.inf), np.full(n, -1)
+    for i in fates.decayed:
+        decays[i] = True
+    for place in range(n):
+        i = final[place]
+        for _ in range(_MOST_STEPS_UP):
+            if narrowest[i] == np.inf or not _is_single(fates.incoming, history.made_at[i]):
+                break
+            i = fates.incoming.first[history.made_at[i]]
+            own = history.pdg[i]
+            if decays[i] and own in (PI0, ETA, K0S):
+                label[place], code[place], width[place] = i, own, narrowest[i]
+                pion[place] = i if own == PI0 else pion[place]
+    return label, code, width, pion
 
 
 @kernel

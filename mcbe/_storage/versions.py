@@ -8,15 +8,15 @@ from mcbe._support.version import __version__
 
 # The version of each stored format. Readers take this one and every earlier one.
 VERSIONS = {
-    "journal": 1,
-    "weights": 3,
+    "journal": 2,
+    "weights": 4,
     "generated": 2,
-    "unweighted": 3,
-    "symmetrised": 2,
-    "calibration": 1,
+    "unweighted": 4,
+    "symmetrised": 3,
+    "calibration": 2,
     "correlation": 2,
     "fit": 1,
-    "tuned": 2,
+    "tuned": 3,
     "comparison": 1,
     "study": 2,
     "study file": 2,

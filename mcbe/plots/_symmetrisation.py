@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcbe._inclusion.symmetrising.report import range_name
+from mcbe._inclusion.symmetrising.report import ByMultiplicity, class_name, range_name
 from mcbe.plots._style import legend, literal
 
 if TYPE_CHECKING:
@@ -20,9 +20,11 @@ _BLUE = "#0072B2"
 def symmetrisation(result: Symmetrised, *, ax: Axes | None = None) -> Axes:
     """The peak reached and asked, the change of the spectrum, z or the crowding, and the warnings.
 
+    For the local model, two more panels have a fit's λ and R against the multiplicity.
+
     Returns
     -------
-    The axes, which hold the four panels as `child_axes`.
+    The axes, which hold the panels as `child_axes`.
 
     Examples
     --------
@@ -34,11 +36,15 @@ def symmetrisation(result: Symmetrised, *, ax: Axes | None = None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(8, 8), layout="constrained")[1]
+        ax = plt.subplots(figsize=(8, 10), layout="constrained")[1]
     ax.set_axis_off()
     momentum = "$k_T$" if result.settings["axis"] == "beam" else "$k$"
-    corners = (0.0, 0.57), (0.57, 0.57), (0.0, 0.0), (0.5, 0.0)
-    peak, spectrum, factor, text = (ax.inset_axes((x, y, 0.43, 0.43)) for x, y in corners)
+    top, height = (0.57, 0.43) if result.by_multiplicity is None else (0.73, 0.27)
+    corners = (0.0, top), (0.57, top), (0.0, 0.0), (0.5, 0.0)
+    peak, spectrum, factor, text = (ax.inset_axes((x, y, 0.43, height)) for x, y in corners)
+    if result.by_multiplicity is not None:
+        left, right = (ax.inset_axes((x, top / 2, 0.43, height)) for x in (0.0, 0.57))
+        _fits(left, right, result.by_multiplicity, result.settings["strength"])
     _peak(peak, result, momentum)
     _spectrum(spectrum, result, momentum)
     for name, values in result.factor.curves.items():
@@ -57,12 +63,27 @@ def symmetrisation(result: Symmetrised, *, ax: Axes | None = None) -> Axes:
 def _peak(ax: Axes, result: Symmetrised, momentum: str) -> None:
     peak, places = result.peak, np.arange(len(result.peak.pairs))
     ax.axhline(1, color="0.6", linewidth=0.8)
-    ax.hlines(peak.asked, places - 0.45, places + 0.45, color="black", label="asked")
+    label = "asked" if result.by_multiplicity is None else "asked × $N$"
+    ax.hlines(peak.asked * result.peak_norm, places - 0.45, places + 0.45, "black", label=label)
     ax.errorbar(places, peak.reached, peak.error, fmt="o", color=_BLUE, label="reached")
     names = [range_name(i).removesuffix(" GeV") for i in places.tolist()]
     ax.set_xticks(places, names, fontsize="small")
     ax.set(xlabel=f"the pair's mean {momentum} (GeV)", ylabel="$C(Q < \\sigma)$")
     legend(ax)
+
+
+def _fits(left: Axes, right: Axes, fits: ByMultiplicity, strength: float) -> None:
+    places = np.arange(len(fits.pairs))
+    names = [class_name(fits.edges, i) for i in places.tolist()]
+    for ax, label, asked, value, error in (
+        (left, "$\\lambda$", np.full(len(places), strength), fits.strength, fits.strength_error),
+        (right, "$R$ (fm)", fits.asked_radius, fits.radius, fits.radius_error),
+    ):
+        ax.hlines(asked, places - 0.45, places + 0.45, "black", label="asked")
+        ax.errorbar(places, value, error, fmt="o", color=_BLUE, label="fitted")
+        ax.set_xticks(places, names, fontsize="x-small", rotation=30)
+        ax.set(xlabel="selected bosons", ylabel=label)
+        legend(ax)
 
 
 def _spectrum(ax: Axes, result: Symmetrised, momentum: str) -> None:

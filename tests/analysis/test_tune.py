@@ -30,6 +30,28 @@ def test_known_parameters_come_back_from_other_events(model):
     assert result.chi2 < 3.5 * result.ndf and result.ndf == 9
 
 
+def test_all_pions_are_paired_on_request_and_the_calibration_hands_that_on(tmp_path):
+    def labelled(seed):
+        direct = np.arange(14) < 6  # So a third of the pairs of ten pions are direct.
+        return [mcbe.Event(e.pdg, e.momenta, primary=direct) for e in gas(2500, 10, seed)]
+
+    q = np.linspace(0.03, 0.33, 7)
+    value = 1 + 0.25 * np.exp(-(((q[:-1] + 0.025) / 0.15) ** 2))
+    table = np.column_stack([q[:-1], q[1:], value, np.full(6, 0.005)])
+    options = {"direct": True, "steps": 8, "norm": "free", "rng": 1}
+    with pytest.warns(UserWarning, match="--pairs all"):
+        narrow = mcbe.tune(labelled(1), table, **options)
+    tuned = mcbe.tune(labelled(1), table, pairs="all", **options)
+    assert "--pairs all" in str(narrow.calibration) and "--pairs" not in str(tuned)
+    assert narrow.strength < 0.5 < tuned.strength
+    tuned.calibration.save(tmp_path / "c.json")
+    fresh = labelled(2) + labelled(3) + labelled(4)
+    moved = mcbe.Calibration.load(tmp_path / "c.json").symmetrise(fresh, rng=2)
+    assert moved.settings["strength"] == tuned.strength
+    fit = mcbe.correlate(moved, reference=fresh, direct=False, q_max=0.6, bins=12).fit
+    assert abs(fit.strength - 0.25) < 0.1
+
+
 class GaussianRuns:
     """Runs that give a peak without noise, and in a box also jump by this many errors."""
 

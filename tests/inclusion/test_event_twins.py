@@ -57,14 +57,14 @@ def test_close_pairs(seed, axis):
     rng, edges = np.random.default_rng(seed), np.array([0.1, 0.2])
     pdg, p = rng.choice([211, -211, 111], 30), on_shell(rng.normal(0, 0.15, (30, 3)))
     task, request = task_of([mcbe.Event(pdg, p)], 0.2, 1.3, axis)
-    plain = np.zeros((2, 3, 3))
+    plain, bins = np.zeros((2, 17)), [0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4]
     for i, k in itertools.combinations(np.flatnonzero(pdg != 111), 2):
         x = math.sqrt((p[i] - p[k]) ** 2 @ [1, 1, 1, -1]) / 0.2
         mean = np.linalg.norm((p[i] + p[k])[: 2 if axis == "beam" else 3]) / 2
         if pdg[i] == pdg[k]:
             own = plain[int(pdg[i] < 0)]
-            own[np.digitize(mean, edges), :2] += (x < 1) * np.array([1, math.exp(-(x**1.3))])
-            own[0, 2] += 2 < x < 3
+            own[np.digitize(mean, edges) : 6 : 3] += (x < 1) * np.array([1, math.exp(-(x**1.3))])
+            own[6 + np.digitize(x, bins)] += x < 5
     np.testing.assert_allclose(close_pairs(task, p, request, edges)[0], plain, atol=1e-9)
 
 

@@ -3,8 +3,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from samples import jets
-from scipy import stats
+from samples import gas, jets
+from scipy import optimize, stats
 from support import PION, long, on_shell
 
 import mcbe
@@ -108,6 +108,56 @@ def peak_by_hand(old, new, sigma, strength, axes):
     return gains.sum(0) / pairs, np.sqrt((gains**2).sum(0)) / pairs
 
 
+def fit_by_hand(old, new, sigma, alpha=2.0):
+    """N, λ and R over the asked R below 5σ, and their errors, for events of one size."""
+    counts = []
+    for sample in old, new:
+        p = np.array([event.momenta[event.pdg == 211] for event in sample])
+        pairs = itertools.combinations(range(p.shape[1]), 2)
+        x = np.concatenate([square(p[:, i], p[:, j], sigma, "invariant") for i, j in pairs]) ** 0.5
+        counts.append(np.histogram(x, 24, (0.2, 5))[0])
+    (before, after), centres = counts, np.linspace(0.3, 4.9, 24)
+    values, covariance = optimize.curve_fit(
+        lambda x, norm, strength, radius: norm * (1 + strength * np.exp(-((x * radius) ** alpha))),
+        centres,
+        after / before,
+        [1, 1, 1],
+        (1 + np.exp(-(centres**alpha))) / before**0.5,
+    )
+    return values, np.sqrt(covariance.diagonal())
+
+
+def test_a_fit_gives_the_peak_back_in_sparse_and_in_crowded_events():
+    sizes = np.resize([6, 6, 6, 6, 6, 6, 6, 6, 6, 40], 12_000)
+    samples = {n: iter(gas((sizes == n).sum(), n, n, scale=0.45)) for n in (6, 40)}
+    events = [next(samples[n]) for n in sizes]
+    calibration = mcbe.calibrate(events, 0.15, species="pi+", model="local", rng=0)
+    result = calibration.symmetrise(events, rng=1)
+    moved, fits = list(result), result.by_multiplicity
+    assert "give back" not in str(result)
+    for n in 6, 40:
+        rows, place = np.flatnonzero(sizes == n), np.searchsorted(fits.edges, n, "right") - 1
+        values, errors = fit_by_hand([events[i] for i in rows], [moved[i] for i in rows], 0.15)
+        assert (np.abs(values[1:] - 1) < [0.07, 0.04] + 2 * errors[1:]).all()
+        reported = fits.strength[place], fits.radius[place] * 0.15 / 0.19733
+        assert (np.abs(reported - values[1:]) < 2 * errors[1:]).all()
+        assert 0.5 < fits.strength_error[place] / errors[1] < 2
+    assert len(mcbe.plots.symmetrisation(result).child_axes) == 6
+    # With links of the asked width, crowded events get too wide a peak, and the report says so.
+    calibration._calibrated.model.fugacity.log_width[:] = 0
+    assert "with 7+ bosons" in str(calibration.symmetrise(events, rng=1))
+
+
+def test_only_the_local_model_takes_a_strength_above_one(events):
+    options = {"model": "local", "axis": "thrust", "rng": 0}
+    moved = list(mcbe.symmetrise(events[:6000], lambda n: 2.4 / n, strength=1.8, **options))
+    (_, strength, _), (_, error, _) = fit_by_hand(events[:6000], moved, 0.2)
+    assert abs(strength - 1.8) < 4 * error < 0.5
+    for model, strength in ("global", 1.1), ("local", 2.1):
+        with pytest.raises(ValueError, match="strength must be between 0 and 1"):
+            mcbe.symmetrise(events[:5], 0.2, strength=strength, model=model)
+
+
 @pytest.fixture(scope="module")
 def events():
     return jets(12_000)
@@ -117,7 +167,8 @@ def events():
 def test_jets_get_the_asked_peak_at_every_momentum(events, axis, strength):
     result = mcbe.symmetrise(events, 0.2, strength=strength, model="local", axis=axis, rng=0)
     miss, error = peak_by_hand(events, list(result), 0.2, strength, 2 if axis == "beam" else 3)
-    assert (np.abs(miss) < 4 * error).all() and error.max() < 0.05
+    dip = (fit_by_hand(events, list(result), 0.2)[0][0] - 1) * result.peak.asked
+    assert (np.abs(miss - dip) < 4 * error).all() and error.max() < 0.05
     np.testing.assert_allclose(result.peak.reached - result.peak.asked, miss, atol=1e-9)
     np.testing.assert_allclose(result.peak.error, error, rtol=1e-9)
     assert abs(result.spectrum_change) < 0.02 and not result.warnings

@@ -14,7 +14,7 @@ import pyhepmc
 import pytest
 from click.testing import CliRunner
 from samples import gas, jets, write
-from test_local_model import peak_by_hand
+from test_local_model import fit_by_hand, peak_by_hand
 from test_symmetrise import decaying, momenta
 
 import mcbe
@@ -100,8 +100,58 @@ def test_one_event_at_a_time_reaches_the_peak():
     calibration, rng = mcbe.Calibration.load("c"), np.random.default_rng(2)
     moved = [calibration.apply(event, rng=rng) for event in jets(2000)]
     miss, error = peak_by_hand(jets(2000), moved, 0.2, 1.0, 3)
-    assert (np.abs(miss) < 4 * error).all()
+    report = calibration.report()
+    dip = (fit_by_hand(jets(2000), moved, 0.2)[0][0] - 1) * report.peak.asked
+    assert (np.abs(miss - dip) < 4 * error).all()
+    np.testing.assert_allclose(report.peak.reached - report.peak.asked, miss, atol=1e-9)
+    np.testing.assert_allclose(report.peak.error, error, rtol=1e-9)
+    assert len(report) == 2000 and not report.warnings and 0.05 < report.moved < 0.5
     assert (peak_by_hand(jets(2000), jets(2000), 0.2, 1.0, 3)[0] < -4 * error).all()
+
+
+@pytest.mark.parametrize("model", ["local", "global"])
+def test_the_event_loop_warns_once_of_other_events(model):
+    calibration, rng = mcbe.calibrate(gas(200, 10), 0.1, model=model), np.random.default_rng(0)
+    with pytest.warns(UserWarning, match=r"unlike those .* momentum is [12]\.") as caught:
+        for event in gas(70, 10, 1, scale=0.6):
+            calibration.apply(event, rng=rng)
+    assert len(caught) == 1 and "unlike those" in str(calibration.report())
+    assert "number is 0.50 times" in str(calibration.symmetrise(gas(70, 5, 1)))
+    assert "unlike those" not in str(calibration.symmetrise(gas(70, 10, 1)))
+
+
+def test_a_sorted_sample_is_warned_of_when_it_is_calibrated():
+    events = [event for n in range(4, 14) for event in gas(20, n, n)]
+    with pytest.warns(UserWarning, match="sorted by multiplicity"):
+        assert "sorted" in str(mcbe.calibrate(events, 0.1))
+    np.random.default_rng(0).shuffle(events)
+    assert "sorted" not in str(mcbe.calibrate(events, 0.1))
+
+
+def test_direct_bosons_are_never_guessed():
+    bare = write(Path("bare.csv"), gas(3, 4), "table")
+    for function in mcbe.weigh, mcbe.symmetrise:
+        with pytest.raises(ValueError, match=r"bare\.csv has neither"):
+            function(["in.hepmc3", bare], 0.2, direct=True)
+    with pytest.raises(ValueError, match="this event has neither"):
+        mcbe.calibrate("in.hepmc3", 0.2, direct=True).apply(gas(1, 4)[0])
+
+
+@pytest.mark.parametrize("model", ["local", "global"])
+def test_a_stored_calibration_is_checked_as_the_options_are(model):
+    mcbe.calibrate(gas(60, 10), 0.1, model=model, steps=4).save("c.json")
+    stored = json.loads(Path("c.json").read_text())
+    changes = [{"steps": 10**12}, {"species": [211, 2212, 111]}, {"min_width": -1}]
+    changes += [{"strength": 2.5}, {"profile": [[None] * 3] * 2}, {"tables": None}]
+    changes.append({"law": {"sigma": 0.1, "power": 1, "pivot": 0}})
+    for name, values in stored["tables"].items():
+        if isinstance(values, list | float):
+            empty = np.full(np.shape(values) or (), None).tolist()
+            changes += [{"tables": stored["tables"] | {name: empty}}] if empty != [] else []
+    for change in changes:
+        Path("c.json").write_text(json.dumps(stored | change))
+        with pytest.raises(ValueError, match="damaged calibration"):
+            mcbe.Calibration.load("c.json")
 
 
 def test_a_pyhepmc_event_gets_what_its_final_state_would():

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -75,6 +77,29 @@ def test_origins_are_those_of_pythia_s_own_record():
         ].any()
         assert event.primary[[q.status() < 91 for q in final]].all()
         assert (event.decay_group == -2).sum() >= 4  # the τ's daughters
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ("Bottomonium:gg2bbbar(3S1)[3S1(1)]g = on,off,off",),
+        ("HardQCD:all = on", "HadronLevel:Rescatter = on", "Fragmentation:setVertices = on"),
+    ],
+    ids=["bottomonium", "rescattering"],
+)
+def test_the_record_and_its_hepmc_give_the_same_origins(settings, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments")
+    from pythia_samples import gen_event, start
+
+    pythia, held = start("Beams:eCM = 900", "PartonVertex:setVertex = on", *settings), 0
+    for number in range(10):
+        assert pythia.next()
+        own, other = mcbe.read_events([pythia, gen_event(pythia, number, None)])
+        ours, theirs = (np.lexsort(event.momenta.T) for event in (own, other))
+        for name in "pdg", "primary", "ancestor_width", "decayed_pdg", "decayed_width":
+            np.testing.assert_array_equal(getattr(own, name)[ours], getattr(other, name)[theirs])
+        held += np.isclose(own.ancestor_width, 5.4e-5, rtol=0.05).sum()  # The Υ's own width.
+    assert (held > 30) == ("Bottomonium" in settings[0])
 
 
 def test_the_copied_record_is_what_the_particles_say_and_a_strange_layout_is_not_trusted(

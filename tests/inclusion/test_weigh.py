@@ -139,7 +139,7 @@ def test_csv_output_and_its_settings(tmp_path):
     assert [row["event"] for row in rows] == ["'=1+1", "007", "5"]
     assert [float(row["log_weight"]) for row in rows] == weights.log_weight.tolist()
     settings = json.loads((tmp_path / "w.csv.json").read_text())
-    assert (settings["seed"], settings["sigma"], settings["mcbe_format_version"]) == (3, [0.2], 3)
+    assert (settings["seed"], settings["sigma"], settings["mcbe_format_version"]) == (3, [0.2], 4)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["e", "w.csv", "w.csv.json"]
     with pytest.raises(FileExistsError, match="--overwrite"):
         mcbe.weigh(source, 0.2, output=output)

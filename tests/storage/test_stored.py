@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from samples import gas
+from samples import gas, jets
 
 import mcbe
 from mcbe._cli import main
@@ -50,6 +50,18 @@ def test_a_tune_keeps_its_keys(tmp_path):
     mcbe.tune(gas(100, 10), rows, strength=1, steps=4, output=tmp_path / "t.json", rng=1)
     old, new = (json.loads(p.read_text()) for p in (STORED / "tuned-1.json", tmp_path / "t.json"))
     assert old.keys() <= new.keys()
+
+
+def test_a_calibration_gives_the_events_that_it_gave(tmp_path):
+    sizes = np.resize([15, 24, 36, 30], 24)
+    events = [mcbe.Event(e.pdg[:n], e.momenta[:n]) for e, n in zip(jets(3000), sizes, strict=False)]
+    mcbe.Calibration.load(STORED / "calibration-1.json").save(tmp_path / "again.json")
+    expected = np.loadtxt(STORED / "calibration-1-pions.txt")
+    assert not np.allclose(np.concatenate([e.momenta[e.pdg == 211, 0] for e in events]), expected)
+    for path in STORED / "calibration-1.json", tmp_path / "again.json":
+        moved = mcbe.Calibration.load(path).symmetrise(events, rng=2)
+        found = np.concatenate([e.momenta[e.pdg == 211, 0] for e in moved])
+        np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -52,6 +52,7 @@ class Acceptance:
         return {name: value for name, value in vars(self).items() if name != "selection"}
 
     def __call__(self, batch: Batch) -> Seen:
+        batch = batch if self.charged else self.selection.seen(batch)
         p = batch.momenta
         if self.charged:
             charge = particles.each(particles.charge, batch.pdg)

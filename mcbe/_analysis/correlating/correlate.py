@@ -22,7 +22,12 @@ from mcbe._matrix.correlation import METRICS, Metric
 from mcbe._support.checks import Array, choice, count, ignored, positive, real_array
 
 OBSERVABLES = ("correlation", "delta", "three-pion")
-MAX_BINS, MAX_BINS_3D, MAX_BINS_TRIPLETS = 5000, 40, 200
+# Each bin is kept for every group of the jackknife, so memory sets the limit.
+MAX_BINS = 5000
+# Along each of three axes.
+MAX_BINS_3D = 40
+# Triplets are counted in a square of bins.
+MAX_BINS_TRIPLETS = 200
 
 
 def correlate(
@@ -35,6 +40,7 @@ def correlate(
     species: Species | None = None,
     direct: bool | str | None = None,
     min_width: float | None = None,
+    decayed: bool | None = None,
     charged: bool = False,
     pt_min: float | None = None,
     pt_max: float | None = None,
@@ -66,7 +72,7 @@ def correlate(
     observable
         "correlation"; "three-pion", for triplets in Q₃² = Q₁₂² + Q₂₃² + Q₁₃²; or "delta", for
         (unlike-sign − like-sign pairs) / particles in each bin, which needs no reference.
-    species, direct, min_width, metric
+    species, direct, min_width, decayed, metric
         By default, those recorded with the weights or the events. The metric "out-side-long"
         gives the function in three dimensions, and must be asked for; "lcms" bins in its |q|.
     charged
@@ -109,7 +115,10 @@ def correlate(
     settings, warnings = sides.settings()
     given = {"reference": reference, "double_ratio": double_ratio or None, "alpha": alpha}
     given |= {"fit_range": fit_range, "species": species, "direct": direct, "min_width": min_width}
-    selection = sides.selection(settings, species, False if charged else direct, min_width)
+    given["decayed"] = decayed
+    direct, decayed = (False, False) if charged else (direct, decayed)
+    selection = sides.selection(settings, species, direct, min_width, decayed)
+    warnings += [] if charged else selection.left_out(source.probe())
     warnings += _idle(given, observable, charged, selection)
     acceptance = Acceptance(selection, charged, pt_min, pt_max, eta_max, min_particles)
     recorded = settings.get("metric")
@@ -144,7 +153,11 @@ def _idle(given: dict[str, Any], observable: str, charged: bool, selection: Sele
     if observable != "correlation":
         found += ignored(among("alpha", "fit_range"), "only C(Q) is fitted")
     if charged:
-        found += ignored(among("species", "direct"), "--charged pairs all charged particles")
+        found += ignored(
+            among("species", "direct", "decayed"), "--charged pairs all charged particles"
+        )
+    elif given["decayed"] and not selection.decayed:
+        found += ignored(["decayed"], "it serves only the species pi0, eta and K0S")
     if selection.direct != "resonances":
         found += ignored(among("min_width"), "it is a cut for --direct resonances")
     return found

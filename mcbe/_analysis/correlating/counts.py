@@ -14,9 +14,11 @@ from mcbe._support.checks import Array
 # Whole events are dealt into groups, and errors come from leaving out one group at a time.
 GROUPS = 64
 _MOST_NUMBERS = 1 << 19
-# Among normal numbers, the largest group has about this share of the variance. What it has beyond
-# that is counted so many times more, which gave 95% coverage in five families of weighted samples.
-_USUAL_SHARE, _UNSEEN = 0.1, 6.0
+# Among normal numbers, the largest group has about this share of the variance.
+_USUAL_SHARE = 0.1
+# What it has beyond that counts this many times more. That gave 95% coverage in five families of
+# weighted samples.
+_UNSEEN = 6.0
 
 
 @dataclass(frozen=True)

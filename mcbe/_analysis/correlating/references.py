@@ -129,7 +129,7 @@ def count_weighted(
     kind, classes, events = stored.settings.get("normalise"), dict[int, int](), []
     done = 0
     for index, batch in _numbered(source.events()):
-        n = None if weighed is None else batch.total(weighed.slots(batch) >= 0)
+        n = None if weighed is None else weighed.counts(batch)
         _check_match(stored, index, batch, n)
         seen, weights, done = acceptance(batch), batch.weights * factors[index], index[-1] + 1
         _add(top, seen, index % GROUPS, weights)

@@ -26,9 +26,10 @@ UNLIKE = "unlike-sign"
 _FEW_EVENTS = 20
 # Beyond this Pareto k, weights have no variance for a jackknife to find.
 _NO_VARIANCE = 0.5
-# Beyond this one they have no third moment. `widened` allows for that, as was checked on samples
-# whose effective size is at least this share of their events.
-_NO_SKEWNESS, _CHECKED = 1 / 3, 0.5
+# Beyond this one they have no third moment, which `widened` allows for.
+_NO_SKEWNESS = 1 / 3
+# That was checked only on samples whose effective size is at least this share of their events.
+_CHECKED = 0.5
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,12 @@ class Sides:
         return settings, warnings
 
     def selection(
-        self, settings: dict[str, Any], species: Any = None, direct: Any = None, width: Any = None
+        self,
+        settings: dict[str, Any],
+        species: Any = None,
+        direct: Any = None,
+        width: Any = None,
+        decayed: bool | None = None,
     ) -> Selection:
         """As recorded, but for what is given."""
         return Selection.supported(
@@ -97,17 +103,20 @@ class Sides:
             settings.get("max_distance", MAX_DISTANCE),
             settings.get("min_width", MIN_WIDTH) if width is None else width,
             self.source,
+            settings.get("decayed", False) if decayed is None else decayed,
         )
 
     def count(self, settings: dict[str, Any], seen: Acceptance, binning: Binning) -> list[Counted]:
         source, selection = self.source, seen.selection
         weighed = self.selection(settings) if self.stored and "species" in settings else None
-        source.origins = bool(selection.direct or (weighed and weighed.direct))
+        source.origins = selection.needs_origins or bool(weighed and weighed.needs_origins)
         if self.stored is not None:
             counted = references.count_weighted(source, seen, binning, self.stored, weighed)
         elif self.other is not None:
             self.other.origins = source.origins
-            Selection.supported(selection.species, selection.direct, 1.0, 1.0, self.other)
+            Selection.supported(
+                selection.species, selection.direct, 1.0, 1.0, self.other, selection.decayed
+            )
             by_label = settings.get("mcbe_format") == "unweighted"
             counted = references.count_samples([source, self.other], seen, binning, by_label)
         elif self.alone:

@@ -15,7 +15,9 @@ from mcbe._analysis.fitting.measurement import Reading
 from mcbe._analysis.tuning.search import NAMES, Found, Limits
 from mcbe._analysis.tuning.tuned import Tuned
 from mcbe._events.source import Source
-from mcbe._inclusion.symmetrising.report import MISSED_PEAK
+from mcbe._inclusion.symmetrising.calibration import Calibration
+from mcbe._inclusion.symmetrising.models import Calibrated
+from mcbe._inclusion.symmetrising.report import MISSED_FIT, MISSED_PEAK, Sums
 from mcbe._storage.versions import stamp
 
 
@@ -26,7 +28,10 @@ def concluded(
     doubts: list[str],
     source: Source,
     settings: dict[str, Any],
+    calibrated: Calibrated,
+    sums: Sums,
 ) -> Tuned:
+    """`calibrated` is the model at the best point, and `sums` are those of its run."""
     data, model_error = reading.data, jackknife_error(found.curve)
     chi2 = float(((found.curve[0] - data.value) ** 2 / (data.error**2 + model_error**2)).sum())
     ndf, own = len(data.low) - int(limits.free.sum()), list(found.doubts)
@@ -42,6 +47,9 @@ def concluded(
     )
     named: dict[str, Any] = dict(zip(NAMES, values, strict=True))
     errors = np.sqrt(covariance.diagonal()).tolist()
+    # The peak that the model was asked for is no aim here: only the measurement is.
+    of_run = [x for x in calibrated.doubts(sums) if not x.startswith((MISSED_PEAK, MISSED_FIT))]
+    own += doubts
     return Tuned(
         **named | {f"{name}_error": error for name, error in zip(NAMES, errors, strict=True)},
         covariance=covariance[:4, :4],
@@ -52,8 +60,8 @@ def concluded(
         model=found.curve[0],
         model_error=model_error,
         notes=reading.notes,
-        # The peak that the model was asked for is no aim here: only the measurement is.
-        warnings=(*own, *(text for text in doubts if not text.startswith(MISSED_PEAK))),
+        warnings=tuple(dict.fromkeys(own + of_run)),
+        calibration=Calibration(tuple(dict.fromkeys(own)), calibrated),
         command=_command(source, named, settings),
         settings=stamp("tuned") | settings,
     )
@@ -68,6 +76,9 @@ def _command(source: Source, found: dict[str, float], settings: dict[str, Any]) 
     names += {"vertex": ["max_distance"], "resonances": ["min_width"]}.get(settings["direct"], [])
     options |= {name: settings[name] for name in names if settings.get(name) is not None}
     words = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    words += ["--decayed"] if settings["decayed"] else []
+    if settings.get("statuses"):
+        words.append(f"--statuses={','.join(f'{code:g}' for code in settings['statuses'])}")
     words += [f"--column={role}={name}" for role, name in settings.get("columns", {}).items()]
     files = [str(path) for path in source.paths] or ["EVENTS"]
     return shlex.join(["mcbe", "symmetrise", *files, *words, "-o", "symmetrised.hepmc3"])

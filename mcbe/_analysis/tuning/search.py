@@ -23,25 +23,34 @@ _SIGMA, _STRENGTH, _ALPHA, _POWER, _SIMULATED = range(5)
 # A box lies along the axes of the covariance. Half a side is this many errors of a single run, so
 # that its slopes stand out from the noise.
 _ERRORS_IN_A_BOX = 3
-# But it is at most this long, within which a quadratic is usually good, and at least that share.
-_WIDEST, _NARROWEST = np.array([0.3, 0.3, 0.45, 0.2]), 0.25
-# The search corrects the closed form with this many single runs, and tries up to so many boxes.
-_SINGLE_RUNS, _ROUNDS = 2, 8
-# A larger error than this is only rough.
+# But it is at most this long in ln σ, λ, α and the power, within which a quadratic is usually good.
+_WIDEST = np.array([0.3, 0.3, 0.45, 0.2])
+# It is at least this share of that, so that the minimum is likely to fall inside.
+_NARROWEST = 0.25
+# Single runs correct the closed form before the first box. The second mends what the first missed.
+_SINGLE_RUNS = 2
+# The search gives up after this many boxes. It usually needs one or two.
+_ROUNDS = 8
+# A larger error of ln σ, λ, α or the power is only rough, since it reaches beyond a box.
 _ROUGH = np.array([0.22, 0.2, 0.3, 0.2])
 # As in a fit, but a response found from noisy runs bends a little by chance.
 _LOPSIDED = 1.5
-# The closed form's fit starts from this many σ, and otherwise from these values, if allowed.
-_STARTS, _TYPICAL = 9, np.array([0.0, 0.7, 1.6, -0.2, 1.0])
+# The closed form's fit starts from this many σ, since χ² can have several minima.
+_STARTS = 9
+# The other parameters start from these, which are usual in measurements, if the limits allow.
+_TYPICAL = np.array([0.0, 0.7, 1.6, -0.2, 1.0])
 # The closed form's λ stands for hλ, which can exceed 1 in dense events.
 _HIGHEST_PEAK = 5.0
 # A run with a smaller λ says too little about h.
 _FAINTEST = 0.3
-# A minimum counts as inside up to this many half sides. If it fails its check, the box shrinks.
-_INSIDE, _SHRINK = 1.2, 0.6
-# The check fails if it would move a parameter by this many of its own errors, and also by the
-# second share of the parameter's error.
-_SIGNIFICANT, _HARMFUL = 3.0, 0.5
+# A minimum counts as inside up to this many half sides, where the quadratic still holds.
+_INSIDE = 1.2
+# If a run at the minimum fails its check, the next box is smaller by this factor.
+_SHRINK = 0.6
+# The check fails if that run would move a parameter by this many of the run's own errors,
+_SIGNIFICANT = 3.0
+# and also by this share of the parameter's error, since a smaller shift does no harm.
+_HARMFUL = 0.5
 # Noise puts runs under one error from the quadratic. At this many, its slopes are in doubt.
 _UNEVEN = 2.0
 

@@ -11,7 +11,7 @@ from mcbe._analysis.correlating.counts import GROUPS, Binning, Counts, within_ev
 from mcbe._events.batch import Batch
 from mcbe._inclusion.symmetrising.models import Calibrated
 from mcbe._inclusion.symmetrising.report import Sums
-from mcbe._inclusion.symmetrising.task import Draws
+from mcbe._inclusion.symmetrising.task import AskedPeak, Draws
 from mcbe._matrix.multiplicity import PIVOT, EventCorrelation, PowerLaw
 from mcbe._support.checks import Array
 
@@ -19,7 +19,7 @@ from mcbe._support.checks import Array
 def correlation_at(point: Array, metric: str) -> EventCorrelation:
     """From (ln σ, λ, α, the power of n in σ)."""
     sigma, (strength, alpha, power) = math.exp(point[0]), point[1:].tolist()
-    return EventCorrelation.checked(
+    return AskedPeak.checked(
         PowerLaw(sigma, power, PIVOT) if power else sigma, metric, alpha, strength
     )
 

@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,9 @@ from mcbe._events.batch import batches
 from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._events.source import Source
 from mcbe._inclusion.run import Run, inherited_warnings
-from mcbe._inclusion.symmetrising.models import Calibrated, first_sample
+from mcbe._inclusion.symmetrising.models import Calibrated, first_sample, warn_if_sorted
 from mcbe._inclusion.symmetrising.running import checked_request
-from mcbe._inclusion.symmetrising.task import STEPS
+from mcbe._inclusion.symmetrising.task import MAX_STRENGTH, STEPS
 from mcbe._matrix.correlation import HBAR_C, METRICS
 from mcbe._particles import particles
 from mcbe._storage.journal import Journal
@@ -40,10 +40,14 @@ from mcbe._support.spool import Spool
 from mcbe._support.threads import limited_threads
 from mcbe._support.workers import check_workers
 
-# The ranges of λ, α, the power and the norm, where they are free.
-_SPANS = (0, 1), (0.5, 2), (-1, 0.5), (0.2, 5)
+# The range of a free α: from the widest tail that a kick can follow, to the Gaussian.
+_ALPHAS = 0.5, 2
+# Of a free power of n in σ. A source of constant density has −1/3.
+_POWERS = -1, 0.5
+# Of a free norm. A table far from 1 is probably of something else.
+_NORMS = 0.2, 5
 # Raised with each change of the runs that the search asks for.
-_SEARCH = 3
+_SEARCH = 4
 
 
 def tune(
@@ -67,9 +71,11 @@ def tune(
     direct: bool | str = False,
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
+    decayed: bool = False,
     model: str = "global",
     axis: str = "beam",
     steps: int = STEPS,
+    pairs: str | None = None,
     charged: bool = False,
     pt_min: float | None = None,
     pt_max: float | None = None,
@@ -100,12 +106,17 @@ def tune(
         The (low, high) in GeV of the bins to use, and of the search for σ.
     strength, alpha, sigma_power, norm
         Each is a number, or "free". σ is multiplied by (n/20)^sigma_power, and the model by `norm`.
+        A free strength goes up to 1, or to 2 in the local model.
     coulomb
         Multiply the model's C(Q) by the effect of the Coulomb force on a source of radius ħc/σ.
-    species, metric, direct, max_distance, min_width, model, axis, steps
-        As in `symmetrise`.
+    species, metric, direct, max_distance, min_width, decayed, model, axis, steps
+        As in `symmetrise`. They say which bosons move.
+    pairs
+        Which bosons are paired for the comparison. "all" takes the `species` whatever their
+        origin, as a detector does. "direct" takes only those that `direct` selects; so does the
+        default, but with a warning.
     charged, pt_min, pt_max, eta_max, min_particles
-        As in `correlate`. Without `charged`, the symmetrised particles are the ones paired.
+        As in `correlate`.
     output, resume, overwrite, jobs, executor, rng
         A .json for the result; the others are as in `symmetrise`.
 
@@ -136,30 +147,36 @@ def tune(
     choice("observable", observable, ("correlation", "delta"))
     choice("metric", metric, ("euclidean", "invariant", "lcms"))
     check_workers(jobs, executor)
-    reading = read_measurement(measurement, table, unit, checked_range(fit_range))
-    data, limits = reading.data.as_bins(), _limits(sigma_range, strength, alpha, sigma_power, norm)
+    reading = read_measurement(
+        measurement, table, unit, checked_range(fit_range), quantity=quantity, errors=errors
+    )
+    strongest = MAX_STRENGTH[choice("model", model, MAX_STRENGTH)]
+    limits = _limits(sigma_range, strongest, strength, alpha, sigma_power, norm)
+    data = reading.data.as_bins()
     if len(data.low) <= limits.free.sum():
         raise ValueError(f"{len(data.low)} bins are too few to tune; widen fit_range")
     source = Source(events, origins=True)
-    selection = Selection.checked(species, direct, max_distance, min_width, source)
+    selection = Selection.checked(species, direct, max_distance, min_width, source, decayed)
     request = checked_request(
         correlation_at(limits.high[:4], metric), selection, model, axis, steps
     )
-    acceptance = Acceptance(selection, charged, pt_min, pt_max, eta_max, min_particles)
+    paired, doubts = _paired(selection, pairs, charged)
+    acceptance = Acceptance(paired, charged, pt_min, pt_max, eta_max, min_particles)
     binning = _binning(data, acceptance, observable, metric)
-    correction, doubts = _coulomb(data, acceptance, observable, metric, coulomb)
-    doubts += _reading_doubts(reading, observable, coulomb)
+    correction, of_coulomb = _coulomb(data, acceptance, observable, metric, coulomb)
+    doubts += of_coulomb + _reading_doubts(reading, observable, coulomb, metric)
     inherited_warnings(source)  # A pipe's settings can be read only now.
     if output is not None and isinstance(measurement, str | os.PathLike):
         claim([Path(output)], True, [Path(measurement)], beside=Journal(Path(output)).paths)
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng, _json_file)
     settings = asdict(selection) | acceptance.options() | identity
+    settings["pairs"] = "direct" if paired.direct and not charged else "all"
     settings |= {"observable": observable, "metric": metric, "model": model, "axis": axis}
     settings |= {"steps": request.steps, "seed": seed, "coulomb": bool(coulomb), "search": _SEARCH}
     settings |= {"limits": np.array(limits).tolist(), "measurement": np.transpose(data).tolist()}
-    calibrated_at = Calibrated.for_each(
-        first_sample(source.peek(), selection, model), request, seed
-    )
+    sample = first_sample(source.peek(), selection, model)
+    warn_if_sorted(sample)
+    calibrated_at = Calibrated.for_each(sample, request, seed)
 
     def calibrate(point: Array) -> Calibrated:
         with limited_threads(jobs):
@@ -175,11 +192,32 @@ def tune(
         runs = Runs(simulator, calibrate, data, _tasks(source), journal, jobs, executor, correction)
         found = search(runs, data, limits)
         last = runs.last or calibrate(found.point[:4])
-        doubts += [*inherited_warnings(source), *last.doubts(runs.sums)]
-        result = concluded(found, reading._replace(data=data), limits, doubts, source, settings)
+        doubts += [*inherited_warnings(source), *last.sample_doubts()]
+        reading = reading._replace(data=data)
+        result = concluded(found, reading, limits, doubts, source, settings, last, runs.sums)
         if path is not None:
             write_json(path, result._as_dict())
     return result
+
+
+def _paired(selection: Selection, pairs: str | None, charged: bool) -> tuple[Selection, list[str]]:
+    """The bosons whose pairs are compared with the measurement, and any doubt about that."""
+    if pairs is not None and choice("pairs", pairs, ("all", "direct")) == "direct":
+        if not selection.direct:
+            raise ValueError("pairs='direct' needs direct (--direct) to say which those are")
+        reason = "--charged pairs all charged particles"
+        return selection, ignored(["pairs"] if charged else [], reason)
+    if pairs == "all":
+        return replace(selection, direct=None), []
+    if charged or not selection.direct:
+        return selection, []
+    doubt = (
+        "only direct bosons were paired, which no detector can select, so all bosons together "
+        "will show a much lower λ than the table; give --pairs all for a measurement, or "
+        "--pairs direct if the table really is of direct ones"
+    )
+    warnings.warn(doubt, stacklevel=3)
+    return selection, [doubt]
 
 
 def _binning(data: Measurement, acceptance: Acceptance, observable: str, metric: str) -> Binning:
@@ -198,8 +236,13 @@ def _tasks(source: Source) -> Spool[tuple[int, bytes]]:
     return tasks
 
 
-def _reading_doubts(reading: Reading, observable: str, coulomb: bool) -> list[str]:
+def _reading_doubts(reading: Reading, observable: str, coulomb: bool, metric: str) -> list[str]:
     doubts = [*reading.warnings, *reading.coulomb_doubts(coulomb)]
+    if reading.is_lcms and metric != "lcms":
+        doubts.append(
+            f"the measurement is binned in q_LCMS, but the metric is {metric}; give --metric lcms"
+        )
+        warnings.warn(doubts[-1], stacklevel=3)
     if reading.observable not in (None, observable):
         doubts.append(
             f"the measurement says that it holds {reading.observable}, but observable "
@@ -240,12 +283,13 @@ def _json_file(path: Any) -> list[Any]:
     return [path]
 
 
-def _limits(sigma_range: Any, *given: float | str) -> Limits:
+def _limits(sigma_range: Any, strongest: float, *given: float | str) -> Limits:
     sigmas = real_array("sigma_range", sigma_range)
     if sigmas.shape != (2,) or not 0 < sigmas[0] < sigmas[1]:
         raise ValueError(f"sigma_range must be (low, high) in GeV, got {sigma_range!r}")
     rows = [np.log(sigmas)]
-    for name, value, span in zip(NAMES[1:], given, _SPANS, strict=True):
+    spans = (0, strongest), _ALPHAS, _POWERS, _NORMS
+    for name, value, span in zip(NAMES[1:], given, spans, strict=True):
         free = isinstance(value, str) and choice(name, value, ["free"])
         rows.append(np.array(span, float) if free else np.repeat(real_array(name, value), 2))
     limits = Limits(*np.array(rows).T)

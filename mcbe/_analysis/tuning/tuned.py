@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcbe._analysis.fitting.measurement import Measurement
+from mcbe._inclusion.symmetrising.calibration import Calibration
 from mcbe._support.checks import Array
 from mcbe._support.display import Shown
 
@@ -28,8 +29,9 @@ class Tuned(Shown):
     measurement, model, model_error, pulls
         The (low, high, value, error) of the fitted bins, that run, and their differences in
         errors. `plots.tuning` draws them.
-    command
-        The `mcbe symmetrise` command that makes the tuned events.
+    calibration, command
+        The tuned model itself, as a `Calibration` to apply to other events or to save; and the
+        `mcbe symmetrise` command that calibrates it afresh.
     warnings, settings
         Reasons for doubt, and everything that decided the result.
     """
@@ -63,6 +65,7 @@ class Tuned(Shown):
     measurement: Measurement
     model: Array
     model_error: Array
+    calibration: Calibration
     command: str
     warnings: tuple[str, ...]
     settings: dict[str, Any]
@@ -75,7 +78,9 @@ class Tuned(Shown):
     def _as_dict(self) -> dict[str, Any]:
         names = [field.name for field in fields(self) if field.name not in self.settings]
         own = {
-            name: np.asarray(getattr(self, name)).tolist() for name in names if name != "settings"
+            name: np.asarray(getattr(self, name)).tolist()
+            for name in names
+            if name not in ("settings", "calibration")
         }
         return self.settings | own
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,18 +15,19 @@ from numpy.typing import ArrayLike
 
 from mcbe._events.adapters import editable
 from mcbe._events.batch import Batch
-from mcbe._events.selection import MIN_WIDTH, PIONS, ROUTES, Selection, Species
+from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._inclusion.run import inherited_warnings
-from mcbe._inclusion.symmetrising.models import MODELS, Calibrated, first_sample
-from mcbe._inclusion.symmetrising.result import Symmetrised
+from mcbe._inclusion.symmetrising.event_loop import Tally
+from mcbe._inclusion.symmetrising.models import MODELS, Calibrated, first_sample, warn_if_sorted
+from mcbe._inclusion.symmetrising.result import Symmetrised, figures_of
 from mcbe._inclusion.symmetrising.running import Job, checked_request, opened
+from mcbe._inclusion.symmetrising.stored import table
 from mcbe._inclusion.symmetrising.symmetriser import first_fault
-from mcbe._inclusion.symmetrising.task import AXES, STEPS, Draws, Request
-from mcbe._matrix.multiplicity import EventCorrelation
-from mcbe._particles.event import SHIFTED, notes_of
-from mcbe._storage.outputs import atomically, claim
+from mcbe._inclusion.symmetrising.task import STEPS, AskedPeak, Draws
+from mcbe._particles.event import ONE_VERTEX, notes_of
+from mcbe._storage.outputs import atomically, claim, plain
 from mcbe._storage.versions import check_stamp, stamp
-from mcbe._support.checks import FileError, Seed, choice, count, generator, recorded_seed
+from mcbe._support.checks import FileError, Seed, generator, recorded_seed
 from mcbe._support.display import Shown
 
 T = TypeVar("T")
@@ -60,19 +61,43 @@ class Calibration(Shown):
         It is an `Event`, a pyhepmc event, or a Pythia object or its event record. In the last three
         decayed hadrons and their vertices follow their daughters. Give every call the same
         Generator: one integer would give all events the same random numbers.
+
+        `report` sums up the calls so far. A warning is raised, once, if the events turn out to be
+        unlike those of the calibration.
         """
         selection = self._calibrated.request.selection
         final, write_back = editable(event, selection.direct == "vertex")
+        selection.require_origins(final)
         batch = Batch.of([final])
         if fault := first_fault(batch, selection):
             raise ValueError(fault[1])
-        if SHIFTED in notes_of(final):
-            warnings.warn(SHIFTED, stacklevel=2)
+        notes = notes_of(final)
+        self._tally.note(x for x in notes if x != ONE_VERTEX or selection.direct == "vertex")
         draws = Draws(generator(rng).integers(2**64, dtype=np.uint64), 0)
         momenta, sums = self._calibrated.move(batch, draws, audited=False)
         if sums["moved"]:
             write_back(momenta)
+        self._tally.add(batch, momenta, sums)
         return event
+
+    @cached_property
+    def _tally(self) -> Tally:
+        return Tally(self._calibrated)
+
+    def report(self) -> Symmetrised:
+        """The figures and warnings of a whole run, for all events given to `apply` so far.
+
+        The result does not hold the events. `plots.symmetrisation` draws it.
+        """
+        tally, calibrated = self._tally, self._calibrated
+        tally.audit()
+        doubts = dict.fromkeys([*self.warnings, *tally.warned, *calibrated.doubts(tally.sums)])
+        return Symmetrised(
+            **figures_of(tally.sums, calibrated),
+            warnings=tuple(doubts),
+            settings=self.settings | {"events": int(tally.sums["events"])},
+            _events=None,
+        )
 
     def symmetrise(
         self,
@@ -89,7 +114,9 @@ class Calibration(Shown):
         """As `mcbe.symmetrise`, which has these options too, but with no calibration of its own."""
         source, rng = opened(events, draws, rng)
         selection = self._calibrated.request.selection
-        Selection.supported(selection.species, selection.direct, 1.0, 1.0, source)
+        Selection.supported(
+            selection.species, selection.direct, 1.0, 1.0, source, selection.decayed
+        )
         job = Job.claimed(source, output, resume, overwrite, jobs, executor, rng)
         return job.run(self._calibrated, self.warnings, shared=True)
 
@@ -100,6 +127,7 @@ class Calibration(Shown):
         stored |= {
             "law": request.correlation.stored_law(),
             "tables": self._calibrated.model.stored(),
+            "profile": plain(self._calibrated.profile),
         }
         claim([Path(path)], overwrite)
         with atomically(Path(path)) as temporary:
@@ -115,8 +143,9 @@ class Calibration(Shown):
         check_stamp(stored, Path(path), "calibration")
         try:
             return cls(tuple(map(str, stored["warnings"])), _restored(stored))
-        except (KeyError, TypeError, ValueError) as error:
-            raise FileError(f"{path} is a damaged calibration ({error!r})") from None
+        except (LookupError, TypeError, ValueError, ArithmeticError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise FileError(f"{path} is a damaged calibration: {cause}") from None
 
     def __repr__(self) -> str:
         names = "model", "sigma", "strength", "alpha", "metric", "species", "direct", "axis"
@@ -125,17 +154,17 @@ class Calibration(Shown):
 
 
 def _restored(stored: dict[str, Any]) -> Calibrated:
-    direct = stored["direct"] and choice("direct", stored["direct"], ROUTES)
-    limits = float(stored["max_distance"]), float(stored["min_width"])
-    request = Request(
-        EventCorrelation.restored(stored, stored["law"]),
-        Selection(tuple(map(int, stored["species"])), direct, *limits),
-        choice("model", stored["model"], MODELS),
-        choice("axis", stored["axis"], AXES),
-        count("steps", stored["steps"]),
+    law = stored["law"]
+    for name in law or ():
+        table(name, law[name], (-1,), *([] if name == "power" else [1e-300]))
+    correlation, selection = AskedPeak.restored(stored, law), Selection.recorded(stored)
+    request = checked_request(
+        correlation, selection, stored["model"], stored["axis"], stored["steps"]
     )
+    model = MODELS[request.model].restored(stored["tables"], len(request.masses))
+    profile = stored.get("profile")  # Version 1 has none.
     return Calibrated(
-        request, MODELS[request.model].restored(stored["tables"], len(request.masses))
+        request, model, None if profile is None else table("profile", profile, (2, 3))
     )
 
 
@@ -150,6 +179,7 @@ def calibrate(
     direct: bool | str = False,
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
+    decayed: bool = False,
     model: str = "global",
     axis: str = "beam",
     steps: int = STEPS,
@@ -180,13 +210,15 @@ def calibrate(
     >>> len([calibration.apply(event, rng=rng) for event in mcbe.read_events(table)])
     50
     """
-    correlation = EventCorrelation.checked(sigma, metric, alpha, strength)
+    correlation = AskedPeak.checked(sigma, metric, alpha, strength)
     source, rng = opened(events, draws, rng)
-    selection = Selection.checked(species, direct, max_distance, min_width, source)
+    selection = Selection.checked(species, direct, max_distance, min_width, source, decayed)
     request = checked_request(correlation, selection, model, axis, steps)
     inherited_warnings(source)  # A pipe's settings can be read only now.
     sample = first_sample(source.peek(strict=True), selection, model)
     if not len(sample[1].pdg):
-        raise ValueError("no event has any of the selected bosons, so nothing can be calibrated")
+        cause = "no event has any of the selected bosons, so nothing can be calibrated"
+        raise ValueError("; ".join([cause, *selection.left_out(source.probe())]))
+    warn_if_sorted(sample)
     calibrated = Calibrated.of(sample, request, recorded_seed(rng))
     return Calibration((*inherited_warnings(source), *calibrated.sample_doubts()), calibrated)

@@ -1,9 +1,11 @@
-"""Counting the like pairs under the peak, by their mean momentum."""
+"""Counting the like pairs in and around the peak, by their mean momentum and by Q."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from mcbe._inclusion.symmetrising.peak_fit import BINS, QUARTERS
 from mcbe._inclusion.symmetrising.task import Request, Task
 from mcbe._matrix.correlation import Metric, separation
 from mcbe._permutations.exchange import Link
@@ -12,20 +14,31 @@ from mcbe._support.jit import inline, kernel
 
 # In a larger species only about this many bosons look for partners, so that the cost stays linear.
 _PROBES = 1500
-# Places along the last axis of the counts: the pairs with Q < σ, their Σ exp(−(Q/σ)^α), and the
-# pairs in a ring around the peak.
-PAIRS, OVERLAP, RING = range(3)
-_RING = 2.0**2, 3.0**2  # in (Q/σ)²
+# The bin of each quarter of σ, and the (Q/σ)² at which the bins end.
+_BIN_OF = np.arange(BINS).repeat(np.diff(QUARTERS))
+_FURTHEST = (QUARTERS[-1] / 4) ** 2
+
+
+class Pairs(NamedTuple):
+    """The parts of the last axis of `close_pairs`."""
+
+    close: Array  # the pairs with Q < σ, by range of k
+    overlap: Array  # their Σ exp(−(Q/σ)^α)
+    by_q: Array  # the pairs in each bin of `peak_fit.py`
+
+    @classmethod
+    def of(cls, sums: Array) -> "Pairs":
+        ranges = (sums.shape[-1] - BINS) // 2
+        return cls(sums[..., :ranges], sums[..., ranges:-BINS], sums[..., -BINS:])
 
 
 def close_pairs(task: Task, momenta: Array, request: Request, edges: Array) -> Array:
-    """Sums over like pairs, by event, species, range of k, and `PAIRS`, `OVERLAP` or `RING`.
+    """Sums over like pairs by event and species, which `Pairs.of` takes apart.
 
     k is the size of the pair's mean momentum, or of its transverse part where there is a beam.
-    The ring is not divided by k, and stands in the first range.
-    `edges` lie between the ranges, of which the first and the last are open.
+    `edges` lie between its ranges, of which the first and the last are open.
     """
-    sums = np.zeros((len(task.bosons), len(request.masses), len(edges) + 1, 3))
+    sums = np.zeros((len(task.bosons), len(request.masses), 2 * (len(edges) + 1) + BINS))
     _count(task._replace(momenta=momenta), request.link, request.axis == "beam", edges, sums)
     return sums
 
@@ -54,6 +67,7 @@ def _count(task: Task, typical: Link, beam: bool, edges: Array, sums: Array) -> 
     for n in task.bosons:
         most = max(most, n)
     p, columns, squares = np.zeros((most, 4)), np.zeros((4, most)), np.zeros(most)
+    near, ranges = np.zeros(most, np.int64), len(edges) + 1
     for event in range(len(sums)):
         link = Link(task.inverses[event], typical.metric, typical.half_alpha, 0.0, 0.0)
         for species in range(sums.shape[1]):
@@ -66,19 +80,19 @@ def _count(task: Task, typical: Link, beam: bool, edges: Array, sums: Array) -> 
             stride = 1 + n // _PROBES
             for i in range(stride // 2, n, stride):
                 separations(p, columns, i, i, link, squares)
-                ring = close = 0
-                for j in range(i):
-                    ring += (squares[j] > _RING[0]) & (squares[j] < _RING[1])
-                    close += squares[j] < 1
-                sums[event, species, 0, RING] += stride * ring
-                if not close:
-                    continue
-                for j in range(i):
-                    if squares[j] < 1:
+                inside = 0
+                for j in range(i):  # Without a branch, which would be mispredicted.
+                    near[inside] = j
+                    inside += squares[j] < _FURTHEST
+                for j in near[:inside]:
+                    square = max(squares[j], 0.0)
+                    quarter = min(int(4 * math.sqrt(square)), len(_BIN_OF) - 1)
+                    sums[event, species, 2 * ranges + _BIN_OF[quarter]] += stride
+                    if square < 1:
                         x, y, z = p[i, 0] + p[j, 0], p[i, 1] + p[j, 1], p[i, 2] + p[j, 2]
                         k, place = momentum_size(x, y, z, beam) / 2, 0
                         while place < len(edges) and k >= edges[place]:
                             place += 1
-                        overlap = math.exp(-(max(squares[j], 0.0) ** link.half_alpha))
-                        sums[event, species, place, PAIRS] += stride
-                        sums[event, species, place, OVERLAP] += stride * overlap
+                        overlap = math.exp(-(square**link.half_alpha))
+                        sums[event, species, place] += stride
+                        sums[event, species, ranges + place] += stride * overlap

@@ -1,12 +1,15 @@
 """The table of models, and what a calibrated one does to a batch of events."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self
 
+import numpy as np
+
 from mcbe._events.batch import Batch
 from mcbe._events.selection import Selection
-from mcbe._inclusion.symmetrising import report
+from mcbe._inclusion.symmetrising import likeness, report
 from mcbe._inclusion.symmetrising.global_model.model import GlobalModel
 from mcbe._inclusion.symmetrising.local_model.model import LocalModel
 from mcbe._inclusion.symmetrising.report import Factor, Sums
@@ -27,19 +30,28 @@ class Limits(NamedTuple):
         return events >= self.events or bosons >= self.bosons or particles >= self.particles
 
 
-# Whole events take memory and pilots take time. Counting the pairs of a wider sample is cheap, and
-# it is their noise that limits the local model.
-WHOLE, WIDE = Limits(20_000, 100_000, 600_000), Limits(60_000, 450_000, 3_000_000)
+# The events that are kept whole. They take memory, and pilots on them take time.
+WHOLE = Limits(events=20_000, bosons=100_000, particles=600_000)
+# The events whose pairs are counted. That is cheap, and their noise limits the local model.
+WIDE = Limits(events=60_000, bosons=450_000, particles=3_000_000)
 
-# The shares of the bosons, in condensed events and unable to move, that would show in a peak.
-_MOST_CONDENSED, _MOST_STUCK = 0.01, 0.05
-# Chains have not mixed if the number that moved still drifts by this share, and by so many errors.
-_MOST_DRIFT, _SIGNIFICANT = 0.01, 4
+# Condensed events are the largest, so this small share of the bosons already shows in a peak.
+_MOST_CONDENSED = 0.01
+# If this share of the bosons cannot move, a tenth of the pairs have no peak.
+_MOST_STUCK = 0.05
+# Chains have not mixed if the number of bosons that moved still drifts by this share,
+_MOST_DRIFT = 0.01
+# and by this many errors, so that a small sample's noise is not taken for a drift.
+_SIGNIFICANT = 4
 
 
 class Model(Protocol):
     @classmethod
     def fit(cls, first: Sample, request: Request, seed: int) -> Self: ...
+
+    @property
+    def classes(self) -> Array | None:
+        """The edges between the classes of multiplicity in which a fit must give λ and R back."""
 
     @staticmethod
     def depends_on_correlation() -> bool:
@@ -70,25 +82,39 @@ def first_sample(events: Iterable[Event], selection: Selection, model: str) -> t
     for event in events:
         if not WHOLE.reached(len(wide), bosons, size):
             whole.append(event)
-        rows = selection.rows(event)
-        wide.append(trusted(pdg=event.pdg[rows], momenta=event.momenta[rows], weight=event.weight))
+        seen = selection.seen_event(event)
+        rows = selection.rows(seen)
+        wide.append(trusted(pdg=seen.pdg[rows], momenta=seen.momenta[rows], weight=event.weight))
         bosons, size = bosons + len(wide[-1].pdg), size + len(event.pdg)
         if (WIDE if model == "local" else WHOLE).reached(len(wide), bosons, size):
             break
-    return Batch.of(whole), Batch.of(wide)
+    return selection.seen(Batch.of(whole)), Batch.of(wide)
+
+
+def warn_if_sorted(first: tuple[Batch, Batch]) -> None:
+    """At once, and not only in the result, so that the user need not wait for a spoilt run."""
+    if likeness.is_sorted(np.diff(first[1].starts)):
+        warnings.warn(likeness.SORTED, stacklevel=3)
 
 
 @dataclass(frozen=True)
 class Calibrated:
-    """A request, and its model calibrated on a sample."""
+    """A request, and its model calibrated on a sample.
+
+    `profile` describes that sample, but a calibration stored in version 1 has none.
+    """
 
     request: Request
     model: Model
+    profile: Array | None = None
+    is_sorted: bool = False
 
     @classmethod
     def of(cls, first: tuple[Batch, Batch], request: Request, seed: int) -> "Calibrated":
         sample = Sample(*(Task.of(batch, request) for batch in first))
-        return cls(request, MODELS[request.model].fit(sample, request, seed))
+        model, wide = MODELS[request.model].fit(sample, request, seed), sample.bosons
+        profile = likeness.profile_of(wide, request)
+        return cls(request, model, profile, likeness.is_sorted(wide.bosons))
 
     @classmethod
     def for_each(
@@ -97,18 +123,31 @@ class Calibrated:
         """`of` for any correlation. A model that does not depend on it is calibrated once."""
         if MODELS[request.model].depends_on_correlation():
             return lambda given: cls.of(first, replace(request, correlation=given), seed)
-        model = cls.of(first, request, seed).model
-        return lambda given: cls(replace(request, correlation=given), model)
+        once = cls.of(first, request, seed)
+        return lambda given: replace(once, request=replace(request, correlation=given))
 
     def move(self, batch: Batch, draws: Draws, *, audited: bool = True) -> tuple[Array, Sums]:
-        task = Task.of(batch, self.request)
+        undecayed = self.request.selection.undecayed(batch)
+        task = Task.of(batch if undecayed is None else undecayed.batch, self.request)
         momenta, sums = self.model.move(task, self.request, draws)
         if audited:
-            sums.add(report.audit(task, momenta, self.request))
-        return momenta, sums
+            sums.add(report.audit(task, momenta, self.request, self.model.classes))
+        return momenta if undecayed is None else undecayed.carried(momenta), sums
+
+    def audit(self, batch: Batch, momenta: Array) -> Sums:
+        """What `move` left out, if it was not `audited`."""
+        if (undecayed := self.request.selection.undecayed(batch)) is not None:
+            batch, momenta = undecayed.batch, undecayed.gathered(momenta)
+        return report.audit(Task.of(batch, self.request), momenta, self.request, self.model.classes)
 
     def sample_doubts(self) -> Iterator[str]:
-        return self.model.sample_doubts(self.request)
+        if self.is_sorted:
+            yield likeness.SORTED
+        yield from self.model.sample_doubts(self.request)
+
+    def unlike(self, sums: Sums) -> Iterator[str]:
+        if self.profile is not None and "profile" in sums:
+            yield from likeness.unlike(self.profile, sums["profile"])
 
     def doubts(self, sums: Sums) -> Iterator[str]:
         """About a run with these sums."""
@@ -122,7 +161,11 @@ class Calibrated:
         yield from self.sample_doubts()
         yield from self.model.run_doubts(sums)
         yield from _chain_doubts(sums, self.request.steps)
-        for text in report.misses(sums):
+        yield from self.unlike(sums)
+        yield from self.misses(sums)
+
+    def misses(self, sums: Sums) -> Iterator[str]:
+        for text in report.misses(sums, self.request.correlation.typical, self.model.classes):
             if self.request.model == "global":
                 text += (
                     "; the global model takes bosons out of their jets and their flow, and "

@@ -20,11 +20,11 @@ from mcbe._events.source import Source
 from mcbe._events.writing import hepmc_output, kind_of, write_events
 from mcbe._formats.hepmc.writing import HepMCWriter
 from mcbe._inclusion.run import Run, inherited_warnings
-from mcbe._inclusion.symmetrising.models import MODELS, Calibrated, first_sample
+from mcbe._inclusion.symmetrising.models import MODELS, Calibrated, first_sample, warn_if_sorted
 from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._inclusion.symmetrising.result import Symmetrised, figures_of
 from mcbe._inclusion.symmetrising.symmetriser import Piece, Symmetriser
-from mcbe._inclusion.symmetrising.task import AXES, MAX_STEPS, Request
+from mcbe._inclusion.symmetrising.task import AXES, MAX_STEPS, MAX_STRENGTH, Request
 from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._storage.journal import Journal
 from mcbe._storage.outputs import plain
@@ -35,6 +35,9 @@ from mcbe._support.spool import Spool
 from mcbe._support.threads import limited_threads
 from mcbe._support.workers import check_workers, spread
 from mcbe._text.streams import standard_output
+
+# Raised with each change of the local model's calibration, or of the sums that a run keeps.
+_LOCAL_MODEL = 2
 
 
 def opened(events: Any, draws: int | None, rng: Seed) -> tuple[Source, Seed]:
@@ -48,6 +51,11 @@ def checked_request(
     correlation: EventCorrelation, selection: Selection, model: str, axis: str, steps: int
 ) -> Request:
     model, axis = choice("model", model, MODELS), choice("axis", axis, AXES)
+    if (strength := correlation.typical.strength) > MAX_STRENGTH[model]:
+        raise ValueError(
+            f"strength must be between 0 and 1 in the {model} model, got {strength:g}; "
+            f"--model local takes up to {MAX_STRENGTH['local']:g}"
+        )
     return Request(correlation, selection, model, axis, count("steps", steps, 4, MAX_STEPS))
 
 
@@ -84,6 +92,7 @@ class Job:
         with limited_threads(self.jobs):
             events = self.source.peek(threads=self.source.suits_threads())
             sample = first_sample(events, request.selection, request.model)
+            warn_if_sorted(sample)
             return Calibrated.of(sample, request, self.claim.seed)
 
     def run(
@@ -92,6 +101,8 @@ class Job:
         """`doubts` are those of the calibration, and `shared` says that it came from elsewhere."""
         path, earlier, seed, identity = self.claim
         settings = calibrated.request.settings() | {"seed": seed} | identity
+        if calibrated.request.model == "local":
+            settings["local_model"] = _LOCAL_MODEL
         if shared:
             tables = json.dumps(calibrated.model.stored()).encode()
             settings["calibration_sha256"] = hashlib.sha256(tables).hexdigest()
@@ -124,7 +135,11 @@ class Job:
             return result(
                 Spool((piece.data for piece in self._pieces(symmetriser, sums)), together=1)
             )
-        earlier = earlier and {"model": "global"} | earlier  # It may predate that.
+        # A run of an earlier release may lack these options. If its model was calibrated or audited
+        # in another way, its events cannot be mixed with ours, and the run starts afresh.
+        earlier = earlier and {"model": "global", "decayed": False} | earlier
+        if earlier and earlier["model"] == "local" and earlier.get("local_model") != _LOCAL_MODEL:
+            earlier = None
         with Journal(path).open(settings, ["bytes", "sums"], earlier) as journal:
             for text in journal.recover_data():
                 sums.add(json.loads(text))

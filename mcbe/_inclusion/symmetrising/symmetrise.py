@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from mcbe._events.selection import MIN_WIDTH, PIONS, Selection, Species
 from mcbe._inclusion.symmetrising.result import Symmetrised
 from mcbe._inclusion.symmetrising.running import Job, checked_request, opened
-from mcbe._inclusion.symmetrising.task import STEPS
-from mcbe._matrix.multiplicity import EventCorrelation
+from mcbe._inclusion.symmetrising.task import STEPS, AskedPeak
 from mcbe._support.checks import Seed
 from mcbe._support.workers import check_workers
 
@@ -28,6 +27,7 @@ def symmetrise(
     direct: bool | str = False,
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
+    decayed: bool = False,
     model: str = "global",
     axis: str = "beam",
     steps: int = STEPS,
@@ -48,12 +48,14 @@ def symmetrise(
     ----------
     events, draws
         As in `unweight`.
-    sigma, species, metric, alpha, strength, direct, max_distance, min_width
-        As in `weigh`.
+    sigma, species, metric, alpha, strength, direct, max_distance, min_width, decayed
+        As in `weigh`. In the local model `strength` may go up to 2. A decayed boson moves as one
+        body with its daughters.
     model
-        "local" gives C = 1 + λA² at every momentum, and keeps spectra, jets and flow: a boson moves
-        by about σ. "global" imitates the weights normalised at each multiplicity: a boson may
-        forget its p_T and azimuth about the axis, and about 0.8 units of rapidity.
+        "local" gives C = N (1 + λ exp(−(Q/σ)^α)) at every momentum and multiplicity, and keeps
+        spectra, jets and flow: a boson moves by about σ. "global" imitates the weights normalised
+        at each multiplicity: a boson may forget its p_T and azimuth about the axis, and about 0.8
+        units of rapidity.
     axis
         "beam" for hadron collisions, or "thrust" for e⁺e⁻ in its rest frame. To the local model
         that says only that there is no beam.
@@ -92,12 +94,12 @@ def symmetrise(
     >>> len(list(sample)), 0.05 < sample.moved < 0.5
     (50, True)
     """
-    correlation = EventCorrelation.checked(sigma, metric, alpha, strength)
+    correlation = AskedPeak.checked(sigma, metric, alpha, strength)
     check_workers(jobs, executor)
     source, rng = opened(events, draws, rng)
     if output is not None and os.fspath(output) != "-":
         source.hash_ahead(jobs)
-    selection = Selection.checked(species, direct, max_distance, min_width, source)
+    selection = Selection.checked(species, direct, max_distance, min_width, source, decayed)
     request = checked_request(correlation, selection, model, axis, steps)
     job = Job.claimed(source, output, resume, overwrite, jobs, executor, rng)
     return job.run(job.calibrated(request))

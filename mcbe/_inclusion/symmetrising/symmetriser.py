@@ -80,6 +80,7 @@ class Symmetriser:
 
 def first_fault(batch: Batch, selection: Selection) -> tuple[int, str] | None:
     """The first event that cannot be symmetrised, and why."""
+    batch = selection.seen(batch)
     selected, found = selection.slots(batch) >= 0, []
     if (faulty := selected & ~is_physical(batch.momenta)).any():
         row = np.argmax(faulty)

@@ -1,6 +1,6 @@
 """What a model of `symmetrise` is given: its settings, and events with each particle's role."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,21 +8,47 @@ import numpy as np
 
 from mcbe._events.batch import Batch
 from mcbe._events.selection import Selection
+from mcbe._matrix.correlation import Correlation
 from mcbe._matrix.multiplicity import EventCorrelation
 from mcbe._particles import particles
 from mcbe._particles.event import FROM_LEPTON
 from mcbe._particles.particles import is_hadron
 from mcbe._permutations.exchange import Link
 from mcbe._support.chain_random import scramble
-from mcbe._support.checks import Array
+from mcbe._support.checks import Array, real_array
 from mcbe._support.jit import inline, kernel
 
 AXES = ("beam", "thrust")
-STEPS, MAX_STEPS = 48, 100_000
+# Of each chain by default: several lifetimes of a cycle.
+STEPS = 48
+# More steps would take hours for a usual sample, so they are surely a mistake.
+MAX_STEPS = 100_000
+# The largest λ that each model takes. Above 1 the bosons are no Bose gas, but direct pions must
+# carry that much if all pions are to show a measured λ. Pythia's own parameter goes as far.
+MAX_STRENGTH = {"local": 2.0, "global": 1.0}
 # In GeV. A detector resolves the mass of a narrower particle, so its daughters must stay together.
 NARROW = 1e-3
 # Species within this many GeV in mass, such as the three pions, are calibrated together.
 _SAME_MASS = 0.01
+
+
+class AskedPeak(EventCorrelation):
+    """A correlation whose λ may exceed 1, which no correlation matrix allows."""
+
+    @classmethod
+    def checked(cls, sigma: Any, metric: str, alpha: float, strength: float) -> "AskedPeak":
+        level, most = real_array("strength", strength), max(MAX_STRENGTH.values())
+        if level.ndim or not 0 <= level <= most:
+            raise ValueError(
+                f"strength must be between 0 and 1, or {most:g} in the local model, "
+                f"got {strength!r}"
+            )
+        plain = EventCorrelation.checked(sigma, metric, alpha, 1.0)
+        return cls(replace(plain.typical, strength=float(level)), plain.law)
+
+    def at(self, n: int) -> Correlation:
+        plain = EventCorrelation(replace(self.typical, strength=1.0), self.law)
+        return replace(plain.at(n), strength=self.typical.strength)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class Weigher:
         """A row for each event up to the first bad one, and the error there."""
         rows = []
         try:
-            for index, event in chunk.events(self.selection.direct is not None):
+            for index, event in chunk.events(self.selection.needs_origins):
                 try:
                     rows.append(self._row(index, event))
                 except ValueError as error:

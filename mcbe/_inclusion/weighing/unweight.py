@@ -107,6 +107,7 @@ def unweight(
     direct: bool | str = False,
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
+    decayed: bool = False,
     method: str | Estimator = "auto",
     samples: int | None = None,
     rtol: float = _RTOL,
@@ -160,7 +161,6 @@ def unweight(
     seed = recorded_seed(rng)
     weigh_rng, own_rng = np.random.default_rng(seed).spawn(2)
     source = Source.first(events, draws, own_rng, twice=True)
-    source.origins = bool(direct)  # Events that cannot be read again have kept theirs.
     path = None if output is None else Path(output)
     if path is not None:
         claim(files_of(path), overwrite, source.protected)
@@ -174,6 +174,7 @@ def unweight(
         direct=direct,
         max_distance=max_distance,
         min_width=min_width,
+        decayed=decayed,
         method=method,
         samples=samples,
         rtol=rtol,

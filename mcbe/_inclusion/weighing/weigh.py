@@ -130,6 +130,7 @@ def weigh(
     direct: bool | str = False,
     max_distance: float = 20.0,
     min_width: float = MIN_WIDTH,
+    decayed: bool = False,
     method: str | Estimator = "auto",
     samples: int | None = None,
     rtol: float = _RTOL,
@@ -159,6 +160,9 @@ def weigh(
         `max_distance` fm of the collision ("vertex"), or all of whose decayed ancestors are
         wider than `min_width` GeV ("resonances", Pythia's rule). True takes the first of these
         that the input has.
+    decayed
+        Take a π⁰, η or K⁰_S of the `species` as a boson though the record has decayed it, as if
+        the generator had left it stable.
     method, rtol, max_seconds
         As in `estimate`, for each event.
     samples
@@ -209,14 +213,11 @@ def weigh(
         choice("normalise", normalise, NORMALISATIONS)
     check_workers(jobs, executor)
     rewritten = output is not None and kind_of(Path(output)) != ".csv"
-    source = (
-        events
-        if isinstance(events, Source)
-        else Source(events, origins=bool(direct), twice=rewritten)
-    )
+    source = events if isinstance(events, Source) else Source(events, origins=True, twice=rewritten)
     if output is not None:
         source.hash_ahead(jobs)
-    selection = Selection.checked(species, direct, max_distance, min_width, source)
+    selection = Selection.checked(species, direct, max_distance, min_width, source, decayed)
+    source.origins = selection.needs_origins
     inherited_warnings(source)  # A pipe's settings can be read only now.
     path, earlier, seed, identity = Run.claimed(source, output, resume, overwrite, rng)
     weigher = Weigher(correlation, selection, estimator, target, max_seconds, seed, samples)
@@ -226,8 +227,8 @@ def weigh(
     with ExitStack() as stack:
         journal = None
         if path is not None:
-            if earlier:  # It may predate this option.
-                earlier.setdefault("min_width", selection.min_width)
+            if earlier:  # It may predate these options.
+                earlier = {"min_width": selection.min_width, "decayed": False} | earlier
             journal = stack.enter_context(Journal(path).open(settings, Row._fields, earlier))
             rows.extend(map(weights_file.from_journal, journal.rows()))
         _add_rows(rows, weigher, source, journal, jobs, executor)

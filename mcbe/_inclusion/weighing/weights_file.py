@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._events.batch import batches
-from mcbe._events.selection import MIN_WIDTH, Selection
+from mcbe._events.selection import Selection
 from mcbe._events.source import Source
 from mcbe._events.writing import hepmc_output, kind_of, write_events
 from mcbe._formats.columnar.columns import event_number
@@ -86,11 +86,10 @@ def read(path: Path) -> Stored:
     if source.settings.get("mcbe_format") != "weights":
         raise FileError(f"{path} has no Bose-Einstein weights; make them with mcbe weigh")
     settings, labels, sizes = source.settings, [], []
-    limits = settings["max_distance"], settings.get("min_width", MIN_WIDTH)
-    selection = Selection(tuple(settings["species"]), settings["direct"], *limits)
+    selection = Selection.recorded(settings)
     for event in source.events():
         labels.append(str(event.number))
-        sizes.append(selection.rows(event).sum())
+        sizes.append(selection.rows(selection.seen_event(event)).sum())
     # Labels that were text have given way to the running number, and cannot be checked.
     numbered = labels == [str(i) for i in range(len(labels))]
     return read_own(source)._replace(event=None if numbered else labels, n=np.array(sizes))

@@ -9,6 +9,7 @@ from mcbe._inclusion.symmetrising.global_model import chain
 from mcbe._inclusion.symmetrising.global_model.frame import about_axis, frames_of, misfit
 from mcbe._inclusion.symmetrising.global_model.spectrum import HARD, Spectrum
 from mcbe._inclusion.symmetrising.report import Factor, Sums
+from mcbe._inclusion.symmetrising.stored import table
 from mcbe._inclusion.symmetrising.task import Draws, Request, Sample, Task
 from mcbe._matrix.correlation import Metric
 from mcbe._permutations.exchange import Link
@@ -16,12 +17,18 @@ from mcbe._support.checks import Array
 
 # Fewer bosons give too rough a spectrum.
 _FEW_BOSONS = 500
-# Whether the axis fits is judged from this many events, or particles.
-_JUDGED_EVENTS, _JUDGED_PARTICLES = 300, 30_000
-# How far the logarithm of the crowding is expected to be from 0, and may be at most.
-_PRIOR, _MOST = 0.1, 0.35
-# The peak changes if more than these shares of the events are drawn again, or share the recoil.
-_MOST_REDRAWN, _MOST_SHARED = 0.05, 0.2
+# This many events are enough to judge whether the axis fits them.
+_JUDGED_EVENTS = 300
+# So are this many particles, where events are large and their thrust axes slow to find.
+_JUDGED_PARTICLES = 30_000
+# How far the logarithm of the crowding is expected to be from 0. It steadies a small sample.
+_PRIOR = 0.1
+# That logarithm is kept within this, since the crowding is only a correction of first order.
+_MOST = 0.35
+# The peak changes if a larger share of the events is drawn again for want of a recoil.
+_MOST_REDRAWN = 0.05
+# It also changes if the bosons take part in the recoil in a larger share of the changed events.
+_MOST_SHARED = 0.2
 # The first events are unlike the rest if a mean differs by this share.
 _UNLIKE = 0.05
 # A calibration's keys for the fields of a `Spectrum`.
@@ -114,6 +121,10 @@ class GlobalModel(NamedTuple):
         few = max(min(int(np.searchsorted(starts, _JUDGED_PARTICLES)), _JUDGED_EVENTS), 1)
         return cls(spectrum, crowding, size, means, misfit(request.axis, starts[: few + 1], p))
 
+    @property
+    def classes(self) -> None:
+        """This model does not promise a fit's λ and R, so a run makes no fits."""
+
     @staticmethod
     def depends_on_correlation() -> bool:
         return False
@@ -183,6 +194,10 @@ class GlobalModel(NamedTuple):
     @classmethod
     def restored(cls, stored: dict[str, Any], species: int) -> "GlobalModel":
         empty = zip(_STORED, Spectrum.of([(np.zeros(0),) * 3] * species), strict=True)
-        tables = [np.array(stored["spectrum"][name], float).reshape(x.shape) for name, x in empty]
-        crowding, (pt, y) = Crowding(*map(float, stored["crowding"])), stored["means"]
-        return cls(Spectrum(*tables), crowding, int(stored["bosons"]), (pt, y), stored["misfit"])
+        spectrum = Spectrum(*(table(name, stored["spectrum"][name], x.shape) for name, x in empty))
+        table("transverse", spectrum.transverse, (-1,), 0)
+        table("memory", spectrum.persistence, (-1,), 0, 1)
+        crowding = Crowding(*table("crowding", stored["crowding"], (4,)).tolist())
+        pt, y = table("means", stored["means"], (2,), 0).tolist()
+        bosons, misfit = int(table("bosons", stored["bosons"], (), 0)), stored["misfit"]
+        return cls(spectrum, crowding, bosons, (pt, y), misfit and str(misfit))

@@ -20,9 +20,10 @@ from mcbe._support.chain_random import accepts, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
 
-# ln z is linear between this many equally spaced knots of k / (k + PIVOT), in GeV. That resolves
-# the soft region, where z changes most, and needs no logarithm.
-KNOTS, PIVOT = 11, 0.6
+# ln z is linear between this many equally spaced knots of k / (k + PIVOT), to spare a logarithm.
+KNOTS = 11
+# In GeV. Half of the knots lie below it, in the soft region where z changes most.
+PIVOT = 0.6
 # Up to this many bosons, looking at every pair is quicker than laying a grid.
 _ALL_PAIRS = 64
 # Rows try an exchange where (Q/σ)^α is below this. Longer links still come and go by the steps.

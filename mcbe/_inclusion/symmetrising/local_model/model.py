@@ -7,9 +7,12 @@ import numpy as np
 
 from mcbe._events.batch import Batch
 from mcbe._inclusion.symmetrising.local_model import moving
-from mcbe._inclusion.symmetrising.local_model.fugacity import KNOTS, MOMENTA, Fugacity, calibrate
+from mcbe._inclusion.symmetrising.local_model.chain import KNOTS
+from mcbe._inclusion.symmetrising.local_model.fugacity import Fugacity, momentum_at
 from mcbe._inclusion.symmetrising.local_model.kick import reach_at
+from mcbe._inclusion.symmetrising.local_model.pilots import calibrate
 from mcbe._inclusion.symmetrising.report import Factor, Sums
+from mcbe._inclusion.symmetrising.stored import table
 from mcbe._inclusion.symmetrising.task import Draws, Request, Sample, Task
 from mcbe._particles import particles
 from mcbe._particles.event import Event
@@ -23,10 +26,14 @@ _MOST_UNDONE = 0.1
 
 
 class LocalModel(NamedTuple):
-    """`pairs` is the number of close pairs that z was calibrated on."""
+    """`pairs` is the number of close pairs that it was calibrated on.
+
+    `classes` has the edges between the classes of multiplicity in which a run's peak is fitted.
+    """
 
     fugacity: Fugacity
     pairs: float
+    classes: Array
 
     @classmethod
     def fit(cls, first: Sample, request: Request, seed: int) -> "LocalModel":
@@ -61,7 +68,7 @@ class LocalModel(NamedTuple):
         curves = {
             particles.name_of(species[s]): np.exp(self.fugacity.log_z[s, :-1]) for s in families
         }
-        return Factor("z", MOMENTA, curves)
+        return Factor("z", momentum_at(np.arange(KNOTS - 1)), curves)
 
     def sample_doubts(self, request: Request) -> Iterator[str]:
         if self.pairs < FEW_PAIRS and request.correlation.typical.strength:
@@ -79,26 +86,32 @@ class LocalModel(NamedTuple):
 
     def stored(self) -> dict[str, Any]:
         tables = {name: values.tolist() for name, values in self.fugacity._asdict().items()}
-        return tables | {"pairs": self.pairs}
+        return tables | {"pairs": self.pairs, "classes": self.classes.tolist()}
 
     @classmethod
     def restored(cls, stored: dict[str, Any], species: int) -> "LocalModel":
-        shapes = Fugacity((species, KNOTS), (species,), (3,))._asdict()  # type: ignore[arg-type]
-        tables = {n: np.array(stored[n], float).reshape(shape) for n, shape in shapes.items()}
-        return cls(Fugacity(**tables), float(stored["pairs"]))
+        fugacity = Fugacity.restored(stored, species)
+        # Version 1 has no classes, so they divide its range of multiplicity.
+        edges = np.exp(np.linspace(*fugacity.log_n[[0, -1]], 5)[1:-1])
+        classes = table("classes", stored.get("classes", edges), (-1,), 0, 1e14)
+        pairs = float(table("pairs", stored["pairs"], (), 0))
+        return cls(fugacity, pairs, np.unique(classes.round().astype(int)))
 
 
 def _move(
     fugacity: Fugacity, task: Task, request: Request, draws: Draws, copies: int
 ) -> tuple[Array, Array]:
+    shifts, widths = fugacity.at(task.bosons)
     settings = moving.Settings(
         request.link,
         request.masses,
         fugacity.log_z,
-        fugacity.shifts(task.bosons),
+        shifts,
+        widths,
         reach_at(request.correlation.typical.alpha),
         request.axis == "beam",
-        request.steps,
+        # A pilot's states should lie on both sides of the step at which a run takes its own.
+        request.steps if copies == 1 else request.steps // 2,
     )
     results, report = (
         np.tile(task.momenta, (copies, 1, 1)),

@@ -49,7 +49,8 @@ class Settings(NamedTuple):
     masses: Array
     log_z: Array  # by species and knot
     shifts: Array  # of ln z, by event and species
-    reach: float
+    widths: Array  # of the link in units of σ, by event and species
+    reach: float  # in units of σ
     beam: bool
     steps: int
 
@@ -197,10 +198,12 @@ def move_events(
         proposed, after = np.zeros((copies, len(old), 4)), np.full((copies, len(old)), -1)
         start_stream(stream, draws, event)
         for s, mass in enumerate(settings.masses):
-            penalty = typical.penalty - settings.shifts[event, s]
-            link = Link(task.inverses[event], typical.metric, typical.half_alpha, penalty, mass)
+            penalty, width = typical.penalty - settings.shifts[event, s], settings.widths[event, s]
+            link = Link(
+                task.inverses[event] / width, typical.metric, typical.half_alpha, penalty, mass
+            )
             law = Law(link, settings.log_z[s], settings.beam)
-            gas = new_gas(old, task.free[own], s, law, settings.reach)
+            gas = new_gas(old, task.free[own], s, law, settings.reach / width)
             line["free"] += len(gas.rows)
             for copy in range(copies):
                 line["drift"] += run(gas, law, _GAP if copy else settings.steps, stream, space)

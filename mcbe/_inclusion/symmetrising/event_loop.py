@@ -1,0 +1,60 @@
+"""What a calibration remembers of the single events that it was applied to."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from mcbe._events.batch import Batch
+from mcbe._inclusion.symmetrising.models import Calibrated
+from mcbe._inclusion.symmetrising.report import Sums
+from mcbe._particles.event import Event
+from mcbe._support.checks import Array
+
+# Events are audited together, which is ten times cheaper. The first audit comes after this many,
+# so that a wrong calibration is noticed early, and each later one waits for as many as came before.
+_FIRST_AUDIT = 16
+# But no more particles than this wait, to bound the memory.
+_MOST_WAITING = 50_000
+
+
+class Tally:
+    """The sums of a whole run, kept one event at a time, and the warnings given so far."""
+
+    def __init__(self, calibrated: Calibrated) -> None:
+        self.calibrated, self.sums, self.warned = calibrated, Sums(), list[str]()
+        self._waiting, self._particles = list[tuple[Event, Array]](), 0
+        self._looking, self._next_look = True, _FIRST_AUDIT
+
+    def add(self, batch: Batch, momenta: Array, sums: Sums) -> None:
+        """One event as it was, its new momenta, and the model's own sums."""
+        self.sums.add(sums)
+        self._waiting.append((next(batch.events()), momenta.copy()))
+        self._particles += len(momenta) + 1
+        due = self.sums["events"] + len(self._waiting) >= self._next_look
+        if due or self._particles > _MOST_WAITING:
+            self.audit()
+            self._look(due)
+
+    def audit(self) -> None:
+        waiting, self._waiting, self._particles = self._waiting, [], 0
+        if waiting:
+            events, momenta = zip(*waiting, strict=True)
+            self.sums.add(self.calibrated.audit(Batch.of(events), np.concatenate(momenta)))
+
+    def _look(self, due: bool) -> None:
+        """Warn once of events that do not suit the calibration."""
+        self._next_look *= 2 if due else 1
+        found = list(self.calibrated.unlike(self.sums))
+        # Without a profile of the calibration's sample, only the result can tell.
+        if due and self.calibrated.profile is None and self.calibrated.request.model == "local":
+            found += self.calibrated.misses(self.sums)
+        if found and self._looking:
+            self._looking = False
+            warnings.warn(found[0], stacklevel=4)
+
+    def note(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            if text not in self.warned:
+                self.warned.append(text)
+                warnings.warn(text, stacklevel=3)
