@@ -1,4 +1,7 @@
-"""A program written against fb40dc4, with every public name, argument and flag that it had."""
+"""Programs written against any release keep working.
+
+The first release's whole API is called. The later ones' signatures and flags are compared.
+"""
 
 import inspect
 import json
@@ -17,8 +20,22 @@ from scipy import stats
 import mcbe
 from mcbe._cli import main
 
-API = json.loads((Path(__file__).parents[1] / "stored" / "api-fb40dc4.json").read_text())
+
+def stored_api(release):
+    path = Path(__file__).parents[1] / "stored" / f"api-{release}.json"
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+API = stored_api("fb40dc4")
 FLAGS = API.pop("flags")
+# The only defaults that differ from a release's. Each is now None, and old calls still work.
+NOW_NONE = {
+    ("mcbe.correlate", "bins"),  # It still means 40 for one axis.
+    ("mcbe.sample", "sampler"),  # These three choose what suits the matrix.
+    ("mcbe.estimators.MCMC", "sampler"),
+    ("mcbe.estimators.Importance", "proposal"),
+    ("mcbe.study", "n"),  # It had no default.
+}
 
 
 @pytest.fixture(autouse=True)
@@ -27,15 +44,48 @@ def files(tmp_path, monkeypatch):
     write(Path("events"), toy_events(80), "hepmc3")
 
 
-@pytest.mark.parametrize("name", [name for name in API if "arguments" in API[name]])
-def test_arguments_keep_their_place_and_default(name):
-    now, old = inspect.signature(pkgutil.resolve_name(name)).parameters, API[name]["arguments"]
-    assert [x.partition("=")[0] for x in old[: API[name]["positional"]]] == list(now)[
-        : API[name]["positional"]
-    ]
-    for key, _, default in (entry.partition("=") for entry in old):
-        same = not default or repr(now[key].default) == default
-        assert same or (name, key, now[key].default) == ("mcbe.correlate", "bins", None)  # still 40
+def broken_calls(name, old, function):
+    """The arguments whose change would break a call that was written for the `old` signature."""
+    now, broken = inspect.signature(function).parameters, []
+    places = [key for key, p in now.items() if p.kind == p.POSITIONAL_OR_KEYWORD]
+    defaults = dict(entry.partition("=")[::2] for entry in old["arguments"])
+    for place, (key, default) in enumerate(defaults.items()):
+        if key not in now or (place < old["positional"] and places[place : place + 1] != [key]):
+            broken.append(key)
+            continue
+        today = "" if now[key].default is now[key].empty else repr(now[key].default)
+        if today != default and not ((name, key) in NOW_NONE and today == "None"):
+            broken.append(key)
+    needed = (p for p in now.values() if p.default is p.empty and p.kind != p.VAR_KEYWORD)
+    return broken + [p.name for p in needed if p.name not in defaults]
+
+
+@pytest.mark.parametrize("release", ["fb40dc4", "deab8bf", "98246da"])
+def test_arguments_keep_their_place_and_default(release):
+    signatures = {name: old for name, old in stored_api(release).items() if "arguments" in old}
+    broken = {
+        name: keys
+        for name, old in signatures.items()
+        if (keys := broken_calls(name, old, pkgutil.resolve_name(name)))
+    }
+    assert len(signatures) > 20 and not broken
+
+
+@pytest.mark.parametrize(
+    ("function", "broken"),
+    [
+        (lambda a, b=1, *, c=2, d=3: 0, []),
+        (lambda a, b=2, *, c=2: 0, ["b"]),
+        (lambda a, *, b=1, c=2: 0, ["b"]),
+        (lambda a, b=1: 0, ["c"]),
+        (lambda a, b=1, *, c=None: 0, ["c"]),
+        (lambda a, b=1, *, c=2, d: 0, ["d"]),
+    ],
+)
+def test_that_check_sees_each_kind_of_break(function, broken):
+    assert (
+        broken_calls("f", {"arguments": ["a", "b=1", "c=2"], "positional": 2}, function) == broken
+    )
 
 
 def test_the_python_program():
@@ -225,18 +275,13 @@ def test_the_commands():
     assert not [(name, flag) for name in FLAGS for flag in set(FLAGS[name]) - used[name]]
 
 
-def test_everything_of_deab8bf_is_still_there():
-    api = json.loads((Path(__file__).parents[1] / "stored" / "api-deab8bf.json").read_text())
+@pytest.mark.parametrize("release", ["deab8bf", "98246da"])
+def test_every_name_flag_and_attribute_is_still_there(release):
+    api = stored_api(release)
     for name, flags in api.pop("flags").items():
-        assert set(flags) <= {flag for p in main.commands[name].params for flag in p.opts}, name
+        options = main.commands[name].params
+        assert set(flags) <= {flag for p in options for flag in p.opts + p.secondary_opts}, name
     for name, old in api.items():
         now = pkgutil.resolve_name(name)
         attributes = {*dir(now), *getattr(now, "__dataclass_fields__", ())}
         assert set(old.get("attributes", ())) <= attributes, name
-        if "arguments" in old:
-            arguments = [
-                p.name + ("" if p.default is p.empty else f"={p.default!r}")
-                for p in inspect.signature(now).parameters.values()
-            ]
-            assert set(old["arguments"]) <= set(arguments), name
-            assert old["arguments"][: old["positional"]] == arguments[: old["positional"]], name
