@@ -21,6 +21,8 @@ PUBLISHED = {
     40: (3.449e39, None),
 }  # fmt: skip
 SIZES = size(list(PUBLISHED), [2, 9, 20])
+# The paper stops at 40. The series carries its comparison on.
+BEYOND = size([60, 100, 200, 400, 1000], [60])
 EVENTS = size(200, 6)
 rng = np.random.default_rng(1997)
 
@@ -37,18 +39,28 @@ def log_weight(A, method, **options):
         return math.inf
 
 
+def exact_value(A):
+    """Glynn's sum where that is quick, and the series, proven to 10⁻¹⁰, everywhere else."""
+    if len(A) <= 20:
+        return mcbe.estimate(A, "exact")
+    return mcbe.estimate(A, "series", rtol=1e-10)
+
+
+def decimal(log_value):
+    """W to five digits, also where it overflows a double."""
+    exponent, fraction = divmod(log_value / math.log(10), 1)
+    return f"{10**fraction:.4f}e{exponent:+03.0f}" if exponent > 4 else f"{math.exp(log_value):.5g}"
+
+
 def one_event_per_row():
-    rows = []
-    for n in SIZES:
-        A = Uniform()(n, rng)
-        one, two = (mcbe.estimate(A, method) for method in ("one-loop", "two-loop"))
-        full = mcbe.estimate(A, "exact" if n <= 35 else "importance", rtol=1e-4, rng=rng)
-        error = f" ± {full.rel_error:.3%}" if full.rel_error else ""
-        saddle, exact = PUBLISHED[n]
+    rows, source = [], np.random.default_rng(1997)
+    for n in SIZES + BEYOND:
+        A = Uniform()(n, source)
+        one, two, full = log_weight(A, "one-loop"), log_weight(A, "two-loop"), exact_value(A)
+        published = [f"{x:.5g}" if x else "" for x in PUBLISHED.get(n, (None, None))]
         rows.append(
-            [n, f"{saddle:.5g}", f"{exact:.5g}" if exact else "", f"{one.value:.5g}",
-             f"{two.value:.5g}", f"{full.value:.5g}{error}", f"{1 - one.value / full.value:.2%}",
-             f"{base(full.log_value, n):.2f}"]
+            [n, *published, *map(decimal, (one, two, full.log_value)),
+             f"{-100 * math.expm1(one - full.log_value):.3g}%", f"{base(full.log_value, n):.2f}"]
         )  # fmt: skip
     header = ["n", "published saddle", "published exact", "one loop", "two loops", "exact"]
     return table([*header, "one-loop error", "a"], rows)
@@ -56,34 +68,28 @@ def one_event_per_row():
 
 def the_ensemble():
     """Where each published row falls among random events."""
-    small, large = [n for n in SIZES if n <= 25], [n for n in SIZES if n > 25]
-    settings = {"events": EVENTS, "replicates": 1}
-    parts = [study("one-loop", n=small, **settings)]
-    if large:  # So many exact sums at n = 35 would take hours.
-        parts.append(study("one-loop", [sampled], n=large, **settings))
     rows, bands = [], []
-    for data in parts:
-        for n in data.n.values.tolist():
-            cell = data.sel(n=n)
-            logs, errors = cell.run_log_value.values.ravel(), -cell.run_deviation.values.ravel()
-            saddle, exact = PUBLISHED[n]
-            a = np.percentile(base(cell.log_reference.values.ravel(), n), [5, 50, 95])
-            rank = f"{(errors < 1 - saddle / exact).mean():.0%}" if exact else ""
-            rows.append(
-                [n, f"{(logs < math.log(saddle)).mean():.0%}",
-                 f"{1 - saddle / exact:.1%}" if exact else "", rank,
-                 f"{np.median(errors):.2%}", f"{(abs(errors) < 0.02).mean():.0%}",
-                 "{:.2f}, {:.2f}, {:.2f}".format(*a)]
-            )  # fmt: skip
-            bands.append([np.percentile(x, [5, 50, 95]) for x in (base(logs, n), 100 * errors)])
+    for n in SIZES + BEYOND:
+        events = (Uniform()(n, rng) for _ in range(EVENTS))
+        one, two, full = np.transpose(
+            [[log_weight(A, "one-loop"), log_weight(A, "two-loop"), exact_value(A).log_value]
+             for A in events]
+        )  # fmt: skip
+        errors, second = -np.expm1(one - full), -np.expm1(two - full)
+        saddle, exact = PUBLISHED.get(n, (None, None))
+        rows.append(
+            [n, f"{(one < math.log(saddle)).mean():.0%}" if saddle else "",
+             f"{1 - saddle / exact:.1%}" if exact else "",
+             f"{(errors < 1 - saddle / exact).mean():.0%}" if exact else "",
+             f"{100 * np.median(errors):.3g}%", f"{(abs(errors) < 0.02).mean():.0%}",
+             f"{np.median(abs(second)):.1e}",
+             "{:.2f}, {:.2f}, {:.2f}".format(*np.percentile(base(full, n), [5, 50, 95]))]
+        )  # fmt: skip
+        bands.append([np.percentile(x, [5, 50, 95]) for x in (base(one, n), 100 * abs(errors))])
     draw(np.array(bands))
     header = ["n", "percentile of the published saddle", "published error", "its percentile"]
-    return table([*header, "median error", "events under 2%", "a: 5%, median, 95%"], rows)
-
-
-def sampled(n, rng):
-    A = Uniform()(n, rng)
-    return A, mcbe.estimate(A, "importance", samples=2**15, rng=rng).log_value
+    header += ["median error", "events under 2%", "median error of two loops"]
+    return table([*header, "a: 5%, median, 95%"], rows)
 
 
 def draw(bands):
@@ -93,16 +99,19 @@ def draw(bands):
         (SIZES, [base(math.log(PUBLISHED[n][0]), n) for n in SIZES]),
         (known, [100 * (1 - PUBLISHED[n][0] / PUBLISHED[n][1]) for n in known]),
     ]
-    labels = ["$(W_\\mathrm{saddle}/n!)^{1/n}$", "one-loop error (%)"]
+    labels = ["$(W_\\mathrm{saddle}/n!)^{1/n}$", "size of the one-loop error (%)"]
     for ax, band, published, label in zip(
         axes, bands.transpose(1, 2, 0), points, labels, strict=True
     ):
-        ax.fill_between(SIZES, band[0], band[2], color="0.85", lw=0, label="5–95% of events")
-        ax.plot(SIZES, band[1], color="0.4", linewidth=1, label="median")
+        ax.fill_between(
+            SIZES + BEYOND, band[0], band[2], color="0.85", lw=0, label="5–95% of events"
+        )
+        ax.plot(SIZES + BEYOND, band[1], color="0.4", linewidth=1, label="median")
         ax.plot(*published, "o", color="#0072B2", markersize=4, label="Table I")
-        ax.set(xlabel="particles, $n$", ylabel=label)
+        ax.set(xlabel="particles, $n$", xscale="log", ylabel=label)
+    axes[1].set_yscale("log")
     axes[1].axhline(2, color="black", linestyle="--", linewidth=0.8, label="2%")
-    axes[1].legend(frameon=False)
+    axes[1].legend(frameon=False, loc="lower left")
     save(fig, "ensemble", "paper_repro")
 
 
@@ -149,7 +158,7 @@ def local_minimum(integrand, n):
 
 
 def papers_iteration(integrand, n, positive=False):
-    """Average a point with its image under Eqs. (sad1, sad2), map once more, and repeat."""
+    """Average a point with its image under Eqs. (15) and (16), map once more, and repeat."""
 
     def image(s):
         return s - integrand.gradient(s, s)[:n]
@@ -229,12 +238,13 @@ def sampling():
 SECTIONS = {
     "Table I": (
         "The published rows beside one new event for each n, drawn in turn from one fixed seed. "
-        "The momenta differ, so the values do too. At n = 40 the exact column is `importance`.",
+        "The momenta differ, so the values do too. The exact column is Glynn's sum up to n = 20, "
+        "and beyond that the series, which is proven to 10⁻¹⁰. The paper stops at n = 40.",
         one_event_per_row,
     ),
     "The published rows in the ensemble": (
-        f"{EVENTS} events for each n. Errors are 1 − saddle/exact; above n = 25, `importance` with "
-        "32,768 samples stands in for exact.\n\n![The ensemble](ensemble.png)",
+        f"{EVENTS} events for each n. Errors are 1 − saddle/exact, with the exact values found as "
+        "above.\n\n![The ensemble](ensemble.png)",
         the_ensemble,
     ),
     "Saddles": (

@@ -1,6 +1,6 @@
 """The estimators, with their options, and the pieces for writing your own."""
 
-from mcbe._sampling.protocol import Estimator, Value
+from mcbe._sampling.protocol import Estimator, Outcome, Value
 from mcbe._sampling.sampler import Sampler
 from mcbe.estimators._annealed import Annealed
 from mcbe.estimators._auto import Auto
@@ -27,6 +27,7 @@ __all__ = [
     "Importance",
     "Naive",
     "OneLoop",
+    "Outcome",
     "Sampler",
     "Sequential",
     "Series",

@@ -13,12 +13,14 @@ import numpy as np
 from mcbe._integral.saddle import Saddle
 from mcbe._matrix.balance import balanced
 from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
+from mcbe._permutations.costs import plain_seconds, sis_seconds
 from mcbe._permutations.sweep.rows import scaled
-from mcbe._permutations.sweep.sweep import Sweeper, plain_seconds
+from mcbe._permutations.sweep.sweep import Sweeper
 from mcbe._sampling.protocol import Estimator, Outcome
 from mcbe._sampling.sampler import Forecast, Sampler, best_in_time
 from mcbe._support.checks import Array, MethodError
 from mcbe._support.clock import HOUR, current_clock
+from mcbe._support.stopping import OutOfTime
 from mcbe.estimators import _race_costs as costs
 from mcbe.estimators._annealed import Annealed
 from mcbe.estimators._exact import COMPLEX_COST, Exact, exact_seconds
@@ -27,7 +29,7 @@ from mcbe.estimators._naive import Naive
 from mcbe.estimators._rescaled import rescaled
 from mcbe.estimators._sequential import Sequential, first_seconds, least_seconds
 from mcbe.estimators._series import may_serve, series_within
-from mcbe.estimators._sis import SIS, sis_seconds
+from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import FIRST_WIDTH, PILOT_SWEEPS, sweep_sampler
 from mcbe.estimators._tempered import Tempered
 
@@ -67,6 +69,8 @@ _SERIES_BOUND = 1e-9
 _NEGLIGIBLE_BIAS = 1e-8
 # A proven value is worth this many times the cost of a sampled one.
 _PROOF_WORTH = 1.5
+# Counting its terms again takes time too, so the race must offer it this many times as long.
+_SECOND_TRY = 2
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,7 @@ class _Runner:
     least_seconds: float = 0.0  # below which its whole run is not expected
     forecast: Forecast | None = None
     refuted: bool = False
+    out_of_time: OutOfTime | None = None
 
     @property
     def pilot(self) -> Outcome | None:
@@ -127,7 +132,12 @@ class _Runner:
         return not hopeless and self.least_seconds < seconds
 
     def advance(self) -> None:
-        self.forecast = next(self.pilots, None)
+        try:
+            self.forecast = next(self.pilots, None)
+        except MethodError as error:  # It leaves the race, with whatever it had found before.
+            self.next_seconds = math.inf
+            self.out_of_time = error if isinstance(error, OutOfTime) else None
+            return
         done = self.forecast is None or self.forecast.settled
         self.next_seconds = (
             math.inf if self.forecast is None or done else self.forecast.next_seconds
@@ -160,7 +170,8 @@ class _Race:
         winner, to_beat = _race(runners, exact), exact
         if winner and winner.forecast and winner.standing == _Standing.TRUSTED:
             to_beat = min(_PROOF_WORTH * winner.forecast.ample().seconds, exact)
-        if has_series and to_beat > at_once and (summed := self._series(rtol, to_beat, exact)):
+        again = has_series and to_beat > _SECOND_TRY * at_once
+        if again and (summed := self._series(rtol, to_beat, exact)):
             return summed
         if winner is None or winner.forecast is None:
             return None
@@ -275,25 +286,23 @@ def _race(runners: list[_Runner], exact: float) -> _Runner | None:
             leader.advance()
         else:
             break
+    if not ahead and exact == math.inf:
+        for runner in runners:
+            if runner.out_of_time is not None:
+                raise runner.out_of_time
     return leader if ahead else None
 
 
 def _pilots(
     estimator: Estimator, A: Array, rtol: float, rng: np.random.Generator
 ) -> Iterator[Forecast]:
-    try:
-        plan = estimator.prepare(A, rng)
-    except MethodError:
-        return
+    plan = estimator.prepare(A, rng)
     assert isinstance(plan, Sampler)
     yield from _while_hopeful(plan.forecasts(rtol, rng))
 
 
 def _saddle_pilots(A: Array, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
-    try:
-        saddle = Saddle.of(A)
-    except MethodError:
-        return
+    saddle = Saddle.of(A)
     quasi = rtol < _QUASI_RTOL
     proposal = "smooth" if quasi or saddle.phase_variance < _SMOOTH_VARIANCE else "mixture"
     plan = Importance(quasi, proposal).around(saddle, rng)

@@ -118,7 +118,7 @@ def advice(A: Array) -> str:
 
 def _refusal(plan: Summation, rtol: float | None) -> str:
     modes = plan.modes
-    reach = "it can prove no bound"
+    reach = "it can prove no bound in reasonable time"
     if plan.bound < 1:
         reach = f"it can reach a bound of about {plan.bound:.1g} in {duration(plan.seconds)}"
     if not plan.cut_short:

@@ -18,7 +18,6 @@ from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import Sweep
 from mcbe.estimators._tempered import Tempered
 
-# The order fixes each method's colour and marker, so new ones go at the end.
 _BUILT_IN: list[Estimator] = [
     Exact(),
     OneLoop(),
@@ -44,10 +43,11 @@ def resolve(method: str | Estimator) -> Estimator:
         return METHODS[choice("method", method, METHODS)]
     if isinstance(method, type):
         raise TypeError(f"method must be an instance: write {method.__name__}(), not the class")
-    if not isinstance(getattr(method, "name", None), str) or not hasattr(method, "prepare"):
+    works = any(callable(getattr(method, name, None)) for name in ("prepare", "run"))
+    if not isinstance(getattr(method, "name", None), str) or not works:
         raise TypeError(
-            f"method must be one of {', '.join(METHODS)}, or an object with a `name` and a "
-            f"`prepare(A, rng)`; got {method!r}"
+            f"method must be one of {', '.join(METHODS)}, or an object with a `name` and either "
+            f"`prepare(A, rng)` or `run(A, samples, rng)`; got {method!r}"
         )
     return method
 

@@ -23,6 +23,8 @@ _AIM = 0.9
 _FIRST_WIDTH = 24
 # Each further search is this many times as wide, until the whole eigenproblem is as cheap.
 _WIDER = 3
+# Once the target is out of reach, no wider search may take more seconds than this.
+_PATIENCE = 0.5
 # The share of the target that the modes not found may take.
 _RESIDUAL_SHARE = 0.2
 # What rounding usually adds to the bound, for each particle, in units of the roundoff.
@@ -74,12 +76,13 @@ class Summation:
             wider = _WIDER * width if _WIDER**2 * width < n else n
             plan = cls._with(modes, target, seconds, settle)
             # More modes only bring more terms, so they cannot rescue a sum that is cut short.
+            if modes.complete or (plan.cut_short and not settle):
+                return plan
             goal = max(target, plan.tail.bound(plan.cutoff))
-            if modes.complete or goal >= 1 or (plan.cut_short and not settle):
+            if goal >= 1 or bounds.of_residual(modes, modes.residual) <= _RESIDUAL_SHARE * goal:
                 return plan
-            if bounds.of_residual(modes, modes.residual) <= _RESIDUAL_SHARE * goal:
-                return plan
-            if costs.modes_seconds(n, wider, A.dtype.kind == "c") > seconds:
+            patience = min(seconds, _PATIENCE) if plan.cut_short else seconds
+            if costs.modes_seconds(n, wider, A.dtype.kind == "c") > patience:
                 return replace(plan, cut_short=True)
             width = wider
 
@@ -88,8 +91,6 @@ class Summation:
         n, tail, is_complex = modes.n, bounds.Tail.of(modes.mu, modes.n), modes.A.dtype.kind == "c"
         # The sum is at least 1 if the entries or eigenvalues are ≥ 0, and seldom less otherwise.
         allowed = _AIM * target / (1 + target) / modes.unit
-        floor = bounds.of_residual(modes, modes.residual) + _USUAL_ROUNDING * n * ROUNDOFF
-        aim = max(allowed - floor, _BELOW_ROUNDING * (floor if modes.complete else allowed))
         most = min(costs.most_octets(n, seconds), MOST_OCTETS)
 
         def counted(cutoff: float) -> tuple[terms.Size, float]:
@@ -98,6 +99,12 @@ class Summation:
             time = costs.sum_seconds(n, used, size, is_complex)
             return size, time if size.octets <= most else math.inf
 
+        if not settle:  # Most matrices that `auto` tries end here, and are spared the residual.
+            size, time = counted(cutoff := tail.cutoff(min(allowed, 1.0)))
+            if time >= seconds:
+                return cls(modes, tail, cutoff, size, time, math.inf, True)
+        floor = bounds.of_residual(modes, modes.residual) + _USUAL_ROUNDING * n * ROUNDOFF
+        aim = max(allowed - floor, _BELOW_ROUNDING * (floor if modes.complete else allowed))
         cutoff = tail.cutoff(min(aim, allowed + _BELOW_ROUNDING * floor, 1.0))
         size, time = counted(cutoff)
         if (cut_short := time >= seconds) and settle:
