@@ -11,13 +11,16 @@ import numpy as np
 
 from mcbe._estimate.result import Block, Estimate, Running
 from mcbe._matrix.blocks import block_of, checked_matrix, cut_strength, dense, split, supported
+from mcbe._sampling.draws import keeping
 from mcbe._sampling.protocol import Estimator, Outcome
+from mcbe._sampling.whole_runs import whole_runs
 from mcbe._support.checks import Array, MethodError, Seed, count, generator, positive, real_array
 from mcbe._support.clock import Clock
 from mcbe._support.threads import serial_blas
 from mcbe.estimators._table import resolve
 
 MAX_SAMPLES = 10**12
+_IDLE = {"samples": "draws no samples", "rtol": "has no error that more work would lower"}
 
 
 def estimate(
@@ -28,6 +31,7 @@ def estimate(
     rtol: float | None = None,
     max_seconds: float | None = None,
     epsilon: float | None = None,
+    keep: bool = False,
     rng: Seed = None,
 ) -> Estimate:
     """Estimate the Bose-Einstein weight W = per A.
@@ -50,6 +54,9 @@ def estimate(
     epsilon
         The paper's reduction: treat clusters joined only by entries up to `epsilon` as
         independent. The result is then an approximation, and says so.
+    keep
+        Keep the samples themselves, as `Estimate.draws`. That changes no result. A run may keep
+        2²⁸ numbers.
     rng
         A seed or a numpy Generator. It fixes the result on any number of threads, unless
         `max_seconds` cuts the run short.
@@ -80,20 +87,37 @@ def estimate(
     """
     estimator = resolve(method)
     samples = None if samples is None else count("samples", samples, 2, MAX_SAMPLES)
+    budgets = getattr(estimator, "budgets", ("samples", "rtol"))
+    asked = {"samples": samples, "rtol": rtol}
+    idle = [name for name, value in asked.items() if value is not None and name not in budgets]
     rtol = getattr(estimator, "default_rtol", None) if rtol is None else positive("rtol", rtol)
     if max_seconds is not None:
         max_seconds = positive("max_seconds", max_seconds, infinite=True)
     if epsilon is not None and not 0 <= real_array("epsilon", epsilon) < 1:
         raise ValueError(f"epsilon must be at least 0 and below 1, got {epsilon!r}")
     source = generator(rng)
-    with Clock(estimator.name, max_seconds) as clock, serial_blas:
+    with Clock(estimator.name, max_seconds) as clock, serial_blas, keeping(bool(keep)):
         A = supported(checked_matrix(A, keep_sparse=True, hermitian=True))
         blocks = split(A, epsilon or 0.0)
+        if not getattr(estimator, "splits", True) and A.shape[0] > 1:
+            if epsilon:
+                raise ValueError("epsilon splits the matrix, but the proposal is for all of it")
+            blocks = [np.arange(A.shape[0])]
         clusters = [indices for indices in blocks if len(indices) > 1]
         outcomes = _solve(A, clusters, estimator, samples, rtol, clock, source)
         alone = [indices[0] for indices in blocks[: len(blocks) - len(clusters)]]
         result = _combine(
             A, A.diagonal()[alone].real, clusters, outcomes, estimator.name, rtol, clock
+        )
+        notes = [f"{name} is ignored: {estimator.name} {_IDLE[name]}" for name in idle]
+        if samples and (most := max((o.samples for o in outcomes), default=0)) > samples:
+            notes.append(
+                f"{estimator.name} took {most:,} samples, and not the {samples:,} asked for"
+            )
+        result = replace(
+            result,
+            warnings=(*result.warnings, *notes),
+            draws=tuple(outcome.draws for outcome in outcomes) if keep else None,
         )
         return _as_reduced(result, cut_strength(A, blocks), epsilon) if epsilon else result
 
@@ -128,7 +152,8 @@ def _solve(
             block = block.real.copy()
         if block.dtype.kind == "c" and not getattr(estimator, "takes_complex", False):
             raise MethodError(f"{estimator.name} cannot take a complex matrix; use method='auto'")
-        plan = estimator.prepare(block, rng)
+        prepares = hasattr(estimator, "prepare")
+        plan = estimator.prepare(block, rng) if prepares else whole_runs(estimator, block)
         if not hasattr(plan, "solve"):
             raise TypeError(f"{estimator.name}.prepare must return a Sampler or a Value: {plan!r}")
         outcomes.append(plan.solve(samples, target, rng))

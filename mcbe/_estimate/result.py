@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from mcbe._integral.complex_saddle import saddle_of
 from mcbe._matrix.blocks import block_of, dense
+from mcbe._sampling.draws import Draws
 from mcbe._support.checks import Array, MethodError, duration
 from mcbe._support.display import Shown
 from mcbe._support.threads import serial_blas
@@ -63,6 +64,9 @@ class Estimate(Shown):
     proposal, sampler
         The proposal that `importance` or `mcmc` drew from, and the sampler of `mcmc`'s chains.
         Where blocks differ, the names are joined by commas. None for other methods.
+    draws
+        With `keep=True`, the samples of each block as `mcbe.Draws`, in the order of `blocks`. An
+        entry is None for a block that was not sampled.
     error_is_bound
         True where `rel_error` is a proven bound and no standard error, as for `series`.
     partial_sums
@@ -102,6 +106,7 @@ class Estimate(Shown):
     sampler: str | None
     error_is_bound: bool
     partial_sums: tuple[Any, ...]
+    draws: tuple[Draws | None, ...] | None = None
     _log_limits: tuple[float, float] | None = field(repr=False)
     _dof: float = field(repr=False)
     _matrix: Array = field(repr=False)
@@ -148,6 +153,10 @@ class Estimate(Shown):
 
     def __repr__(self) -> str:
         details = [self.method]
+        if self.sampler:
+            details.append(f"{self.sampler} chains")
+        if self.proposal:
+            details.append(f"{self.proposal} proposal")
         if self.samples:
             details.append(f"{self.samples:,} samples")
         details.append(duration(self.seconds))

@@ -62,10 +62,12 @@ def container(
     attrs: dict,
 ) -> Any:
     """An InferenceData in ArviZ 0.23, and a DataTree from 1.0 on."""
-    if _is_legacy():
-        data = _arviz().from_dict(**groups, dims=dims, coords=coords)
-    else:
-        data = _arviz().from_dict(groups, dims=dims, coords=coords)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*chain.*draw")  # An ensemble can have more walkers.
+        if _is_legacy():
+            data = _arviz().from_dict(**groups, dims=dims, coords=coords)
+        else:
+            data = _arviz().from_dict(groups, dims=dims, coords=coords)
     data.posterior.attrs.update(attrs)
     return data
 

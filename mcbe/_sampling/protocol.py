@@ -8,12 +8,32 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from mcbe._sampling.draws import Draws
 from mcbe._support.checks import Array
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The result for one block. `doubts` make it unreliable; `notes` only inform."""
+    """The result for one block, which an estimator's `run(A, samples, rng)` returns.
+
+    Parameters
+    ----------
+    log_value, sign
+        ln |W|, and the sign of W.
+    rel_error
+        One standard error over |W|. mcbe takes it as it is.
+    samples
+        How many were used, if that differs from the number asked for.
+    dof
+        Where the error is the scatter of a few replicates, their number less one. Intervals then
+        use Student's t.
+    ess
+        An effective sample size, if the method has one.
+    doubts, notes
+        Sentences that become the result's warnings. A doubt also makes it unreliable.
+
+    The other fields are for the built-in methods.
+    """
 
     log_value: float
     rel_error: float | None
@@ -32,6 +52,7 @@ class Outcome:
     sampler: str | None = None
     log_limits: tuple[float, float] | None = None
     partial_sums: Any = None
+    draws: Draws | None = None
 
 
 class Plan(Protocol):
@@ -43,7 +64,11 @@ class Plan(Protocol):
 
 @runtime_checkable
 class Estimator(Protocol):
-    """Anything with a `name` and a `prepare` can be the `method` of `mcbe.estimate`."""
+    """Anything with a `name` and a `prepare` can be the `method` of `mcbe.estimate`.
+
+    A method whose samples are not independent, such as a Markov chain, has `run(A, samples, rng)`
+    in place of `prepare`, and returns an `Outcome` with its own error.
+    """
 
     @property
     def name(self) -> str:

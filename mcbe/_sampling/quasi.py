@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from mcbe._sampling.draws import Draws, Keeper, Weighed, joined
 from mcbe._sampling.protocol import Outcome
-from mcbe._sampling.sampler import ROUNDING, Sampler, checked_weights
+from mcbe._sampling.sampler import ROUNDING, Sampler
 from mcbe._sampling.sobol import MAX_POINTS, Scrambles, points
 from mcbe._sampling.stages import Target
 from mcbe._sampling.tally import Tally
@@ -30,7 +31,7 @@ class QuasiSampler(Sampler):
     The strata repeat as `pattern` says, each with Sobol points of its own.
     """
 
-    weigh: Callable[[Array, Array, np.random.Generator], Any]
+    weigh: Callable[[Array, Array, np.random.Generator], Weighed]
     dimension: int
     pattern: tuple[int, ...] = (0,)
     _granule: ClassVar[int] = 512
@@ -43,52 +44,65 @@ class QuasiSampler(Sampler):
         if target is not None and _SPARE_TIME * samples * self.cost < current_clock().remaining:
             return self._by_scrambles(scrambles, samples // scrambles, rng, target)
         tally = Tally()
-        rows = self._fill(scrambles, samples, rng, tally)[1]
+        _, rows, draws = self._fill(scrambles, samples, rng, tally)
         return replace(
             self.judge(tally, scrambles - 1, samples),
             rel_error=max(rows[-1][2], ROUNDING),
             running=np.array(rows),
+            draws=draws,
         )
 
     def _by_scrambles(
         self, scrambles: int, each: int, rng: np.random.Generator, target: Target
     ) -> Outcome:
         """Scrambles are independent samples, so a run that falls short can take more of them."""
-        tally = Tally()
+        tally, kept, log_means = Tally(), list[Draws](), list[float]()
 
         def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-            return self._fill(size, size * each, rng, tally)[0]
+            means, _, draws = self._fill(size, size * each, rng, tally)
+            if draws is not None:
+                kept.append(draws)
+                log_means.extend(means[0])
+            return means
 
         # At no cost, the batches stay on this thread, and `_fill` has the others.
         whole = Sampler(draw, batch=scrambles, cost=0.0)
         found = whole.run(scrambles, rng, target._replace(most=target.most / each))
         assert found.running is not None
+        draws = None
+        if found.draws is not None:  # Each point takes on the factor that its scramble got.
+            draws, factors = joined(kept), found.draws.log_weights - np.array(log_means)
+            sizes = np.concatenate([[len(d.groups) / (g := d.groups.max() + 1)] * g for d in kept])
+            draws = draws.scaled((factors + np.log(sizes.mean() / sizes))[draws.groups])
         return replace(
             self.judge(tally, found.dof, found.samples * each),
             log_value=found.log_value,
             rel_error=found.rel_error,
             sign=found.sign,
             running=found.running * [each, 1, 1],
+            draws=draws,
         )
 
     def _fill(
         self, scrambles: int, samples: int, rng: np.random.Generator, tally: Tally
-    ) -> tuple[tuple[Array, Array], list[tuple[float, float, float]]]:
-        """Each scramble's ln |mean| and sign, and the running estimate. It also fills `tally`."""
+    ) -> tuple[tuple[Array, Array], list[tuple[float, float, float]], Draws | None]:
+        """Each scramble's ln |mean| and sign, the running estimate, and the draws if they are kept.
+
+        It also fills `tally`.
+        """
         clock, seed = current_clock(), draw_seed(rng)
         sequence = Scrambles.of(self.dimension, scrambles, samples, self.pattern, rng)
+        keeper = Keeper(samples, self._locator(), seed)
 
-        def work(first: int) -> tuple[Array, Array | None]:
+        def work(first: int) -> Weighed:
             u, strata = points(sequence, first, min(self.batch, samples - first))
-            return checked_weights(
-                self.weigh(u, strata, np.random.default_rng([seed, first])), len(strata)
-            )
+            return self.weigh(u, strata, np.random.default_rng([seed, first]))
 
         sums, shift, done, mark, rows = np.zeros(scrambles), -math.inf, 0, 2 * scrambles, []
         threaded = samples > self.batch and samples * self.cost > _WORTH_THREADS
-        for log_weights, signs in thread_map(
-            work, range(0, samples, self.batch), worthwhile=threaded
-        ):
+        for batch in thread_map(work, range(0, samples, self.batch), worthwhile=threaded):
+            keeper.add(batch)
+            log_weights, signs, _ = batch
             first, last = done, done + len(log_weights)
             tally.add(log_weights, signs)
             top = max(shift, float(log_weights.max()))
@@ -106,7 +120,8 @@ class QuasiSampler(Sampler):
         if not rows or rows[-1][0] < done:
             rows.append(_row(sums, done, shift))
         with np.errstate(divide="ignore"):
-            return (shift + np.log(np.abs(sums) * scrambles / done), np.sign(sums)), rows
+            means = shift + np.log(np.abs(sums) * scrambles / done), np.sign(sums)
+        return means, rows, keeper.draws(period=scrambles)
 
 
 def _row(sums: Array, count: int, shift: float) -> tuple[float, float, float]:

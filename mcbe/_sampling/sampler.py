@@ -10,11 +10,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mcbe._sampling.draws import Keeper, Locate, Weighed
 from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.stages import Stages, Target
 from mcbe._sampling.tally import HEAVY, MIN_FOR_TAIL, VERY_HEAVY, Tally
 from mcbe._support.checks import Array, MethodError, draw_seed, duration
 from mcbe._support.clock import current_clock, now, refuse_hours
+from mcbe._support.stopping import OutOfTime
 from mcbe._support.threads import thread_count, thread_map
 
 # A pilot's variance is itself noisy, so the run it sizes aims this factor lower.
@@ -23,16 +25,20 @@ MARGIN = 2.0
 ROUNDING = 1e-9
 # Each pilot is this many times the one before.
 _GROWTH = 4
-# A pilot's variance is carried to a run at most this many times as long, or if it has doubts that.
-_REACH, _REACH_DOUBTFUL = 128, 8
+# A pilot's variance is trusted for a run at most this many times as long.
+_REACH = 128
+# A pilot with doubts may have missed the tail, so its variance is carried less far.
+_REACH_DOUBTFUL = 8
 # No further pilot starts once one takes this share of the time that is left.
 _PILOT_SHARE = 1 / 16
 # In seconds: a shorter run loses more to starting threads than it gains.
 _WORTH_THREADS = 2e-3
 # By Markov's inequality, a mean of positive weights is e⁵ too high once in 148 times at most.
 _MOST_EXCESS = 5
-# Fewer samples say nothing of their variance. Few weights dominate below that share of the samples.
-_FEWEST, _DOMINATED = 8, 0.7
+# Fewer samples than this say nothing of their variance.
+_FEWEST = 8
+# In a short run, a few weights dominate if the effective size is below this share of the samples.
+_DOMINATED = 0.7
 
 
 def batch_size(numbers_per_sample: int) -> int:
@@ -80,10 +86,15 @@ class Forecast:
         late = clock.max_seconds is not None and (self.hurried or clock.remaining < 0)
         if late and self.pilot is not None:
             return best_in_time([self.pilot])
-        if isinstance(self.plan, Sampler) and rtol is not None:
-            outcome = self.plan.run(samples, rng, Target(rtol, most or math.inf))
-        else:
-            outcome = self.plan.solve(samples, None, rng)
+        try:
+            if isinstance(self.plan, Sampler) and rtol is not None:
+                outcome = self.plan.run(samples, rng, Target(rtol, most or math.inf))
+            else:
+                outcome = self.plan.solve(samples, None, rng)
+        except OutOfTime:
+            if self.pilot is None:
+                raise
+            return best_in_time([self.pilot])
         if self.pilot is not None and outcome.doubts and outcome.samples < samples:
             return best_in_time([outcome, self.pilot])
         return outcome
@@ -175,24 +186,43 @@ class Sampler:
         """Draw this many samples, as many as the time allows, or more if the `target` needs it."""
         clock, pooled, seed = current_clock(), Tally(), draw_seed(rng)
         stages, numbers = Stages(samples, target), itertools.count()
+        keeper = Keeper(samples, self._locator(), seed)
 
-        def work(task: tuple[int, int]) -> tuple[Array, Array | None]:
+        def work(task: tuple[int, int]) -> Weighed:
             size, number = task
-            return checked_weights(self.draw(size, np.random.default_rng([seed, number])), size)
+            return self._weighed(size, np.random.default_rng([seed, number]))
+
+        def judged(wanted: int) -> Outcome:
+            outcome = self.judge(pooled, pooled.count - 1, wanted)
+            return replace(outcome, draws=keeper.draws()) if outcome.samples else outcome
 
         while stages.left:
             size, own = stages.begin(2 * self.batch if stages.left > 8 * self.batch else 1)
             wanted = pooled.count + size + stages.left
             sizes = (min(self.batch, size - start) for start in range(0, size, self.batch))
             threaded = size > self.batch and size * self.cost > _WORTH_THREADS
-            for weights in thread_map(work, zip(sizes, numbers, strict=False), worthwhile=threaded):
-                pooled.add(*weights)
-                if target is not None:
-                    own.add(*weights)
-                if not clock.tick(pooled.count, wanted) and 2 <= pooled.count < wanted:
-                    return self.judge(pooled, pooled.count - 1, wanted)
+            tasks = zip(sizes, numbers, strict=False)
+            try:
+                for batch in thread_map(work, tasks, worthwhile=threaded):
+                    keeper.add(batch)
+                    pooled.add(batch.log_weights, batch.signs)
+                    if target is not None:
+                        own.add(batch.log_weights, batch.signs)
+                    if not clock.tick(pooled.count, wanted) and 2 <= pooled.count < wanted:
+                        return judged(wanted)
+            except OutOfTime:  # A sample was cut off, but the finished ones stand.
+                if pooled.count < 2:
+                    raise
+                return judged(wanted)
             stages.revise(pooled)
-        return stages.combined(self.judge(pooled, pooled.count - 1, pooled.count), pooled)
+        return stages.combined(judged(pooled.count), pooled)
+
+    def _weighed(self, size: int, rng: np.random.Generator) -> Weighed:
+        return Weighed(*checked_weights(self.draw(size, rng), size))
+
+    def _locator(self) -> Locate | None:
+        """What takes the points of `_weighed` to the paper's coordinates, if there are any."""
+        return None
 
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
         """The outcome of independent weights, with every reason to doubt it."""

@@ -10,11 +10,17 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.tally import Tally
+from mcbe._support.checks import Array
 
-# A stage takes this share of the samples that are left, and has at least the second number.
-_SHARE, _LEAST = 1 / 3, 4
+# A stage takes this share of the samples that are left, so that later ones can make up for it.
+_SHARE = 1 / 3
+# A stage with fewer samples than this would say nothing of the variance.
+_LEAST = 4
+# After this many stages so little weight is left that more could not change the error.
 _MOST_STAGES = 7
 # What is still to be drawn may have only this share of the variance that is left to it.
 _MARGIN = 0.6
@@ -61,6 +67,11 @@ class Stages:
         if (left := math.ceil(min(need, self._most - pooled.count))) > self.left:
             self.left, self.revised = left, True
 
+    def log_factors(self) -> Array:
+        """For each sample so far, ln of its weight in the estimate over that in a plain mean."""
+        weights, counts = np.array([(weight, tally.count) for weight, tally in self._done]).T
+        return np.repeat(np.log(weights * counts.sum() / counts), counts.astype(int))
+
     def _variance(self, pooled: Tally) -> float:
         """Of the stages so far, over W², from each one's scatter about the pooled mean."""
         terms = (
@@ -83,4 +94,5 @@ class Stages:
         assert plain.running is not None
         plain.running[-1, 1:] = log_value, error
         sign, dof = plain.sign * int(math.copysign(1, ratio)), squares**2 / fourths - 1
-        return replace(plain, log_value=log_value, rel_error=error, sign=sign, dof=dof)
+        draws = plain.draws and plain.draws.scaled(self.log_factors())
+        return replace(plain, log_value=log_value, rel_error=error, sign=sign, dof=dof, draws=draws)

@@ -13,9 +13,12 @@ from mcbe._support.jit import inner_kernel
 
 # The Pareto fit uses the largest 3√N weights, up to this many.
 TAIL = 1024
+# Fewer weights than this leave too short a tail to fit.
 MIN_FOR_TAIL = 100
-# The running estimate is kept at counts this factor apart, so that this many rows reach past 10¹⁵.
-_SPACING, _MOST_ROWS = 1.15, 256
+# The running estimate is kept at counts this factor apart, which draws as a smooth curve.
+_SPACING = 1.15
+# This many of those rows reach past 10¹⁵ samples.
+_MOST_ROWS = 256
 
 # Places in a tally's state.
 _COUNT, _SHIFT, _MEAN, _SPREAD, _SIZE, _MARK = range(6)
@@ -28,7 +31,11 @@ class Tail(NamedTuple):
     share: float
 
 
-HEAVY, VERY_HEAVY = Tail(0.5, 0.1), Tail(0.7, 0.02)
+# From k = 0.5 on a tail has no variance, and it shows once one weight makes a tenth of the
+# sample's.
+HEAVY = Tail(0.5, 0.1)
+# From k = 0.7 on even the mean converges too slowly (Vehtari et al.), so less has to show.
+VERY_HEAVY = Tail(0.7, 0.02)
 
 
 class Tally:

@@ -5,6 +5,8 @@ import os
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
 
@@ -43,6 +45,11 @@ class _Pauses:
 
 pauses = _Pauses()
 now = pauses.now
+if hasattr(os, "register_at_fork"):  # A child would wait for ever on a lock that a thread held.
+    _lock = pauses._lock
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 def current_clock() -> "Clock":
@@ -86,6 +93,17 @@ class Clock:
         """Give the next piece of work this share of the time that the run has left."""
         moment = now()
         self.deadline = moment + share * (self.end - moment)
+
+    @contextmanager
+    def leaving(self, share: float) -> Iterator[None]:
+        """Bring the deadline forward for a while, so that this share of the time is left over."""
+        deadline = self.deadline
+        if 0 < self.remaining < math.inf:
+            self.deadline -= share * self.remaining
+        try:
+            yield
+        finally:
+            self.deadline = deadline
 
     def refuses(self, seconds: float) -> bool:
         """Whether work that long needs the user's consent, which `max_seconds` gives."""

@@ -1,0 +1,173 @@
+"""`mcbe.sample`: chains on the integrand, in the paper's own coordinates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mcbe._integral.chains import Chains
+from mcbe._integral.integrand import Integrand
+from mcbe._integral.markov import emcee_adapter, leapfrog
+from mcbe._integral.markov.running import (
+    ACCEPTANCE,
+    SAMPLERS,
+    Hamiltonian,
+    Step,
+    default_warmup,
+    run_chains,
+)
+from mcbe._integral.markov.starts import Starts
+from mcbe._matrix.blocks import checked_matrix
+from mcbe._support.checks import Seed, choice, count, draw_seed, generator, positive
+from mcbe._support.clock import Clock, refuse_hours
+from mcbe._support.threads import serial_blas
+
+MAX_STEPS = 10**8
+MAX_CHAINS = 256
+# The default numbers of independent ensembles, and of Hamiltonian chains, for R-hat to compare.
+_CHAINS = {"emcee": 4, "hmc": 8}
+# An ensemble has this many walkers for each complex coordinate, which is emcee's own minimum,
+_WALKERS_PER_RANK = 4
+# and at least this many.
+_LEAST_WALKERS = 32
+# Its autocorrelation time is about 8 steps for each complex coordinate, so it gets this many,
+_STEPS_PER_RANK = 200
+# up to this total, beyond which Hamiltonian chains are the remedy.
+_MOST_STEPS = 8000
+# Either sampler takes at least this many steps by default.
+_LEAST_STEPS = 2000
+# Within those steps an ensemble mixes up to this rank,
+_EMCEE_RANK = 20
+# if no phase has a larger variance than this. It cannot follow phases that wrap around.
+_EMCEE_PHASES = 0.5
+# Roughly the seconds for one step of an ensemble,
+_ENSEMBLE_SECONDS = 4e-4
+# and for each entry of E in one step of a walker or a chain.
+_ENTRY_SECONDS = 1e-9
+
+
+def sample(
+    A: ArrayLike,
+    *,
+    sampler: str | None = None,
+    steps: int | None = None,
+    chains: int | None = None,
+    warmup: int | None = None,
+    start: Any = None,
+    step_size: float | None = None,
+    target_acceptance: float | None = None,
+    max_seconds: float | None = None,
+    rng: Seed = None,
+) -> Chains:
+    """Draw from the integrand of Eq. (11), for any Hermitian matrix.
+
+    Parameters
+    ----------
+    sampler
+        "emcee" for ensembles with differential-evolution moves, or "hmc" for compiled
+        Hamiltonian chains, which keep working where an ensemble stalls. By default it is emcee at
+        a low rank and a wide gap, and otherwise hmc, as on most real events.
+    steps
+        Steps of each walker after the warm-up: 2,000 by default, or more for a large ensemble.
+    chains
+        Independent ensembles (4 by default) or Hamiltonian chains (8).
+    warmup
+        Steps that are taken first and not kept; a quarter of `steps` by default. Hamiltonian
+        chains tune their step size in them.
+    start
+        "saddle" for draws from the one-loop Gaussian, or "tilt" for draws from the tilt's
+        proposal. By default it is the saddle where that holds the phases. It can also be a pair
+        (x, y) in the coordinates of `Integrand`, each of shape (n,) or (chains, n). An ensemble
+        then starts in a small ball around that point.
+    step_size
+        The longest leap of a Hamiltonian trajectory, in radians of the Gaussian's period of 2π.
+        It stays fixed, unless `target_acceptance` is given too. Either option implies hmc.
+    target_acceptance
+        The share of accepted trajectories that the warm-up aims at; 0.8 by default.
+    max_seconds
+        Return the draws so far after about this long.
+    rng
+        A seed or a numpy Generator. No global random state is used.
+
+    Returns
+    -------
+    Chains
+        Read `reliable`. At most 10⁸ steps and 256 chains may be asked for; draws are thinned.
+
+    Raises
+    ------
+    MethodError
+        For hours of work without `max_seconds`, or `start="saddle"` where there is no saddle.
+
+    References
+    ----------
+    Foreman-Mackey et al., Publ. Astron. Soc. Pac. 125, 306 (emcee); Duane et al., Phys. Lett. B
+    195, 216 (Hamiltonian moves).
+
+    Examples
+    --------
+    >>> A = mcbe.families.Uniform()(6, np.random.default_rng(1))
+    >>> mcbe.sample(A, sampler="hmc", rng=1).reliable
+    True
+    """
+    sampler = None if sampler is None else choice("sampler", sampler, SAMPLERS)
+    steps = None if steps is None else count("steps", steps, 16, MAX_STEPS)
+    chains = None if chains is None else count("chains", chains, 2, MAX_CHAINS)
+    warmup = None if warmup is None else count("warmup", warmup, 0, MAX_STEPS)
+    if _checked_tuning(sampler, step_size, target_acceptance, warmup):
+        sampler = "hmc"
+    if max_seconds is not None:
+        max_seconds = positive("max_seconds", max_seconds, infinite=True)
+    source = generator(rng)
+    A = checked_matrix(A, hermitian=True)
+    if not len(A) or not A.any(axis=1).all():
+        raise ValueError("there is nothing to sample: the matrix is empty or has a zero row")
+    with Clock(sampler or "sample", max_seconds), serial_blas:
+        starts = Starts(A, Integrand(A), start)
+        frame, saddle = starts.frame, starts.saddle
+        rank = frame.E.shape[1]
+        if sampler is None:
+            held = saddle is not None and saddle.phase_variance < _EMCEE_PHASES
+            sampler = "emcee" if held and rank <= _EMCEE_RANK else "hmc"
+        chains, walkers = chains or starts.chains or _CHAINS[sampler], 1
+        if sampler == "emcee":
+            walkers = max(_WALKERS_PER_RANK * rank, _LEAST_WALKERS)
+            steps = steps or min(max(_STEPS_PER_RANK * rank, _LEAST_STEPS), _MOST_STEPS)
+        steps = steps or _LEAST_STEPS
+        warmup = default_warmup(steps) if warmup is None else warmup
+        each = _ENSEMBLE_SECONDS * (walkers > 1) + _ENTRY_SECONDS * walkers * (frame.E.size + 2000)
+        refuse_hours("these chains", chains * (warmup + steps) * each, "fewer steps")
+
+        z = starts.draw(chains, walkers, source)
+        moves: Iterator[Step]
+        if sampler == "emcee":
+            moves = emcee_adapter.walk(frame, z, source)
+        else:
+            moves = Hamiltonian(
+                frame,
+                z[:, 0],
+                saddle.gap if saddle else 0.0,
+                source,
+                tuning=warmup if target_acceptance or not step_size else 0,
+                step=step_size or leapfrog.FIRST_STEP,
+                acceptance=target_acceptance or ACCEPTANCE,
+            )
+        return replace(run_chains(moves, frame, saddle, steps, warmup), _seed=draw_seed(source))
+
+
+def _checked_tuning(sampler: str | None, step: Any, acceptance: Any, warmup: int | None) -> bool:
+    """Whether an option of Hamiltonian chains is given."""
+    if step is not None and positive("step_size", step) > math.pi / 2:
+        raise ValueError(f"step_size is an angle, and must be at most π/2; got {step!r}")
+    if acceptance is not None and not positive("target_acceptance", acceptance) < 1:
+        raise ValueError(f"target_acceptance must be between 0 and 1, got {acceptance!r}")
+    if acceptance is not None and warmup == 0:
+        raise ValueError("target_acceptance is reached during the warm-up, so warmup cannot be 0")
+    given = step is not None or acceptance is not None
+    if given and sampler == "emcee":
+        raise ValueError("step_size and target_acceptance belong to the hmc sampler, not to emcee")
+    return given
