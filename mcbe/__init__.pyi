@@ -2,6 +2,7 @@ from . import estimators as estimators
 from . import families as families
 from . import known as known
 from . import plots as plots
+from . import reference as reference
 from ._analysis.correlating.correlate import correlate as correlate
 from ._analysis.correlating.function import CorrelationFunction as CorrelationFunction
 from ._analysis.fitting.curve import Fit as Fit
@@ -25,9 +26,11 @@ from ._inclusion.weighing.weigh import Weights as Weights
 from ._inclusion.weighing.weigh import weigh as weigh
 from ._integral.chains import Chains as Chains
 from ._integral.integrand import Integrand as Integrand
-from ._integral.sampling import sample as sample
+from ._integral.markov.sample import sample as sample
 from ._matrix.correlation import correlation_matrix as correlation_matrix
 from ._particles.event import Event as Event
+from ._sampling.draws import Draws as Draws
+from ._studies.matrices import study_matrix as study_matrix
 from ._studies.study import study as study
 from ._support.checks import MethodError as MethodError
 

@@ -72,19 +72,13 @@ def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
     """Compare the estimators on two ready-made events."""
     import numpy as np
 
-    from mcbe._cli import compiling, report
-    from mcbe._formats.momenta import read_array
-    from mcbe._matrix.correlation import correlation_matrix
-    from mcbe.families import Uniform
+    from mcbe._cli import report
+    from mcbe.families import Uniform, demo_event
 
     plot = options.claim_plot(plot, "mcbe-demo.png", overwrite)
-    pions = read_array(Path(__file__).parents[1] / "_data" / "pythia_pions.csv")
-    events = {
-        "The paper's ensemble, n = 20": Uniform()(20, np.random.default_rng(rng)),
-        f"Pythia 8, pp at 13 TeV: {len(pions)} π⁺, σ = 0.2 GeV": correlation_matrix(
-            pions, 0.2, metric="invariant"
-        ),
-    }
-    methods = compiling.alongside(report.estimators([]))
-    reports = [report.run(t, A, methods(), {"max_seconds": 10}, rng) for t, A in events.items()]
+    events = {"The paper's ensemble, n = 20": Uniform()(20, np.random.default_rng(rng))}
+    real = demo_event(0.2)
+    events[f"Pythia 8, pp at 13 TeV: {len(real)} π⁺, σ = 0.2 GeV"] = real
+    methods = report.estimators([])
+    reports = [report.run(t, A, methods, {"max_seconds": 10}, rng) for t, A in events.items()]
     report.show(reports, plot, as_json, several=True)

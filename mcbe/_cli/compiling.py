@@ -1,20 +1,14 @@
-"""`mcbe compile`, and compiling on a second core while the demo starts."""
+"""`mcbe compile`."""
 
-import subprocess
-import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import click
 
 import mcbe
 from mcbe._cli import options
 
-# These take about as long to compile as the methods before them in the demo do to compile and run.
-_SECOND_CORE = "sis", "sweep", "annealed", "sequential"
 # ρ⁰ → π⁺π⁻, since a table has no ancestry to trace.
 _DECAY = b"""HepMC::Asciiv3-START_EVENT_LISTING
 E 0 1 3
@@ -23,35 +17,6 @@ P 1 0 113 0 0 0 0.78 0.78 2
 P 2 1 211 0.364 0 0 0.39 0.14 1
 P 3 1 -211 -0.364 0 0 0.39 0.14 1
 """
-
-
-def alongside(methods: list[Any]) -> Callable[[], Iterator[Any]]:
-    """A function that gives the methods in turn, of which another process compiles the later."""
-    from mcbe._support.threads import meanwhile, thread_count
-    from mcbe.estimators._sis import _paths
-
-    def compile_there() -> None:
-        if thread_count() > 1 and not _paths.is_stored():
-            code = f"import {__name__}; {__name__}.compile_later_methods()"
-            subprocess.run([sys.executable, "-c", code], capture_output=True, check=False)
-
-    wait = meanwhile(compile_there)
-
-    def in_turn() -> Iterator[Any]:
-        for method in methods:
-            if method.name in _SECOND_CORE:
-                wait()
-            yield method
-
-    return in_turn
-
-
-def compile_later_methods() -> None:
-    import numpy as np
-
-    A = mcbe.families.Uniform()(12, np.random.default_rng(0))
-    for method in _SECOND_CORE:
-        mcbe.estimate(A, method, samples=32, max_seconds=0.05, rng=0)
 
 
 def _integral() -> None:
@@ -74,7 +39,8 @@ def _integral() -> None:
     for matrix in A[:6, :6], mcbe.correlation_matrix([0, 0.6, 1.2, 1.8], 0.7, alpha=4):
         mcbe.estimate(matrix, mcbe.estimators.Importance(proposal="mixture"), samples=64, rng=rng)
         mcbe.estimate(matrix, mcbe.estimators.MCMC("hmc"), samples=128, rng=rng)
-    mcbe.estimate(A[:6, :6], "mcmc", samples=128, rng=rng)
+    for method in "mcmc", "series", mcbe.estimators.MCMC("hmc", "tilt"):
+        mcbe.estimate(A[:6, :6], method, samples=128, rng=rng)
     mcbe.gradient(A[:6, :6], rng=rng)
 
 

@@ -18,10 +18,11 @@ from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array, MethodError, duration, recorded_seed
 from mcbe.estimators._table import METHODS, resolve
 
-_HEADER = ("method", "W", "error", "vs exact", "vs one-loop", "samples", "time", "verdict")
+_HEADER = ("method", "W", "error", "vs exact", "vs one-loop", "samples", "time", "ran", "verdict")
 _FIELDS = (
     "log_value", "value", "sign", "rel_error", "reliable", "warnings", "samples", "seconds",
-    "approximate", "ess", "pareto_k", "average_sign", "truncation_error",
+    "approximate", "ess", "pareto_k", "average_sign", "truncation_error", "error_is_bound",
+    "proposal", "sampler",
 )  # fmt: skip
 
 
@@ -90,7 +91,18 @@ def _percent(value: float | None, sign: str = "+") -> str:
         return ">999%" if not sign else f"×{value + 1:.2g}" if value < 1e99 else ">×1e+99"
     if -1 <= value < -0.9:
         return f"×{value + 1:.2g}" if value + 1 > 1e-14 else "<×1e-14"
-    return "0" if abs(value) < 1e-10 else f"{float(f'{100 * value:.2g}'):{sign}g}%"
+    return (
+        "0"
+        if abs(value) < 1e-12 + 1e-10 * bool(sign)
+        else f"{float(f'{100 * value:.2g}'):{sign}g}%"
+    )
+
+
+def _what_ran(result: Estimate) -> str:
+    """The choices that a method made: its sampler and proposal, or for `auto` its methods."""
+    if result.method == "auto":
+        return ", ".join(dict.fromkeys(block.method for block in result.blocks)) or "-"
+    return " + ".join(filter(None, [result.sampler, result.proposal])) or "-"
 
 
 def _table(report: Report) -> str:
@@ -100,6 +112,7 @@ def _table(report: Report) -> str:
         verdict = (
             "exact" if result.rel_error == 0 else "approximate" if result.approximate else "ok"
         )
+        verdict = "proven" if result.error_is_bound else verdict
         deviations = (_percent(report.deviation(result, other)) for other in ("exact", "one-loop"))
         rows.append(
             (
@@ -109,13 +122,14 @@ def _table(report: Report) -> str:
                 *deviations,
                 f"{result.samples:,}" if result.samples else "-",
                 duration(result.seconds),
+                _what_ran(result),
                 verdict if result.reliable else "UNRELIABLE",
             )
         )
         if result.warnings:
             first, *more = result.warnings
             notes.append(f"{name}: {first}" + (f" [{len(more)} more in --json]" if more else ""))
-    rows += [(name, *"------", "cannot run") for name in report.refusals]
+    rows += [(name, *"-------", "cannot run") for name in report.refusals]
     notes += [f"{name}: {text}" for name, text in report.refusals.items()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
@@ -131,7 +145,7 @@ def _draw(reports: list[Report], path: Path) -> None:
     from mcbe.plots import deviations, running
     from mcbe.plots._style import literal
 
-    figure = options.new_figure(max(5.5 * len(reports), 7), 7.2)
+    figure = options.new_figure(max(5.5 * len(reports), 7), 8)
     for (upper, lower), report in zip(
         figure.subplots(2, len(reports), squeeze=False).T, reports, strict=True
     ):
@@ -139,7 +153,7 @@ def _draw(reports: list[Report], path: Path) -> None:
         deviations(results.values(), ax=upper)
         upper.set_title(literal(textwrap.fill(report.title, 70)), fontsize="medium")
         sampled = [r for r in results.values() if r.running is not None and r.method != "auto"]
-        first = [r for r in sampled if r.method in ("importance", "mcmc", "naive", "sequential")]
+        first = [r for r in sampled if r.method in ("naive", "importance", "mcmc")]
         shown = first
         if not any(r.reliable for r in first):  # The methods that work then say more.
             shown = sorted(sampled, key=lambda r: not r.reliable)[:3]

@@ -1,5 +1,6 @@
-"""`mcbe sample` and `mcbe study`."""
+"""`mcbe sample`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,23 +9,36 @@ import click
 import mcbe
 from mcbe._cli import options
 
+_SETTINGS = "sampler", "steps", "chains", "warmup", "start", "step_size", "target_acceptance"
+
 
 @click.command()
 @options.one_event
 @click.option("--output", "-o", type=options.OUTPUT, required=True, help="A netCDF file for ArviZ.")
 @click.option("--plot", type=options.OUTPUT, help="[default: the output's name, as .png]")
-@click.option("--sampler", type=click.Choice(["emcee", "hmc"]), default="emcee")
-@click.option("--steps", type=int, help="Steps after the burn-in.")
+@click.option(
+    "--sampler",
+    type=click.Choice(["emcee", "hmc"]),
+    help="[default: emcee where it mixes, else hmc]",
+)
+@click.option("--steps", type=int, help="Steps after the warm-up.")
 @click.option("--chains", type=int, help="Independent ensembles or chains.")
+@click.option(
+    "--warmup", type=int, help="Steps that are not kept.  [default: a quarter of --steps]"
+)
+@click.option(
+    "--start",
+    type=click.Choice(["saddle", "tilt"]),
+    help="[default: the saddle where its gap is wide enough]",
+)
+@click.option("--step-size", type=float, help="For hmc, in radians.  [default: tuned]")
+@click.option("--target-acceptance", type=float, help="For hmc's tuning.  [default: 0.8]")
 @click.option("--max-seconds", type=float)
 @options.seed
 @options.overwrite
 def sample(
     output: Path,
     plot: Path | None,
-    sampler: str,
-    steps: int | None,
-    chains: int | None,
     max_seconds: float | None,
     rng: int | None,
     overwrite: bool,
@@ -42,12 +56,13 @@ def sample(
     if plot == output:
         raise ValueError("the chains and the plot need different names")
     claim([output, plot], overwrite, options.input_files([source["file"]]))
+    settings = {name: source.pop(name) for name in _SETTINGS}
     A, description = one_event.load(**source)
     seed, title = recorded_seed(rng), f"{source['file'].name}: {description}"
-    result = mcbe.sample(
-        A, sampler=sampler, steps=steps, chains=chains, max_seconds=max_seconds, rng=seed
-    )
-    data = result.to_arviz()
+    result = mcbe.sample(A, max_seconds=max_seconds, rng=seed, **settings)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # The verdict is printed below.
+        data = result.to_arviz()
     data.posterior.attrs.update(seed=str(seed), input=title)
     with atomically(output) as temporary:
         arviz_adapter.save(data, str(temporary))
@@ -63,40 +78,3 @@ def sample(
         left.set_title(text.format(*entry), fontsize="small", loc="left")
     options.save_figure(figure, plot)
     click.echo(f"{title}\n{result}\nWrote {output} and {plot}")
-
-
-@click.command()
-@click.argument("file", type=options.INPUT)
-@click.option("--output", "-o", type=options.OUTPUT, help="[default: FILE's stem + .nc, here]")
-@click.option("--csv", type=options.OUTPUT, help="Also save the summaries as a table.")
-@options.workers
-@options.resume
-@options.overwrite
-def study(file: Path, output: Path | None, scheduler: str | None, **arguments: Any) -> None:
-    """Run the variance study that a TOML file describes."""
-    from mcbe._storage.outputs import claim
-    from mcbe._studies.study_file import read_study
-    from mcbe._support.workers import dask_client
-
-    output, design = output or Path(f"{file.stem}.nc"), read_study(file)
-    # Whether they may be replaced is for `study` to judge, since it can resume.
-    claim(filter(None, [output, arguments["csv"]]), True, [file])
-    with dask_client(scheduler) as client:
-        data = mcbe.study(**design, output=output, executor=client, **arguments)
-    shown = data[
-        [
-            "bias",
-            "bias_error",
-            "rmse",
-            "coverage",
-            "reliable",
-            "seconds",
-            "variance_time",
-            "reference_limited",
-        ]
-    ].to_dataframe()
-    click.echo(shown.to_string(float_format="{:.3g}".format, na_rep="-"))
-    for name, refusals in zip(data.estimator.values, data.refusal.values, strict=True):
-        if refusal := next((text for text in refusals.flat if text), None):
-            click.echo(f"  {name}: {refusal}")
-    click.echo(f"Wrote {output}")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,10 +16,13 @@ from mcbe._storage.versions import stamp
 from mcbe._support.checks import Array, duration
 from mcbe._support.display import Shown
 
+# Chains whose R-hat is above this disagree by more than well-mixed ones do by chance.
 MAX_RHAT = 1.02
+# Below this effective size, R-hat and the size itself are too noisy (Vehtari et al., 2021).
 MIN_ESS = 400
 # Below this mean sign, signed averages keep under 1% of the effective size.
 MIN_SIGN = 0.1
+# A larger share of diverging trajectories means that the chains cannot enter some region.
 MAX_DIVERGENT = 0.002
 # Each walker must run this many autocorrelation times; pooling walkers pins that time down.
 MIN_TIMES = 15
@@ -34,23 +39,25 @@ class Diagnostics(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Chains(Shown):
-    """Draws from the integrand of Eq. (xy).
+    """Draws from the integrand of Eq. (11).
 
     Attributes
     ----------
     z
-        (x + iy)/√2 in the rank-reduced space, of shape (chains, draws, rank). One emcee ensemble
-        is one chain, since its walkers are not independent; their paths lie end to end.
+        The first `rank` components of (x + iy)/√2, of shape (chains, draws, rank). Only these
+        move the field. One emcee ensemble is one chain, since its walkers are not independent;
+        their paths lie end to end.
     e
-        Shape (n, rank): the field is φ = z @ e.T.
+        The first `rank` columns of `Integrand.e`: the field is φ = z @ e.T.
     shift, signs, average_sign
         For a matrix with a negative eigenvalue, the c with A + diag(c) = e e†; otherwise zeros. The
         draws follow |∏ (|φ_μ|² − c_μ)|, so an average must be weighed with that product's `signs`.
     sampler, walkers, steps, thin, seconds
-        What ran: walkers per chain, steps after the burn-in, and steps between stored draws.
+        What ran: walkers per chain, steps after the warm-up, and steps between stored draws.
     sample_stats
-        For Hamiltonian chains, ArviZ's `acceptance_rate`, `energy`, `diverging` and others,
-        of shape (chains, draws). `diverging` covers all the steps since the draw before.
+        ArviZ's `acceptance_rate`, and for Hamiltonian chains `energy`, `diverging` and others, of
+        shape (chains, draws). `diverging`, and emcee's acceptance, cover all the steps since the
+        draw before.
     """
 
     _shown = ("sampler", "steps", "rank", "average_sign", "reliable", "seconds", "diagnostics")
@@ -64,10 +71,35 @@ class Chains(Shown):
     seconds: float
     sample_stats: dict[str, Array]
     _ends: tuple[int, int] = field(repr=False)
+    _seed: int | None = field(default=None, repr=False)
 
     @property
     def rank(self) -> int:
         return int(self.e.shape[1])
+
+    @property
+    def x(self) -> Array:
+        """The paper's x, of shape (chains, draws, n), in the coordinates of `Integrand`."""
+        return self._point.real
+
+    @property
+    def y(self) -> Array:
+        """The paper's y, likewise. `Integrand(A).action(x, y)` is the chains' own action."""
+        return self._point.imag
+
+    @cached_property
+    def _spare_action(self) -> Array:
+        """½(x² + y²) beyond the rank, where the integrand is a Gaussian that no chain need walk."""
+        spare = len(self.e) - self.rank if self._seed is not None else 0
+        return np.random.default_rng(self._seed or 0).standard_gamma(spare, self.z.shape[:2])
+
+    @cached_property
+    def _point(self) -> Array:
+        shape = *self.z.shape[:2], 2 * (len(self.e) - self.rank)
+        spare = np.random.default_rng([self._seed or 0, 1]).standard_normal(shape)
+        if spare.size:
+            spare *= np.sqrt(self._spare_action / (spare**2).sum(axis=-1))[..., None]
+        return math.sqrt(2) * np.concatenate([self.z, spare.view(complex)], axis=-1)
 
     def _factors(self) -> Iterator[Array]:
         """|φ_μ|² − c_μ, for consecutive pieces of the draws."""
@@ -76,24 +108,32 @@ class Chains(Shown):
 
     @cached_property
     def signs(self) -> Array:
+        if not self.shift.any():
+            return np.ones(self.z.shape[:2])
         return np.hstack([np.where(part < 0, -1.0, 1.0).prod(axis=-1) for part in self._factors()])
 
     @property
     def average_sign(self) -> float:
-        return float(self.signs.mean()) if self.shift.any() else 1.0
+        return float(self.signs.mean())
 
     @cached_property
     def monitored(self) -> dict[str, Array]:
-        """The action, the radius, and the two particles at the ends of the softest mode."""
+        """The variables that the verdict rests on.
+
+        They are the action, the radius √2 |z|, the two particles at the ends of the softest mode,
+        and the sign if it varies.
+        """
         radius = np.sqrt(2 * (np.abs(self.z) ** 2).sum(axis=-1))
         log_product = np.hstack([np.log(2 * np.abs(part)).sum(axis=-1) for part in self._factors()])
-        variables = {"action": radius**2 / 2 - log_product, "radius": radius}
+        variables = {"action": radius**2 / 2 + self._spare_action - log_product, "radius": radius}
         first, last = self._ends
         variables[f"intensity[{first}]"] = np.abs(self.z @ self.e[first]) ** 2
         variables[f"intensity[{last}]"] = np.abs(self.z @ self.e[last]) ** 2
         if self.rank > 1:
             turn = (self.z @ self.e[last]) * (self.z @ self.e[first]).conj()
             variables[f"phase[{last}] - phase[{first}]"] = np.angle(turn)
+        if np.ptp(self.signs):
+            variables["sign"] = self.signs
         return variables
 
     @cached_property
@@ -104,7 +144,8 @@ class Chains(Shown):
             # Splitting each chain in time, not between walkers, lets R-hat see a drift.
             in_time = draws.reshape(len(draws), self.walkers, -1).swapaxes(1, 2)
             rhat = arviz_adapter.rhat(in_time.reshape(draws.shape))
-            bulk, tail = arviz_adapter.ess(draws, "bulk"), arviz_adapter.ess(draws, "tail")
+            bulk = arviz_adapter.ess(draws, "bulk")
+            tail = bulk if name == "sign" else arviz_adapter.ess(draws, "tail")  # It has no tails.
             table[name] = Diagnostics(rhat, bulk, tail, self.thin * draws.size / bulk)
         return table
 
@@ -125,11 +166,11 @@ class Chains(Shown):
             )
         elif not (ess := min(bulk.min(), tail.min())) >= MIN_ESS:
             found.append(f"the chains are too short: the effective size is {ess:.0f}; {advice}")
-        # A step near one of the integrand's zeros always diverges, and is refused without harm.
         diverging = self.sample_stats.get("diverging", np.zeros(1))
         if diverging.mean() > MAX_DIVERGENT * self.thin:
             found.append(
-                f"{diverging.sum():,} trajectories diverged, so regions may have been missed"
+                f"{diverging.sum():,} trajectories diverged, so regions may have been missed; "
+                "lower the step size"
             )
         if abs(self.average_sign) < MIN_SIGN:
             found.append(f"signs cancel: the mean sign is {self.average_sign:.2g}")
@@ -139,30 +180,53 @@ class Chains(Shown):
     def reliable(self) -> bool:
         return not self.warnings
 
-    def to_arviz(self) -> Any:
-        """The installed ArviZ's own container, with variables that U(1) leaves alone.
+    def to_arviz(self, *, by_walker: bool = False) -> Any:
+        """The installed ArviZ's own container.
 
-        They are `action`, `radius` = √(x² + y²), `intensity` = |φ_μ|² and `phase` = arg(φ_μ/φ₀),
-        and `sign` if there is a shift.
+        It has `x` and `y`, and variables that U(1) leaves alone: `action`, `radius`,
+        `intensity` = |φ_μ|², `phase` = arg(φ_μ/φ₀), and `sign` if there is a shift.
+
+        An ensemble's walkers lie end to end in one chain, where ArviZ's R-hat cannot see that each
+        is too short. With `by_walker`, each walker is a chain of its own, and R-hat does see it. In
+        either form, `sample_stats` has each draw's `walker` and `step`, and the longest
+        `autocorr_time` in steps. Unreliable chains give a warning here.
         """
+        if not self.reliable:
+            hidden = self.walkers > 1 and not by_walker
+            hint = ". ArviZ's R-hat shows that with to_arviz(by_walker=True)" if hidden else ""
+            warnings.warn(f"{self.warnings[0]}{hint}", stacklevel=2)
         phi, n = self.z @ self.e.T, len(self.e)
         variables = {name: self.monitored[name] for name in ("action", "radius")}
-        variables["intensity"] = np.abs(phi) ** 2
+        variables |= {"intensity": np.abs(phi) ** 2, "x": self.x, "y": self.y}
         if self.shift.any():
             variables["sign"] = self.signs
-        dims: dict[str, list[str]] = {"intensity": ["particle"]}
-        coords = {"particle": np.arange(n)}
+        dims = {"intensity": ["particle"], "x": ["coordinate"], "y": ["coordinate"]}
+        coords = {"particle": np.arange(n), "coordinate": np.arange(n)}
         if self.rank > 1:
             variables["phase"] = np.angle(phi[..., 1:] * phi[..., :1].conj())
             dims["phase"], coords["other_particle"] = ["other_particle"], np.arange(1, n)
+        groups = {"posterior": variables, "sample_stats": self._statistics()}
+        if by_walker:
+            chains = len(self.z) * self.walkers
+            groups = {
+                name: {key: x.reshape(chains, -1, *x.shape[2:]) for key, x in group.items()}
+                for name, group in groups.items()
+            }
         attrs = {name: getattr(self, name) for name in ("sampler", "walkers", "steps", "thin")}
         attrs |= stamp("chains") | {"reliable": int(self.reliable)}
-        groups = {"posterior": variables}
-        if self.sample_stats:
-            groups["sample_stats"] = self.sample_stats | {"lp": -variables["action"]}
         return arviz_adapter.container(
             groups, dims, coords, attrs | {"warnings": "\n".join(self.warnings)}
         )
+
+    def _statistics(self) -> dict[str, Array]:
+        shape = self.z.shape[:2]
+        walker, draw = np.divmod(np.indices(shape)[1], shape[1] // self.walkers)
+        time = max(entry.autocorr_time for entry in self.diagnostics.values())
+        found = self.sample_stats | {"lp": -self.monitored["action"], "walker": walker}
+        found |= {"step": self.thin * (draw + 1), "autocorr_time": np.full(shape, time)}
+        if "energy" in found:
+            found["energy"] = found["energy"] + self._spare_action
+        return found
 
     def __repr__(self) -> str:
         lines = [
@@ -172,6 +236,9 @@ class Chains(Shown):
         ]
         for name, (rhat, bulk, tail, time) in self.diagnostics.items():
             lines.append(f"{name:24}{rhat:7.3f}{bulk:10.0f}{tail:10.0f}{time:8.1f}")
+        lines.append(f"acceptance {self.sample_stats['acceptance_rate'].mean():.2f}")
+        if "step_size" in self.sample_stats:
+            lines[-1] += f", step size {self.sample_stats['step_size'].max():.2g}"
         if self.shift.any():
             lines.append(f"the matrix has a negative eigenvalue; mean sign {self.average_sign:.3f}")
         return "\n".join(lines + [f"  - {text}" for text in self.warnings])

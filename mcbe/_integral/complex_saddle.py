@@ -1,14 +1,12 @@
 """The saddle of a complex Hermitian, positive semidefinite matrix.
 
-With z = t(1, u) along a maximum, the integral has the form that `proposal` gives, but B is
+With z = t(1, u) along a maximum, the integral has the form of `proposals.around_saddle`, but B is
 complex. Takagi's factorisation of BᵀB makes the Hessian diagonal again, with the values 1 ± μ.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from mcbe._integral.field import maximum, unit_diagonal, vectors
 from mcbe._integral.saddle import Saddle
@@ -18,8 +16,8 @@ from mcbe._support.checks import Array, MethodError
 COMPLEX_PHASE_LIMIT = 0.15
 # The saddle counts as unique if searches from this many points agree.
 _STARTS = 12
-# Of the three Student t's: their shares, and their widths over the Hessian's.
-_SHARES, _WIDER = np.array([0.75, 0.2, 0.05]), np.array([1.0, 1.3, 1.5])
+# A search that takes more steps than this has met a gap too narrow to be of use.
+_MOST_STEPS = 2000
 
 
 def saddle_of(A: Array) -> Saddle:
@@ -35,10 +33,10 @@ class ComplexSaddle(Saddle):
         R, scale = unit_diagonal(A)
         E, n = vectors(R), len(A)
         starts = np.random.default_rng(0)  # Fixed points to search from, not samples.
-        found = np.array([maximum(E, starts, 2000) for _ in range(_STARTS)])
-        z, phi = found[0], E @ found[0]
+        phi = E @ (z := maximum(E, starts, _MOST_STEPS))
         converged = np.allclose((1 / phi.conj()) @ E.conj(), z, atol=1e-8)
-        if not converged or np.abs(found.conj() @ z).min() < n * (1 - 1e-8):
+        others = (maximum(E, starts, _MOST_STEPS) for _ in range(_STARTS - 1))
+        if not converged or any(abs(np.vdot(other, z)) < n * (1 - 1e-8) for other in others):
             raise MethodError(
                 "the saddle of this complex matrix is not unique; use method='auto' or 'tempered'"
             )
@@ -51,23 +49,4 @@ class ComplexSaddle(Saddle):
         mu = np.maximum(values[: m - 1 : -1] if m else values, 1e-30)
         turn = turn * np.exp(1j * np.angle(triangle.diagonal()))
         log_scale = 2 * float(np.log(np.abs(phi) * scale).sum())
-        return cls(1 / (phi * scale), log_scale, mu, B @ turn / np.sqrt(mu))
-
-    def log_weights(self, size: int, rng: np.random.Generator) -> Array:
-        """From three Student t's: the Hessian's, and two wider ones with heavy tails."""
-        n, m, mu = self.n, len(self.mu), self.mu
-        widths = 1 / np.sqrt(2 * (n + 1 + n * np.concatenate([mu, -mu])))
-        dof, law = np.array([2.0 * (n + 1), 6.0, 2.0]), rng.choice(3, size, p=_SHARES)
-        x = (
-            rng.standard_normal((2 * m, size))
-            * _WIDER[law]
-            / np.sqrt(rng.chisquare(dof[law]) / dof[law])
-        )
-        norms = np.log(_SHARES) + special.gammaln(dof / 2 + m) - special.gammaln(dof / 2)
-        norms -= m * np.log(math.pi * dof * _WIDER**2) + np.log(widths).sum()
-        terms = norms - (dof / 2 + m) * np.log1p((x**2).sum(axis=0)[:, None] / (dof * _WIDER**2))
-        x *= widths[:, None]
-        phi = 1 + (self.directions * np.sqrt(n * mu)) @ (x[:m] + 1j * x[m:])
-        log_value = self.log_constant() + 2 * np.log(np.abs(phi)).sum(axis=0)
-        log_value -= (n + m + 1) * np.log1p((x**2).sum(axis=0))
-        return np.asarray(log_value - special.logsumexp(terms, axis=1))
+        return cls(1 / (phi * scale), log_scale, mu, B @ turn / np.sqrt(mu), A)

@@ -5,10 +5,15 @@ import math
 import numpy as np
 
 from mcbe._support.checks import Array, MethodError
+from mcbe._support.clock import current_clock
 from mcbe._support.jit import kernel
 
 # Modes weaker than this move ln W by less than any error that Monte Carlo reaches.
 NEGLIGIBLE = 1e-11
+# An entry this many times the diagonal shows that the diagonal is no scale for its row.
+_DOMINANT = 100.0
+# Each step halves the imbalance of the logarithms, which is at most about 1,400.
+_BALANCING_STEPS = 12
 
 
 def modes(S: Array) -> tuple[Array, Array]:
@@ -58,15 +63,28 @@ def _pivoted_cholesky(S: Array, tolerance: float, most: int) -> tuple[Array, boo
 
 
 def unit_diagonal(A: Array) -> tuple[Array, Array]:
-    """Return R and s with A = sRs, where R has a unit diagonal if A's is positive."""
+    """Return R and s with A = sRs, where R has a unit diagonal if A's is positive.
+
+    A row whose diagonal is tiny beside its other entries is scaled by those instead, so that no
+    entry of R is large.
+    """
     size = np.abs(A.diagonal())
     scale = np.sqrt(np.where(size > 0, size, np.abs(A).max(axis=1, initial=0.0)))
     scale[scale == 0] = 1.0
-    return A / np.outer(scale, scale), scale
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        R = A / np.outer(scale, scale)
+        if np.abs(R).max(initial=0.0) <= _DOMINANT:
+            return R, scale
+        log_size, log_scale = np.log(np.abs(A)), np.log(scale)
+    for _ in range(_BALANCING_STEPS):  # Each step takes every row's largest entry towards 1.
+        largest = (log_size - log_scale).max(axis=1) - log_scale
+        log_scale += np.where(np.isfinite(largest), largest, 0.0) / 2
+    scale = np.exp(log_scale)
+    return A / scale / scale[:, None], scale
 
 
 def require_positive(values: Array) -> None:
-    """Refuse eigenvalues for which Eq. (xy) needs a Wick rotation."""
+    """Refuse eigenvalues for which Eq. (11) needs a Wick rotation."""
     if len(values) and values.min() < 0:
         raise MethodError(
             "the integrand is not positive, because the matrix has a negative eigenvalue; "
@@ -88,7 +106,7 @@ def maximum(E: Array, rng: np.random.Generator, steps: int = 200) -> Array:
     for _ in range(steps):
         step = (1 / (E @ z).conj()) @ E.conj() - z
         z = z + step * min(0.4, 0.2 * math.sqrt(len(E)) / (np.linalg.norm(step) + 1e-300))
-        if np.abs(step).max() < 1e-11:
+        if np.abs(step).max() < 1e-11 or current_clock().remaining < 0:
             break
     return np.asarray(z * math.sqrt(len(E)) / np.linalg.norm(z))
 

@@ -8,7 +8,6 @@ A complex E is given as its real part above its imaginary part. φ then has n ro
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +15,8 @@ import numpy as np
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
-# A trajectory whose energy is off by this much has diverged, as in Stan.
-DIVERGENT = 1000.0
 # This many factors are multiplied for each logarithm. More could overflow.
 _FACTORS = 24
-# A step is between these multiples of the nominal one, and a trajectory has at most so many.
-_JITTER, _MOST_LEAPS = (0.4, 1.2), 100
-# The warm-up has this many rounds of so many short trajectories, and aims at this acceptance.
-_ROUNDS, _IN_A_ROUND, _SHORT, _ACCEPTANCE = 30, 4, 2.0, 0.8
-# In radians of the Gaussian's rotation: the step to start from, and the longest.
-_FIRST_STEP, _LONGEST_STEP = 0.3, 0.8
-# One call into the kernel works on about this many entries of E, and gives at most so many states.
-_ENTRIES_IN_A_CALL, _STATES_IN_A_CALL = 200_000, 64
 
 
 class Target(NamedTuple):
@@ -158,54 +147,3 @@ def move(
             for s in range(2 * chains):
                 old[k, s] = new[k, s] if accept[s] else old[k, s]
     return report
-
-
-@kernel
-def _moves(
-    E: Array,
-    floor: Array,
-    z: Array,
-    step: float,
-    length: float,
-    count: int,
-    rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    phi = field_of(E, z, len(floor), np.empty((len(E), z.shape[1])))
-    level = log_target(phi, floor, 1.0)
-    states, reports = np.empty((count, *z.shape)), np.empty((count, 5, len(level)))
-    for i in range(count):
-        # Random steps and lengths break resonances, and free a chain that is near a zero.
-        size = step * (_JITTER[0] + (_JITTER[1] - _JITTER[0]) * rng.random())
-        leaps = min(math.ceil(length * (0.5 + rng.random()) / step), _MOST_LEAPS)
-        reports[i, :3] = move(Target(E, floor, 1.0), Walkers(z, phi, level), size, leaps, rng)
-        states[i], reports[i, 3], reports[i, 4] = z, size, leaps
-    return states, reports
-
-
-# ArviZ's names for the rows of a step's report.
-STATISTICS = ("acceptance_rate", "energy", "energy_error", "step_size", "n_steps")
-
-
-def walk(
-    E: Array, shift: Array, start: Array, length: float, rng: np.random.Generator
-) -> Iterator[tuple[Array, Array]]:
-    """Endless states of chains on Eq. (xy) with their reports, after a warm-up that fixes the step.
-
-    `start` and the states are complex, of shape (chains, 1, rank), with ⟨|z|²⟩ = 1 under N.
-    Each factor is |φ_μ|² − shift_μ.
-    """
-    chains, floor, E = len(start), -shift, stacked(E) / math.sqrt(2)
-    z = math.sqrt(2) * np.hstack([start[:, 0].real.T, start[:, 0].imag.T]).copy()
-    step = _FIRST_STEP
-    for round_ in range(_ROUNDS):
-        accepted = _moves(E, floor, z, step, min(length, _SHORT), _IN_A_ROUND, rng)[1][:, 0].mean()
-        step = min(
-            step * math.exp(3 * (accepted - _ACCEPTANCE) / math.sqrt(round_ + 1)), _LONGEST_STEP
-        )
-    count = min(max(_ENTRIES_IN_A_CALL // E.size, 1), _STATES_IN_A_CALL)
-    while True:
-        states, reports = _moves(E, floor, z, step, length, count, rng)
-        states = states.transpose(0, 2, 1)[:, :, None]
-        yield from zip(
-            (states[:, :chains] + 1j * states[:, chains:]) / math.sqrt(2), reports, strict=True
-        )

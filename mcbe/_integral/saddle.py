@@ -20,13 +20,15 @@ class Saddle:
     """The saddle φ = 1/d, where P = DAD is doubly stochastic.
 
     `mu` holds P's non-zero eigenvalues other than the leading 1, softest mode first, and
-    `directions` their eigenvectors. The action's Hessian has the eigenvalues 1 ± μ.
+    `directions` their eigenvectors. The action's Hessian has the eigenvalues 1 ± μ. `A` is the
+    matrix.
     """
 
     d: Array
     log_scale: float
     mu: Array
     directions: Array
+    A: Array
 
     @classmethod
     def of(cls, A: Array) -> "Saddle":
@@ -35,7 +37,7 @@ class Saddle:
         if np.abs(P.sum(axis=1) - 1).max() > 1e-11:
             raise MethodError("the saddle equations did not converge; use method='sweep'")
         P -= 1 / len(A)
-        return cls(d, log_scale, *modes(P))
+        return cls(d, log_scale, *modes(P), A)
 
     @property
     def n(self) -> int:
@@ -80,7 +82,7 @@ class Saddle:
         return self.log_scale - n * math.log(n) + math.lgamma(n + m + 1) - m * math.log(math.pi)
 
     def log_one_loop(self) -> float:
-        """The paper's Eq. (fin): W = C √(2πn) e⁻ⁿ ∏(1 − μ²)^(−1/2)."""
+        """The paper's Eq. (22): W = C √(2πn) e⁻ⁿ ∏(1 − μ²)^(−1/2)."""
         radial = 0.5 * math.log(2 * math.pi * self.n) - self.n
         return self.log_scale + radial + self._log_determinant()
 
@@ -95,10 +97,13 @@ class Saddle:
         measure = (ratio.sum() ** 2 + (ratio * (1 + mu**2) / (1 - mu**2)).sum()) / (2 * self.n)
         return np.array([-1.5 * h @ h, h @ G @ h + h @ H @ h, cubes, measure])
 
+    def log_radial(self) -> float:
+        """ln (C n!/nⁿ), the integral over the radius alone. For equal momenta it is exact."""
+        return self.log_scale + math.lgamma(self.n + 1) - self.n * math.log(self.n)
+
     def log_two_loop(self) -> float:
         """One loop with the radius integrated exactly, plus the cubic and quartic vertices."""
-        log_value = self.log_scale + math.lgamma(self.n + 1) - self.n * math.log(self.n)
-        return float(log_value + self._log_determinant() + self._second_loop.sum())
+        return float(self.log_radial() + self._log_determinant() + self._second_loop.sum())
 
     def truncation_error(self) -> float:
         """The size of the third loop: the second, times the two parameters of the expansion."""

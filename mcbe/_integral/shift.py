@@ -13,9 +13,12 @@ from mcbe._support.clock import current_clock
 
 # A lowest eigenvalue above minus this is lifted evenly: a better c would gain next to nothing.
 _SLIGHT = 1e-3
-# The barrier's weight falls by this factor in each round, and ends at this share of the even lift.
-_FALL, _LAST = 8.0, 2e-3
-_MOST_STEPS = 8  # of Newton's method in a round
+# The barrier's weight falls by this factor in each round, which Newton's method can follow.
+_FALL = 8.0
+# The weight ends at this share of the even lift. Going lower would not change the mean sign.
+_LAST = 2e-3
+# A round takes at most this many of Newton's steps, since the next corrects what it leaves.
+_MOST_STEPS = 8
 
 
 def least_shift(A: Array) -> Array:
@@ -43,7 +46,7 @@ def _by_barrier(R: Array, even: Array) -> Array:
             ):
                 step *= 0.7
             shift = shift + step
-            if decrement < 0.1 * len(R):
+            if decrement < 0.1 * len(R) or current_clock().remaining < 0:
                 break
         weight /= _FALL
     return shift if shift.sum() < even.sum() else even

@@ -41,7 +41,7 @@ def checked_matrix(matrix: Any, *, keep_sparse: bool = False, hermitian: bool = 
         return _checked_sparse(matrix)
     if isinstance(matrix, np.ndarray | list) and np.ndim(matrix[:1]) == 2:
         check_size(len(matrix))
-    imaginary = None
+    imaginary, matrix = None, _as_numbers(matrix)
     if hermitian and _has_phases(matrix):
         matrix, imaginary = np.real(matrix), real_array("the matrix", np.imag(matrix))
     A = real_array("the matrix", matrix)
@@ -59,6 +59,15 @@ def checked_matrix(matrix: Any, *, keep_sparse: bool = False, hermitian: bool = 
         raise ValueError(f"a complex matrix must be Hermitian, but A[{i}, {k}] ≠ conj A[{k}, {i}]")
     imaginary = (imaginary - imaginary.T) / 2
     return A + 1j * imaginary if imaginary.any() else A
+
+
+def _as_numbers(matrix: Any) -> Any:
+    """Other libraries' numbers, such as SymPy's, hide from NumPy that they are complex."""
+    try:
+        array = np.asanyarray(matrix)
+        return array.astype(complex) if array.dtype == object else matrix
+    except (TypeError, ValueError):  # `real_array` explains what is wrong.
+        return matrix
 
 
 def _has_phases(matrix: Any) -> bool:

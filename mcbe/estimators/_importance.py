@@ -1,103 +1,133 @@
-"""Importance sampling around the saddle."""
+"""Importance sampling around the saddle, or around the tilt where the saddle's gap is narrow."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import ClassVar
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mcbe._integral.complex_saddle import COMPLEX_PHASE_LIMIT, ComplexSaddle
-from mcbe._integral.proposal import CORE, Proposal
+from mcbe._integral.proposals.around_saddle import AroundSaddle
+from mcbe._integral.proposals.given import Given
+from mcbe._integral.proposals.mixture import Mixture
+from mcbe._integral.proposals.smooth import SmoothProposal
+from mcbe._integral.proposals.walk import Walk
 from mcbe._integral.saddle import Saddle
-from mcbe._integral.smooth_map import normal_quantiles
-from mcbe._integral.smooth_proposal import SmoothProposal, is_mild
-from mcbe._sampling.protocol import Value
+from mcbe._sampling.protocol import Outcome, Value
 from mcbe._sampling.quasi import QuasiSampler
 from mcbe._sampling.sampler import Sampler, batch_size
-from mcbe._support.checks import Array, choice
+from mcbe._sampling.tally import Tally
+from mcbe._support.checks import Array
+from mcbe.estimators._integral_costs import point_seconds
+from mcbe.estimators._proposals import (
+    Choice,
+    ProposalSampler,
+    around,
+    check_proposal,
+    choose,
+    serves_blocks,
+)
+from mcbe.estimators._sequential import ROUNDING_PER_FIELD
 
 # Stiffer modes than these gain nothing from Sobol points.
 QUASI_MODES = 12
-# The variance of the phases up to which the proposal covers the integrand.
-PHASE_LIMIT = 1.5
+# Nor do modes whose μ is below this share of the largest, since they hardly move a weight.
+_QUASI_RANGE = 1e-4
+# The walk's weights spread more than the saddle's, and cost less, so it takes more by default.
+_WALK_SAMPLES = 2**17
+# Its pilot must be this long to see their tail.
+_WALK_PILOT = 2**13
+# The walk's kernel is quickest on this many points, whose fields stay in the cache.
+_WALK_BATCH = 2**10
+# Its weights are close to log-normal. With fewer effective samples, their tail has not been seen.
+_LEAST_EFFECTIVE = 300
 
 
 @dataclass(frozen=True)
 class Importance:
-    """The radius and the U(1) phase integrated exactly, and a defensive proposal for the rest.
+    """The mean of integrand/q over points from a proposal q that follows the integrand.
 
-    One sample is one evaluation of the integrand. With `quasi`, samples are 16 independent
-    scrambles of Sobol points; without, they are plain random numbers. The `proposal` "smooth"
-    maps the cube to the peak without a jump; "mixture" has a Student t there. Both mix in
-    heavier laws, as Owen and Zhou advise (J. Am. Stat. Assoc. 95, 135). A matrix with a negative
-    eigenvalue or many soft modes gets the mixture, and a complex one plain Student t's.
+    One sample is one point. `Estimate.proposal` says which proposal ran.
+
+    Parameters
+    ----------
+    quasi
+        Whether the saddle's proposals take 16 independent scrambles of Sobol points, in place of
+        plain random numbers. The others always take plain ones.
+    proposal
+        By default it is "smooth" where the saddle's gap is wide enough, and otherwise "tilt".
+
+        - "smooth" and "mixture" are centred on the saddle, whatever its gap. The first maps the
+          cube to the peak without a jump, and the second has a Student t there. A matrix with a
+          negative eigenvalue or many soft modes always gets the mixture, and a complex one three
+          Student t's.
+        - "tilt" draws one field at a time, and leaves their phases free. It serves any Hermitian
+          matrix, and real events up to about 60 particles.
+        - Your own is a distribution on the 2n numbers (x, y) of `mcbe.Integrand`, with SciPy's
+          `rvs` and `logpdf`. A function that makes one from an `Integrand` serves every matrix.
     """
 
     quasi: bool = True
-    proposal: str = "smooth"
+    proposal: Any = None
     name: ClassVar[str] = "importance"
     takes_complex: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        choice("proposal", self.proposal, ("smooth", "mixture"))
+        check_proposal(self.proposal)
+
+    @property
+    def splits(self) -> bool:
+        """Whether the matrix may be split into blocks."""
+        return serves_blocks(self.proposal)
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler | Value:
-        if A.dtype.kind != "c":
-            return self.around(Saddle.of(A), rng)
-        saddle = ComplexSaddle.of(A)
-        cost = 3e-7 + 6e-8 * len(saddle.mu) + 1e-9 * len(A) * (len(saddle.mu) + 20)
-        return Sampler(
-            saddle.log_weights,
-            batch=batch_size(4 * len(A)),
-            cost=cost,
-            doubts=saddle.doubts(COMPLEX_PHASE_LIMIT),
-        )
+        return self._sampler(choose(A, self.proposal, rng, chains=False), rng)
 
     def around(self, saddle: Saddle, rng: np.random.Generator) -> Sampler | Value:
-        n, m = saddle.n, len(saddle.mu)
-        if m == 0:  # All momenta are equal, and the radius was the only variable.
-            return Value(saddle.log_two_loop())
-        smooth = self.proposal == "smooth" and saddle.mu.min() > 0 and is_mild(saddle)
-        proposal = (SmoothProposal if smooth else Proposal)(saddle, rng)
-        soft = min(m, QUASI_MODES) if self.quasi else 0
-        dimension = 2 * soft + 2 * (not smooth)
+        """The plan for a saddle that is already known."""
+        return self._sampler(around(saddle, self.proposal or "smooth", rng), rng)
 
-        def weigh(u: Array, law: Array, rng: np.random.Generator) -> tuple[Array, Array | None]:
-            if isinstance(proposal, SmoothProposal):
-                # The integrand is even in b, so half of the softest phase's range will do.
-                u[0] = np.where(law == CORE, 0.5 + u[0] / 2, u[0])
-                return proposal.log_weights(_normals(u[: 2 * soft], m, rng), law, rng), None
-            normal = _normals(u[2:], m, rng)
-            points, log_density = proposal.draw(u[0], u[1], np.vstack([normal[1::2], normal[::2]]))
-            log_value, signs = proposal.log_integrand(points)
-            return log_value - log_density, signs
-
-        cost = (2e-7 + 2.5e-8 * m if smooth else 1.5e-6 + 6e-8 * m) + 2e-10 * n * (m + 20)
-        batch = batch_size(2 * m + n // 8 if smooth else n + 100)
-        doubts = saddle.doubts(PHASE_LIMIT)
-
-        def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
-            law = proposal.laws(size, rng) if isinstance(proposal, SmoothProposal) else np.empty(0)
-            return weigh(rng.random((max(dimension, 2), size)), law, rng)
-
-        if not self.quasi:
-            return Sampler(draw, batch=batch, cost=cost, doubts=doubts)
-        pattern = getattr(proposal, "pattern", (0,))
-        return QuasiSampler(
-            draw,
-            weigh=weigh,
-            dimension=dimension,
-            pattern=pattern,
-            batch=batch,
-            cost=cost,
-            doubts=doubts,
+    def _sampler(self, chosen: Choice, rng: np.random.Generator) -> Sampler | Value:
+        proposal, saddle, doubts = chosen
+        if proposal is None:  # All momenta are equal, and the radius was the only variable.
+            assert saddle is not None
+            return Value(saddle.log_radial())
+        n = len(proposal.A)
+        m = proposal.m if isinstance(proposal, AroundSaddle) else n
+        if isinstance(proposal, Given) and proposal.misses_the_circle(rng):
+            doubts = (
+                "the proposal covers only part of the circle of U(1), along which the integrand is "
+                "constant, so W is too low; give each of its points a random phase",
+            )
+        options: dict[str, Any] = {"cost": point_seconds(proposal, m), "doubts": doubts}
+        if isinstance(proposal, Walk):
+            options |= {"samples": _WALK_SAMPLES, "pilot": _WALK_PILOT, "batch": _WALK_BATCH}
+            return _WalkSampler.of(proposal, advice=_BEYOND_THE_WALK, **options)
+        smooth = isinstance(proposal, SmoothProposal)
+        options["batch"] = batch_size(2 * m + n // 8 if smooth else n + 100)
+        if not (self.quasi and isinstance(proposal, Mixture)):
+            return ProposalSampler.of(proposal, **options)
+        sizes = np.abs(proposal.saddle.mu[:QUASI_MODES])
+        dimension = proposal.dimension(int((sizes > _QUASI_RANGE * sizes[0]).sum()))
+        return _SobolSampler.of(
+            proposal, weigh=proposal.weigh, dimension=dimension, pattern=proposal.pattern, **options
         )
 
 
-def _normals(u: Array, m: int, rng: np.random.Generator) -> Array:
-    """2m rows: from these quantiles, and then at random."""
-    z = normal_quantiles(u)
-    return (
-        np.vstack([z, rng.standard_normal((2 * m - len(u), u.shape[1]))]) if len(u) < 2 * m else z
-    )
+_BEYOND_THE_WALK = "; take more samples, or use method='mcmc' or 'sequential'"
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SobolSampler(ProposalSampler, QuasiSampler):
+    pass
+
+
+class _WalkSampler(ProposalSampler):
+    def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
+        outcome = super().judge(tally, dof, wanted)
+        if not outcome.doubts and tally.ess < min(_LEAST_EFFECTIVE, tally.count / 10):
+            doubt = f"a few weights dominate: the effective sample size is {tally.ess:.3g}"
+            outcome = replace(outcome, doubts=(doubt + self.advice,))
+        rounding = ROUNDING_PER_FIELD * len(self.proposal.A)
+        return replace(outcome, rel_error=math.hypot(outcome.rel_error or 0.0, rounding))

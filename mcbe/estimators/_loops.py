@@ -13,8 +13,10 @@ from mcbe._integral.saddle import Saddle
 from mcbe._sampling.protocol import Value
 from mcbe._support.checks import Array
 
-# The second loop is too large above the first number, and the series diverges above the second.
-_LARGE, _DIVERGENT = 0.2, 5.0
+# A second loop that shifts ln W by more than this leaves a third that matters too.
+_LARGE = 0.2
+# Beyond this shift the expansion diverges, and one loop is the better value.
+_DIVERGENT = 5.0
 # The variance of the phases that the loops can bear.
 _PHASE_LIMIT = 0.5
 
@@ -30,9 +32,10 @@ def _doubts(saddle: Saddle, log_two_loop: float) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class OneLoop:
-    """The paper's Eq. (fin): the Gaussian integral around the saddle."""
+    """The paper's Eq. (22): the Gaussian integral around the saddle."""
 
     name: ClassVar[str] = "one-loop"
+    budgets: ClassVar[tuple[str, ...]] = ()
     takes_complex: ClassVar[bool] = True
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Value:
@@ -53,6 +56,7 @@ class TwoLoop:
     """
 
     name: ClassVar[str] = "two-loop"
+    budgets: ClassVar[tuple[str, ...]] = ()
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Value:
         saddle = Saddle.of(A)

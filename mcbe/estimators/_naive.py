@@ -8,19 +8,25 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._integral.field import log_products, modes, unit_diagonal
+from mcbe._integral.proposals.gaussians import Centred
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import Sampler, batch_size
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array
+from mcbe.estimators._integral_costs import point_seconds
+from mcbe.estimators._proposals import ProposalSampler
 
 # Fewer effective samples than this cannot show their own tail.
 _LEAST_EFFECTIVE = 100
+# A sample is cheap and its variance large, so the default run is long.
+_SAMPLES = 2**18
+# A shorter pilot than this would seldom meet the tail.
+_PILOT = 2**12
 
 
 @dataclass(frozen=True)
 class Naive:
-    """W = ⟨∏|φ_μ|²⟩, Eq. (xy), with negative eigenvalues Wick-rotated.
+    """W = ⟨∏|φ_μ|²⟩, Eq. (11), with negative eigenvalues Wick-rotated.
 
     Its variance grows exponentially with n: see `mcbe.known.naive_variance`.
     """
@@ -29,33 +35,25 @@ class Naive:
     takes_complex: ClassVar[bool] = True
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
-        R, scale = unit_diagonal(A)
-        values, directions = modes(R)
-        factor = directions * np.sqrt(np.abs(values) / 2)
-        log_scale = 2 * np.log(scale).sum()
-        n, rank = factor.shape
-
-        def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
-            x, y = rng.standard_normal((2, rank, size))
-            log_weights, signs = log_products(factor, values < 0, x, y)
-            return log_scale + log_weights, signs
-
-        cost = 1.2e-8 * rank + 1e-10 * n * (rank + 30) + 5e-8 * n * (A.dtype.kind == "c")
-        return _NaiveSampler(draw, samples=262144, batch=batch_size(n), pilot=4096, cost=cost, n=n)
+        proposal = Centred(A)
+        return _NaiveSampler.of(
+            proposal,
+            samples=_SAMPLES,
+            batch=batch_size(len(A)),
+            pilot=_PILOT,
+            cost=point_seconds(proposal, proposal.rank),
+        )
 
 
-@dataclass(frozen=True, kw_only=True)
-class _NaiveSampler(Sampler):
-    n: int
-
+class _NaiveSampler(ProposalSampler):
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
-        outcome = super().judge(tally, dof, wanted)
+        outcome, n = super().judge(tally, dof, wanted), len(self.proposal.A)
         # A sample can look tame and still have missed the tail. The second moment is 2ⁿ W²
         # even for uncorrelated particles, so this many samples are needed whatever they show.
-        if outcome.doubts or math.log2(outcome.samples / _LEAST_EFFECTIVE) >= self.n:
+        if outcome.doubts or math.log2(outcome.samples / _LEAST_EFFECTIVE) >= n:
             return outcome
         doubt = (
-            f"centred samples need at least {_LEAST_EFFECTIVE}·2ⁿ draws at n = {self.n}; use "
+            f"centred samples need at least {_LEAST_EFFECTIVE}·2ⁿ draws at n = {n}; use "
             "method='auto'"
         )
         return replace(outcome, doubts=(doubt,))

@@ -9,32 +9,36 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._integral.sequential.population import Factor, member_seconds
+from mcbe._integral.sequential.population import Factor
 from mcbe._integral.sequential.tilt import Tilt
-from mcbe._permutations.sweep.order import best_order
 from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import Forecast, Sampler
 from mcbe._sampling.stages import Target
 from mcbe._sampling.tally import Tally
-from mcbe._support.checks import Array, MethodError, duration
+from mcbe._support.checks import Array
 from mcbe._support.clock import current_clock
+from mcbe.estimators._integral_costs import member_seconds, refuse_slow_start, tilt_seconds
+from mcbe.estimators._proposals import field_order
 
 POPULATIONS = 32
-# A population's estimate is nearly log-normal. Up to the first relative spread, 32 of them give an
-# honest error; pilots aim below the second.
-WILD_SPREAD, TAME_SPREAD = 0.7, 0.4
-# A population that has this many members for each particle is tame with room to spare. A larger
-# one only leaves the cache. It also holds at most this many fields, which is 256 MB.
-_MEMBERS_PER_PARTICLE, _LEAST_MEMBERS, _MOST_FIELDS = 8, 1024, 1 << 25
+# A population's estimate is nearly log-normal. Up to this relative spread, 32 give an honest error.
+WILD_SPREAD = 0.7
+# Pilots aim below this spread, so that a run seldom ends above the other.
+TAME_SPREAD = 0.4
+# A population with this many members for each particle is tame. A larger one only leaves the cache.
+_MEMBERS_PER_PARTICLE = 8
+# A small matrix may have this many members, which keeps the kernel's loops long.
+_LEAST_MEMBERS = 1024
+# A population holds at most this many fields, which is 256 MB.
+_MOST_FIELDS = 1 << 25
+# One member's relative variance is at least this for each particle, twice over for the margin.
+_LEAST_VARIANCE = 0.2
+# Short populations go to a thread in batches of about this many seconds.
+_BATCH_SECONDS = 2e-3
 # Single precision moves ln W by less than this for each particle.
-_ROUNDING = 3e-7
+ROUNDING_PER_FIELD = 3e-7
 # Below this mean sign, a population's estimate is the difference of two nearly equal numbers.
 _LEAST_SIGN = 0.02
-
-
-def setup_seconds(n: int) -> float:
-    """Roughly what the shift, the tilt and the order take."""
-    return 3e-3 + 1e-6 * n * n + 1e-9 * n**3
 
 
 def _first_pilot(n: int) -> int:
@@ -43,12 +47,12 @@ def _first_pilot(n: int) -> int:
 
 def first_seconds(n: int) -> float:
     """Roughly the time to the end of the first pilot."""
-    return setup_seconds(n) + _first_pilot(n) * member_seconds(n, n * n / 2)
+    return tilt_seconds(n) + _first_pilot(n) * member_seconds(n, n * n / 2)
 
 
 def least_seconds(n: int, rtol: float) -> float:
     """Roughly the shortest run that can reach `rtol`: a member's variance is n/10 or more."""
-    return setup_seconds(n) + 0.2 * n / rtol**2 * member_seconds(n, n * n / 2)
+    return tilt_seconds(n) + _LEAST_VARIANCE * n / rtol**2 * member_seconds(n, n * n / 2)
 
 
 @dataclass(frozen=True)
@@ -65,28 +69,17 @@ class Sequential:
     takes_complex: ClassVar[bool] = True
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
-        n, clock = len(A), current_clock()
-        if clock.refuses(seconds := setup_seconds(n)) or seconds > max(4 * clock.remaining, 10):
-            raise MethodError(
-                f"sequential needs about {duration(seconds)} to prepare at n = {n}; use "
-                "method='auto', or a larger max_seconds"
-            )
+        n = len(A)
+        refuse_slow_start(self.name, n, tilt_seconds(n))
         tilt = Tilt.of(A)
-        factor = Factor.of(tilt, _order(tilt))
+        factor = Factor.of(tilt, field_order(tilt))
         return _Populations(
             lambda size, rng: _draw(factor, 1, size, rng, []),
             samples=max(32_768, 256 * n),
             pilot=_first_pilot(n),
-            cost=factor.seconds,
+            cost=member_seconds(n, sum(left.size for left in factor.earlier)),
             factor=factor,
         )
-
-
-def _order(tilt: Tilt) -> Array:
-    """The sweep's order, so that few links cross any cut. |N| does better here than |N|²."""
-    links = np.abs(tilt.covariance)
-    root = np.sqrt(links.sum(axis=1))
-    return np.asarray(best_order(links / np.outer(root, root))[0])
 
 
 def _draw(
@@ -108,7 +101,7 @@ class _Populations(Sampler):
         cost = members * self.cost
         populations = _Judged(
             lambda count, rng: _draw(self.factor, members, count, rng, signs),
-            batch=max(min(int(2e-3 / cost), 8), 1),
+            batch=max(min(int(_BATCH_SECONDS / cost), 8), 1),
             cost=cost,
         )
         target = target and target._replace(most=target.most / members)
@@ -119,7 +112,7 @@ class _Populations(Sampler):
         assert found.running is not None and found.ess is not None
         return replace(
             found,
-            rel_error=math.hypot(found.rel_error or 0.0, _ROUNDING * self.factor.n),
+            rel_error=math.hypot(found.rel_error or 0.0, ROUNDING_PER_FIELD * self.factor.n),
             samples=found.samples * members,
             ess=min(found.samples * members, (found.rel_error or 1.0) ** -2),
             average_sign=sign,

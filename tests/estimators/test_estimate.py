@@ -12,8 +12,10 @@ from scipy.linalg import block_diag
 from support import constant, event, exact, long, rapidity_ladder
 
 import mcbe
-from mcbe.estimators import MCMC, Sampler, Sweep
+from mcbe.estimators import MCMC, Importance, Sampler, Sweep
 from mcbe.estimators._table import METHODS
+
+ON_THE_TILT = [Importance(proposal="tilt"), MCMC("hmc", "tilt")]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -32,7 +34,7 @@ def test_equal_momenta(method):
 
 
 @pytest.mark.parametrize(
-    "method", ["exact", "naive", "importance", "tempered", "sis", Sweep(256), "auto"]
+    "method", ["exact", "naive", "importance", "tempered", "sis", Sweep(256), "auto", *ON_THE_TILT]
 )
 def test_threads_do_not_change_the_result(method, monkeypatch):
     results = []
@@ -139,7 +141,7 @@ def test_memory_does_not_grow_with_samples(monkeypatch):
         (np.eye(2), {"max_seconds": 0}, "max_seconds"),
         (np.eye(2), {"epsilon": 1}, "epsilon"),
         (np.eye(2), {"rng": -1}, "rng"),
-        (constant(3, -0.2), {"method": "importance"}, "negative ones.*tempered"),
+        (constant(3, -0.2), {"method": Importance(proposal="smooth")}, "negative ones.*tempered"),
         (constant(3, -0.2), {"method": "sweep"}, "negative ones.*tempered"),
         (rapidity_ladder(), {"method": "importance-gaussian"}, "not positive.*auto"),
     ],
@@ -157,6 +159,56 @@ class Drawn:
 
     def prepare(self, A, rng):
         return Sampler(self.draw)
+
+
+@pytest.mark.parametrize("method", ["exact", "one-loop", "two-loop"])
+def test_a_budget_that_does_nothing_is_named(method):
+    result = mcbe.estimate(event(12), method, samples=100, rtol=0.1)
+    assert [text.split()[0] for text in result.warnings] == ["samples", "rtol"] and result.reliable
+    assert not mcbe.estimate(event(12), method).warnings
+
+
+@pytest.mark.parametrize("method", [*METHODS, *ON_THE_TILT, MCMC("hmc")])
+def test_no_method_takes_more_samples_than_asked_in_silence(method):
+    for samples in (2, 9) if method in ("sweep", "annealed") else (2, 256, 9000):
+        result = mcbe.estimate(event(6), method, samples=samples, rng=0)
+        said = f"took {result.samples:,} samples" in str(result.warnings)
+        assert said == (result.samples > samples)
+
+
+EXTREME = {
+    "a tiny diagonal": (np.array([[1e-200, 1], [1, 1e-200]]), 0.0),
+    "ones on a tiny diagonal": (np.ones((4, 4)) - (1 - 1e-12) * np.eye(4), math.log(9)),
+    "no diagonal": (np.ones((3, 3)) - np.eye(3), math.log(2)),
+    "unlike scales": (np.array([[1e-300, 0.5], [0.5, 1e300]]), math.log(1.25)),
+    "one tiny diagonal": (np.array([[1e-200, 1], [1, 1]]), 0.0),
+    "huge links": (np.array([[1, 1e200], [1e200, 1]]), 400 * math.log(10)),
+    "complex": (np.array([[1e-200, 1j], [-1j, 1e-200]]), 0.0),
+}
+
+
+@pytest.mark.parametrize("method", [*METHODS, *ON_THE_TILT])
+def test_extreme_matrices_get_an_answer_or_a_reason(method):
+    for name, (A, truth) in EXTREME.items():
+        try:
+            result = mcbe.estimate(A, method, samples=None if method == "annealed" else 4096, rng=0)
+        except mcbe.MethodError:
+            continue
+        allowed = 0.3 if result.rel_error is None else 5 * result.rel_error + 1e-9
+        assert not math.isnan(result.log_value), name
+        assert not result.reliable or abs(result.log_value - truth) <= allowed, name
+
+
+def test_a_matrix_of_another_library_s_complex_numbers():
+    class Number:  # as SymPy's are
+        def __init__(self, value):
+            self.value = value
+
+        def __complex__(self):
+            return complex(self.value)
+
+    A = [[Number(1), Number(0.5j)], [Number(-0.5j), Number(1)]]
+    assert mcbe.estimate(A).value == pytest.approx(1.25)
 
 
 def test_a_heavy_tail_is_flagged_and_a_light_one_is_not():

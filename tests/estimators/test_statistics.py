@@ -23,9 +23,9 @@ from support import (
 
 import mcbe
 from mcbe import known
+from mcbe._integral.markov.bridge import bridge
 from mcbe._sampling.tally import Tally
 from mcbe.estimators import MCMC, SIS, Annealed, Importance, Sweep
-from mcbe.estimators._mcmc import _bridge
 
 
 def alternating(A):
@@ -34,6 +34,7 @@ def alternating(A):
     return A * np.cos(0.9 * (x[:, None] - x))
 
 
+TILT, LADDER = Importance(proposal="tilt"), MCMC("hmc", "tilt")
 CASES = {
     "naive": ("naive", lambda s: event(3, s), 32768),
     "naive, rotated": ("naive", lambda s: constant(3, 3.0), 32768),
@@ -46,9 +47,16 @@ CASES = {
     "importance, smooth": ("importance", lambda s: event(20, s, 1.5), 1000),
     "importance, mixture": (Importance(proposal="mixture"), lambda s: event(9, s), 2048),
     "annealed": (Annealed(60), lambda s: event(12, s, 12.0), 128),
-    "mcmc": (MCMC("hmc"), lambda s: event(9, s), 4000),
-    "mcmc, emcee": ("mcmc", lambda s: event(5, s), 2048),
-    "mcmc, shifted": (MCMC("hmc"), lambda s: rapidity_ladder(6, 0.6), 4000),
+    "importance, two particles": ("importance", lambda s: constant(2, 0.3 + s / 400), 4096),
+    "importance, tilt": ("importance", lambda s: event(16, s, 12.0), 8192),
+    "importance, tilt, indefinite": (TILT, lambda s: indefinite(s, 12), 8192),
+    "importance, tilt, complex": (TILT, lambda s: wave_packets(12, s), 4096),
+    "mcmc": (MCMC("hmc", "smooth"), lambda s: event(9, s), 4000),
+    "mcmc, emcee": ("mcmc", lambda s: event(5, s), 8192),
+    "mcmc, emcee, tilt": (MCMC("emcee", "tilt"), lambda s: indefinite(s, 6), 8192),
+    "mcmc, shifted": (MCMC("hmc", "smooth"), lambda s: rapidity_ladder(6, 0.6), 4000),
+    "mcmc, ladder, indefinite": (LADDER, lambda s: indefinite(s), 8192),
+    "mcmc, ladder, complex": (LADDER, lambda s: wave_packets(14, s), 4096),
     "sequential": ("sequential", lambda s: event(20, s, 8.0), 8192),
     "sequential, low rank": ("sequential", lambda s: event(18, s, 0.5), 16384),
     "sequential, indefinite": ("sequential", lambda s: indefinite(s), 8192),
@@ -63,7 +71,14 @@ CASES = {
 }
 
 
-LONG = "mcmc", "mcmc, emcee", "mcmc, shifted", "tempered, weak", "tempered, negative entries"
+LONG = (
+    "mcmc",
+    "mcmc, emcee",
+    "mcmc, emcee, tilt",
+    "mcmc, shifted",
+    "tempered, weak",
+    "tempered, negative entries",
+)
 LONG += "annealed", "sweep, width 1", "importance, smooth", "sequential, low rank"
 
 
@@ -87,6 +102,22 @@ def test_auto_is_calibrated_and_reaches_its_target():
     assert sum(result.reliable and result.rel_error <= 0.01 for result in results) >= 0.85 * RUNS
     used = {block.method for result in results for block in result.blocks}
     assert used == {"exact", "sweep", "importance", "sis"}
+
+
+def test_a_ladder_of_several_rungs_is_calibrated():
+    """Its error must allow for the draws that rungs share."""
+    problems = [mcbe.families.Exponential(6)(48, np.random.default_rng(s)) for s in range(RUNS)]
+    plans = [LADDER.prepare(A, np.random.default_rng(s)) for s, (A, _) in enumerate(problems)]
+    assert np.median([len(plan.ladder.rungs) for plan in plans]) >= 2
+    runs = [plan.run(4096, np.random.default_rng([s, 1])) for s, plan in enumerate(plans)]
+    assert_calibrated(runs, [truth for _, truth in problems])
+
+
+@pytest.mark.parametrize("method", ["importance", TILT, "sequential", "sis"])
+@pytest.mark.parametrize("A", [constant(2, 0.6), constant(2, 0.35), constant(3, 0.5)])
+def test_a_small_matrix_is_not_flagged_for_nothing(method, A):
+    results = [mcbe.estimate(A, method, samples=4096, rng=seed) for seed in range(40)]
+    assert sum(result.reliable for result in results) >= 38
 
 
 def test_a_sweep_across_many_words_of_columns():
@@ -233,7 +264,7 @@ def test_the_bridge_s_error_is_its_scatter():
     def pull(seed):
         rng = np.random.default_rng(seed)
         held, drawn = (3 + math.log(2) - 3 * x**2 / 8 for x in rng.normal(0, [[1], [2]], (2, 400)))
-        log_value, error, _ = _bridge(held.reshape(4, 1, -1), drawn, np.ones(400))
+        log_value, error, _ = bridge(held.reshape(4, 1, -1), drawn, np.ones(400))
         return (log_value - 3) / error
 
     z = np.array([pull(seed) for seed in range(RUNS)])

@@ -1,8 +1,10 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import constant, event, exact, rapidity_ladder
+from scipy import stats
+from support import constant, event, exact, indefinite, wave_packets
 
 import mcbe
 from mcbe._sampling import arviz_adapter
@@ -70,14 +72,98 @@ def test_arviz_takes_the_container():
     assert type(data).__name__ == ("InferenceData" if az.__version__ < "1" else "DataTree")
     assert {"action", "radius", "intensity[2]", "phase[1]"} <= set(az.summary(data).index)
     az.plot_trace(data, var_names=["action"])
-    integrand = mcbe.Integrand(A)
-    z = math.sqrt(2) * np.linalg.solve(integrand.e, chains.e @ chains.z[0, 0])
-    assert data.posterior["action"].values[0, 0] == pytest.approx(integrand.action(z.real, z.imag))
+    assert data.posterior["x"].shape == (8, 200, 3)
 
 
-def test_a_negative_integrand_names_a_method_that_works():
-    with pytest.raises(mcbe.MethodError, match=r"not positive.*auto"):
-        mcbe.Integrand(rapidity_ladder())
+HERMITIAN = {"real": event(6), "low rank": event(30), "indefinite": indefinite(0, 8)}
+HERMITIAN |= {
+    "complex": wave_packets(6, 0),
+    "unlike scales": event(3) * np.outer(*[[1, 1e9, 1]] * 2),
+}
+
+
+@pytest.mark.parametrize("sampler", ["emcee", "hmc"])
+@pytest.mark.parametrize("name", HERMITIAN)
+@pytest.mark.filterwarnings("ignore:the chains")
+def test_the_integrand_gives_back_the_chains_own_action(name, sampler):
+    A = HERMITIAN[name]
+    chains, integrand = mcbe.sample(A, sampler=sampler, steps=32, rng=0), mcbe.Integrand(A)
+    posterior = chains.to_arviz().posterior
+    action = integrand.action(posterior["x"].values, posterior["y"].values)
+    np.testing.assert_allclose(action, posterior["action"].values, atol=1e-7)
+    assert (integrand.sign(chains.x, chains.y) == chains.signs).all()
+
+
+def test_x_and_y_follow_the_integrand_in_all_2n_dimensions():
+    """Scaling them shows that ⟨x² + y²⟩ = 4n, whatever the rank."""
+    chains = mcbe.sample(event(30), sampler="hmc", rng=0)
+    means = (chains.x**2 + chains.y**2).sum(axis=-1).reshape(32, -1).mean(axis=1)
+    assert chains.rank < 15 and abs(means.mean() - 120) < 4 * stats.sem(means) < 1
+
+
+@pytest.mark.parametrize("sigma", [0.2, 0.5])
+def test_the_default_mixes_on_a_real_event(sigma):
+    chains = mcbe.sample(mcbe.families.demo_event(sigma), rng=0)
+    assert chains.sampler == "hmc" and chains.reliable
+    assert not chains.sample_stats["diverging"].any()
+
+
+def test_the_options_of_hamiltonian_chains():
+    def run(**options):
+        chains = mcbe.sample(event(9), steps=200, rng=0, **options)
+        return chains.sample_stats["acceptance_rate"].mean(), chains.sample_stats["step_size"].max()
+
+    assert run(target_acceptance=0.95, warmup=400)[0] == pytest.approx(0.95, abs=0.02)
+    assert run(target_acceptance=0.6, warmup=400)[0] == pytest.approx(0.6, abs=0.05)
+    assert run(step_size=0.05)[1] == pytest.approx(0.05, rel=0.02)
+
+
+@pytest.mark.parametrize("sampler", ["emcee", "hmc"])
+def test_chains_start_where_they_are_told(sampler):
+    far = np.full((2, 4), 300.0)
+    options = {"sampler": sampler, "steps": 16, "warmup": 0, "rng": 0}
+    options |= {"step_size": 1e-4} if sampler == "hmc" else {}
+    assert np.abs(mcbe.sample(event(4), start=far, **options).z[:, 0] / 300).min() > 0.9
+    assert np.abs(mcbe.sample(event(4), start="tilt", **options).z).max() < 10
+    assert len(mcbe.sample(event(4), start=np.ones((2, 3, 4)), **options).z) == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"sampler": "emcee", "step_size": 0.1}, "belong to the hmc"),
+        ({"step_size": 2}, "at most π/2"),
+        ({"target_acceptance": 1}, "between 0 and 1"),
+        ({"target_acceptance": 0.9, "warmup": 0}, "warmup cannot be 0"),
+        ({"start": np.ones((2, 3))}, r"shape \(4,\)"),
+        ({"start": np.zeros((2, 4))}, "zero at this start"),
+        ({"start": np.ones((2, 3, 4)), "chains": 2}, "3 points, but there are 2"),
+    ],
+)
+def test_a_bad_option_names_its_cause(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        mcbe.sample(event(4), **options)
+
+
+def test_a_sign_that_has_not_mixed_counts_against_the_chains():
+    chains = mcbe.sample(indefinite(0, 8), sampler="hmc", rng=0)
+    assert chains.reliable and "sign" in chains.diagnostics
+    stuck = replace(chains)
+    stuck.signs[0] = -1
+    assert stuck.diagnostics["sign"].rhat > 1.05 and "not mixed" in stuck.warnings[0]
+
+
+def test_arviz_can_see_that_an_ensemble_is_too_short():
+    chains = mcbe.sample(event(9), steps=400, rng=0)
+    with pytest.warns(UserWarning, match="by_walker"):
+        stats = chains.to_arviz().sample_stats
+    assert stats["step"].max() == 400 < 15 * stats["autocorr_time"].max()
+    assert float(stats["acceptance_rate"].mean()) == pytest.approx(
+        np.diff(chains.monitored["radius"]).round(9).astype(bool).mean(), abs=0.01
+    )
+    with pytest.warns(UserWarning, match="the chains"):
+        action = chains.to_arviz(by_walker=True).posterior["action"].values
+    assert action.shape == (4 * chains.walkers, 400) and arviz_adapter.rhat(action) > 1.05
 
 
 def test_hamiltonian_chains_report_their_steps():

@@ -2,9 +2,16 @@ import math
 
 import numpy as np
 import pytest
-from support import event, exact, rapidity_ladder
+from support import event, exact, rapidity_ladder, wave_packets
 
 import mcbe
+from mcbe.estimators import MCMC, Importance
+
+ON_THE_SADDLE = [
+    Importance(proposal="smooth"),
+    Importance(proposal="mixture"),
+    MCMC(None, "smooth"),
+]
 
 
 @pytest.mark.parametrize("n", [2, 5, 9, 70])
@@ -29,8 +36,9 @@ def test_first_row_of_table_one():
     assert mcbe.estimate(A, "exact").one_loop_correction == pytest.approx(1.125 / 1.0004, abs=1e-4)
 
 
-def test_derivatives_against_finite_differences():
-    integrand = mcbe.Integrand(event(4))
+@pytest.mark.parametrize("A", [event(4), rapidity_ladder(), wave_packets(4, 0)])
+def test_derivatives_against_finite_differences(A):
+    integrand = mcbe.Integrand(A)
     point, steps = np.random.default_rng(0).normal(size=8), 1e-6 * np.eye(8)
 
     def slope(function):
@@ -44,15 +52,23 @@ def test_derivatives_against_finite_differences():
     assert integrand.hessian(np.tile(x, (3, 2, 1)), y).shape == (3, 2, 8, 8)
 
 
-def test_the_integrand_integrates_to_the_weight():
-    A = event(2)
+@pytest.mark.parametrize("A", [event(9), rapidity_ladder(), wave_packets(3, 0) ** 0.3])
+def test_the_saddle_is_stationary(A):
     integrand = mcbe.Integrand(A)
-    np.testing.assert_allclose(integrand.e @ integrand.e.T, A)
+    assert np.abs(integrand.gradient(*integrand.saddle())).max() < 1e-6
+
+
+@pytest.mark.parametrize("link", [0.6, 1.0, 3.0, 0.3 + 0.4j, 2j])
+def test_the_integrand_integrates_to_the_weight(link):
+    A = np.array([[1, link], [np.conj(link), 1]])
+    integrand = mcbe.Integrand(A)
+    assert integrand.shift.any() == (abs(link) > 1)
+    np.testing.assert_allclose(integrand.e @ integrand.e.conj().T, A + np.diag(integrand.shift))
     nodes, weights = np.polynomial.hermite_e.hermegauss(4)
     grid = np.stack(np.meshgrid(*[nodes] * 4), axis=-1)
     volume = np.prod(np.meshgrid(*[weights * np.exp(nodes**2 / 2)] * 4), axis=0)
     total = (integrand(grid[..., :2], grid[..., 2:]) * volume).sum()
-    assert total == pytest.approx(1 + A[0, 1] ** 2)
+    assert total == pytest.approx(1 + abs(link) ** 2)
 
 
 @pytest.mark.parametrize(("n", "bound"), [(9, 4e-3), (20, 6e-4)])
@@ -65,7 +81,7 @@ def test_two_loop_accuracy(n, bound):
     assert two < bound < one
 
 
-@pytest.mark.parametrize("method", ["one-loop", "two-loop", "importance", "importance-gaussian"])
+@pytest.mark.parametrize("method", ["one-loop", "two-loop", "importance-gaussian", *ON_THE_SADDLE])
 def test_a_small_gap_is_flagged(method):
     result = mcbe.estimate(mcbe.correlation_matrix([0, 0.1, 3, 3.1], 0.7), method, rng=0)
     assert not result.reliable
@@ -77,8 +93,3 @@ def test_a_small_gap_is_flagged(method):
 def test_one_loop_is_flagged_where_many_small_errors_add_up(n, c):
     result = mcbe.estimate(c + (1 - c) * np.eye(n), "one-loop")
     assert result.reliable == (abs(result.log_value - mcbe.known.constant(n, c)) < 0.2)
-
-
-def test_no_integrand_without_positivity():
-    with pytest.raises(mcbe.MethodError, match="not positive"):
-        mcbe.Integrand(rapidity_ladder())

@@ -84,10 +84,6 @@ def test_the_shift_goes_where_it_is_needed():
     assert least_shift(A).sum() < 0.5 * 10 * 0.022196
 
 
-def test_the_closed_approximation_is_exact_without_correlation():
-    assert Tilt.of(np.diag([1.0, 2, 3])).log_approximation() == pytest.approx(math.log(6))
-
-
 @given(st.floats(-60, 0), st.floats(1e-20, 1), st.floats(-1.57, 1.57))
 def test_single_precision_functions(x, u, angle):
     x, u, angle = np.float32([x, u, angle])

@@ -19,7 +19,7 @@ from mcbe._events.batch import Batch
 from mcbe._inclusion.symmetrising.global_model.spectrum import Spectrum, four_momentum
 from mcbe._inclusion.symmetrising.local_model import kick
 from mcbe._inclusion.symmetrising.recoil import gather, take_recoil
-from mcbe._integral import smooth_map
+from mcbe._integral.proposals import smooth_map
 from mcbe._matrix.correlation import Correlation
 from mcbe._permutations.exchange import Link
 

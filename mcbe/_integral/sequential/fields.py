@@ -72,6 +72,18 @@ def draw_block(block: Block, real: Array, imaginary: Array, members: Population)
     return log_factor
 
 
+@inner_kernel
+def walk_block(block: Block, real: Array, imaginary: Array, factors: Array, stream: Array) -> None:
+    """As `draw_block`, without resampling. Each field's factor multiplies its row of `factors`."""
+    for j in range(len(block.offsets)):
+        _add_earlier(block, j, real, imaginary, factors.shape[1])
+        spread, offset = block.real[j, j], block.offsets[j]
+        _weigh(real[j], imaginary[j], spread, offset, factors[j])
+        _draw(real[j], imaginary[j], spread, offset, factors[j], bits(stream))
+        for p in range(factors.shape[1]):
+            factors[j, p] /= _F(1) + spread * spread
+
+
 @inline
 def _add_earlier(block: Block, j: int, real: Array, imaginary: Array, size: int) -> None:
     width = real.shape[1]

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from mcbe._integral.sequential.fields import Block, Population, draw_block
 from mcbe._integral.sequential.means import ROWS, fill_means, panels
@@ -12,11 +11,6 @@ from mcbe._integral.sequential.tilt import Tilt
 from mcbe._support.chain_random import new_stream
 from mcbe._support.checks import Array
 from mcbe._support.lanes import LANES
-
-# Added to N's diagonal, so that one of low rank has a Cholesky factor. ln W moves by n times it.
-_JITTER = 1e-10
-# Entries of L below this are lost in the rounding of a mean of order 1.
-_UNSEEN = 1e-8
 
 
 class Factor(NamedTuple):
@@ -28,9 +22,7 @@ class Factor(NamedTuple):
 
     @classmethod
     def of(cls, tilt: Tilt, order: Array) -> "Factor":
-        n, N = len(order), tilt.covariance[np.ix_(order, order)]
-        L = linalg.cholesky(N + _JITTER * np.eye(n), lower=True, check_finite=False)
-        L[np.abs(L) < _UNSEEN] = 0
+        n, L = len(order), tilt.factor(order)
         offsets = tilt.offsets[order].astype(np.float32)
         # Larger blocks read the histories less often, and smaller ones have smaller triangles.
         size, blocks, earlier = LANES if n < 400 else 2 * LANES, [], []
@@ -45,11 +37,6 @@ class Factor(NamedTuple):
     @property
     def n(self) -> int:
         return self.blocks[-1].first + len(self.blocks[-1].offsets)
-
-    @property
-    def seconds(self) -> float:
-        """Roughly what one member takes."""
-        return member_seconds(self.n, sum(left.size for left in self.earlier))
 
     def run(self, size: int, rng: np.random.Generator) -> tuple[float, float]:
         """ln |W| from a population of this size, and its members' mean sign, which has W's."""
@@ -74,7 +61,3 @@ class Factor(NamedTuple):
         if not (total := weights.sum()):
             return -math.inf, 0.0
         return log_value + math.log(abs(total) / size), total / np.abs(weights).sum()
-
-
-def member_seconds(n: int, entries: float) -> float:
-    return 1.2e-8 * n + 4e-11 * entries

@@ -1,4 +1,4 @@
-"""The Gaussian around which the integral is done, and its closed approximation to W.
+"""The Gaussian around which the integral is done.
 
 Let B = A + diag(c) be positive semidefinite. For any λ > 0 with √Λ B √Λ < 1,
 
@@ -8,7 +8,6 @@ where the complex Gaussian field ψ has the covariance N = (1 − √Λ B √Λ)
 bounded, so the variance is finite. The best λ minimise f − Σd, which makes N_jj − d_j = 1.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,15 +20,23 @@ from mcbe._support.clock import current_clock
 
 # Any λ gives the right mean. Closer than this to N_jj − d_j = 1, the variance gains nothing.
 _TOLERANCE = 0.01
-_MOST_STEPS, _MOST_HALVINGS = 100, 40
+# Newton's method takes about ten steps, and some tens near condensation.
+_MOST_STEPS = 100
+# A step that has been halved this often is lost in rounding.
+_MOST_HALVINGS = 40
+# Added to N's diagonal, so that one of low rank has a Cholesky factor. ln W moves by n times it.
+_JITTER = 1e-10
+# Entries of L below this are lost in the rounding of a mean of order 1.
+_UNSEEN = 1e-8
 
 
 class Tilt(NamedTuple):
-    """f, with the scale of A's diagonal; N; and d."""
+    """f, with the scale of A's diagonal; N; d; and the `scale` with φ = scale · ψ."""
 
     log_scale: float
     covariance: Array
     offsets: Array
+    scale: Array
 
     @classmethod
     def of(cls, A: Array) -> "Tilt":
@@ -45,26 +52,28 @@ class Tilt(NamedTuple):
                 break
             step = -linalg.cho_solve(linalg.cho_factor(tilt.curvature()), slope)
             tilt, log_lambda = _descend(B, shift, tilt, log_lambda, step)
-        return tilt._replace(log_scale=tilt.log_scale + 2 * float(np.log(scale).sum()))
+        log_scale = tilt.log_scale + 2 * float(np.log(scale).sum())
+        return tilt._replace(log_scale=log_scale, scale=scale * tilt.scale)
 
     @property
     def objective(self) -> float:
         return self.log_scale - float(self.offsets.sum())
 
+    def factor(self, order: Array) -> Array:
+        """The lower triangular L with N = LL†, for the fields in this order."""
+        N = self.covariance[np.ix_(order, order)]
+        L = linalg.cholesky(N + _JITTER * np.eye(len(N)), lower=True, check_finite=False)
+        return np.where(np.abs(L) < _UNSEEN, 0, L)
+
     def curvature(self) -> Array:
         """H = |N|² + diag N, the Hessian of f in ln λ."""
         return np.asarray(np.abs(self.covariance) ** 2 + np.diag(self.covariance.diagonal().real))
-
-    def log_approximation(self) -> float:
-        """ln W ≈ f − Σd − n ln 4 − ½ ln det(H/2): a saddle in λ, made exact for A = 1."""
-        log_det = np.linalg.slogdet(self.curvature() / 2)[1]
-        return float(self.objective - len(self.offsets) * math.log(4) - log_det / 2)
 
 
 def _at(B: Array, shift: Array, log_lambda: Array) -> Tilt:
     root, unit = np.exp(log_lambda / 2), np.eye(len(B))
     inverse, log_det = positive_inverse(unit - B * np.outer(root, root))
-    return Tilt(-log_det - float(log_lambda.sum()), inverse - unit, shift * root**2)
+    return Tilt(-log_det - float(log_lambda.sum()), inverse - unit, shift * root**2, 1 / root)
 
 
 def _descend(

@@ -1,0 +1,1 @@
+"""Markov chains on the integrand, and the bridges that take them to W."""

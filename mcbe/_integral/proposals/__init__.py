@@ -1,0 +1,1 @@
+"""The distributions that the integral is sampled from, one class for each."""

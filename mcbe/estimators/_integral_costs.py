@@ -1,0 +1,89 @@
+"""What the integral's samplers cost on one core, in seconds.
+
+These are fits to measurements, good to a factor of two. They size batches, refuse hours of work and
+guide `auto`, and never enter an estimate.
+"""
+
+from mcbe._integral.proposals.gaussians import Centred, OneLoopGaussian
+from mcbe._integral.proposals.mixture import Mixture
+from mcbe._integral.proposals.proposal import Proposal
+from mcbe._integral.proposals.smooth import SmoothProposal
+from mcbe._integral.proposals.student import Students
+from mcbe._integral.proposals.walk import Walk
+from mcbe._support.checks import MethodError, duration
+from mcbe._support.clock import current_clock
+
+# For each proposal: the seconds for a point, for each of its modes, and for each of its fields.
+_POINT = {
+    Centred: (0.0, 1.2e-8, 3e-9),
+    OneLoopGaussian: (0.0, 2e-8, 3e-9),
+    SmoothProposal: (2e-7, 2.5e-8, 4e-9),
+    Mixture: (1.5e-6, 6e-8, 4e-9),
+    Students: (3e-7, 6e-8, 2e-8),
+}
+# A user's distribution is taken to cost as much as SciPy's multivariate normal.
+_OTHER_POINT = 1e-6, 4e-8, 4e-8
+# One entry of the matrix that takes modes to fields, for a point in double precision,
+_ENTRY = 1.5e-10
+# and for a point or a chain's leap in single precision.
+_SINGLE_ENTRY = 4e-11
+# Drawing one field of the walk.
+_FIELD = 1.2e-8
+# Complex arithmetic makes a field this much dearer.
+_COMPLEX_FIELD = 5e-8
+# One step of one of emcee's walkers, without its integrand, and with its share of the diagnostics.
+_WALKER_STEP = 4e-6
+# One trajectory of a Hamiltonian chain, for each of its fields, beside the products with E.
+_TRAJECTORY_FIELD = 2e-8
+# A typical trajectory evaluates the force this many times.
+_LEAPS = 8
+# The shift, the tilt and the order of the fields take these seconds, times 1, n² and n³.
+_TILT = 3e-3, 1e-6, 5e-10
+# The scaling and the eigenproblem of a matrix of full rank take this, times n³.
+_SADDLE = 1e-10
+# Preparing cannot be interrupted, so it is refused if it would overrun `max_seconds` by this much.
+_OVERRUN = 1.0
+
+
+def point_seconds(proposal: Proposal, modes: int) -> float:
+    """One weight of importance sampling."""
+    n, (each, per_mode, per_field) = len(proposal.A), _POINT.get(type(proposal), _OTHER_POINT)
+    if isinstance(proposal, Walk):
+        return member_seconds(n, n * n / 2)
+    per_field += _COMPLEX_FIELD * (proposal.A.dtype.kind == "c")
+    return each + per_mode * modes + n * (per_field + _ENTRY * modes)
+
+
+def member_seconds(n: int, entries: float) -> float:
+    """One walk through all fields, whose means take this many multiplications."""
+    return _FIELD * n + _SINGLE_ENTRY * entries
+
+
+def trajectory_seconds(n: int, entries: int) -> float:
+    """One step of one Hamiltonian chain, whose force takes this many multiplications."""
+    return _TRAJECTORY_FIELD * n + _LEAPS * _SINGLE_ENTRY * entries
+
+
+def bridged_seconds(proposal: Proposal, modes: int, sampler: str) -> float:
+    """One step of one walker, with the points that bridge it to the proposal."""
+    n = len(proposal.A)
+    step = _WALKER_STEP if sampler == "emcee" else trajectory_seconds(n, 2 * n * modes)
+    return step + 3 * point_seconds(proposal, modes)
+
+
+def tilt_seconds(n: int) -> float:
+    return _TILT[0] + _TILT[1] * n**2 + _TILT[2] * n**3
+
+
+def saddle_seconds(n: int) -> float:
+    return _SADDLE * n**3
+
+
+def refuse_slow_start(method: str, n: int, seconds: float) -> None:
+    """Refuse a preparation that would take hours, or that `max_seconds` leaves no time for."""
+    clock = current_clock()
+    if clock.refuses(seconds) or seconds > max(clock.remaining, 0) + _OVERRUN:
+        raise MethodError(
+            f"{method} needs about {duration(seconds)} to prepare at n = {n}; use "
+            "method='auto', or a larger max_seconds"
+        )
