@@ -14,7 +14,7 @@ from mcbe._integral.proposals.given import Given, is_distribution, is_univariate
 from mcbe._integral.proposals.mixture import Mixture
 from mcbe._integral.proposals.proposal import Proposal
 from mcbe._integral.proposals.shifted import Shifted, shifted_saddle
-from mcbe._integral.proposals.smooth import SmoothProposal, is_mild
+from mcbe._integral.proposals.smooth import FEW_MODES, SmoothProposal, is_mild
 from mcbe._integral.proposals.student import Students
 from mcbe._integral.proposals.walk import Walk
 from mcbe._integral.saddle import Saddle
@@ -31,9 +31,11 @@ from mcbe.estimators._integral_costs import refuse_slow_start, tilt_seconds
 NAMES = ("smooth", "mixture", "tilt")
 # Beyond this variance of the phases, the saddle's proposals miss part of the integrand.
 PHASE_LIMIT = 1.5
-# Below this variance they cover all of it, and no pilot need be asked.
-_SAFE_PHASES = 0.5
-# Between the two, pilots of this many draws decide.
+# Below this variance they cover all of it, and beat the tilt, if there are few modes.
+_SAFE_PHASES = 0.8
+# Many modes can wind the phases in more ways than the wound law has centres, so this is safe then.
+_SAFE_WITH_MANY = 0.3
+# In between, pilots of this many draws decide.
 _PILOT = 2048
 # The tilt serves if its pilot keeps this share of its effective size.
 _TAME = 0.03
@@ -81,7 +83,7 @@ def choose(A: Array, wanted: Any, rng: np.random.Generator, *, chains: bool) -> 
     found = around(saddle, wanted or "smooth", rng)
     if isinstance(found.proposal, AroundSaddle) and shift.any():
         found = found._replace(proposal=Shifted(A, shift, found.proposal))
-    plain = saddle.phase_variance < _SAFE_PHASES and is_mild(saddle) and not (saddle.mu < 0).any()
+    plain = _is_safe(saddle) and is_mild(saddle) and not (saddle.mu < 0).any()
     if wanted or found.proposal is None or (plain and not shift.any()):
         return found
     return _by_pilots(found, chains, rng)
@@ -106,10 +108,15 @@ def _phase_limit(saddle: Saddle) -> float:
     return COMPLEX_PHASE_LIMIT if saddle.A.dtype.kind == "c" else PHASE_LIMIT
 
 
+def _is_safe(saddle: Saddle) -> bool:
+    few = len(saddle.mu) <= FEW_MODES
+    return saddle.phase_variance < (_SAFE_PHASES if few else _SAFE_WITH_MANY)
+
+
 def _by_pilots(found: Choice, chains: bool, rng: np.random.Generator) -> Choice:
     """Keep a saddle that is in some doubt only where it is clearly the better of the two."""
     assert found.proposal is not None and found.saddle is not None
-    own, safe = _pilot(found.proposal, rng), found.saddle.phase_variance < _SAFE_PHASES
+    own, safe = _pilot(found.proposal, rng), _is_safe(found.saddle)
     if safe and own.ess > _GOOD * own.count:
         return found
     walk = tilted(found.proposal.A)

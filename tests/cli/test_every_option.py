@@ -86,7 +86,12 @@ CASES = {
     "save_calibration": "new.json", "scheduler": "cluster", "sigma": 0.2, "sigma_power": -0.3,
     "sigma_pivot": ({"sigma_power": -0.3}, 5.0), "sigma_range": [0.1, 0.4], "source": "uniform",
     "sparse": True, "species": "pi-", "steps": 60, "strength": 0.5, "table": "second",
-    "tree": "Other", "unit": "MeV", "weights": "w2.csv",
+    "tree": "Other", "unit": "MeV", "weights": "w2.csv", "keep": True, "warmup": 3, "start": "tilt",
+    "step_size": 0.1, "target_acceptance": 0.5, "decayed": ({"species": "pi+"}, True),
+    "statuses": "1,2", "quantity": "k*", "errors": "error2",
+    "weigh.samples": ({"method": "sis"}, 128),
+    "unweight.samples": ({"method": "sis", "draws": 20, "bound": 0.01}, 128),
+    "tune.pairs": ({"direct": "ancestry"}, "all"),
     "calibrate.rng": ({"model": "local"}, 2),
     "correlate.alpha": (PEAK, 1.2),
     "correlate.fit_range": (PEAK, [0.1, 0.8]),
@@ -111,9 +116,10 @@ CASES = {
     "sample.overwrite": ({"output": "taken.nc"}, True),
     "sample.sampler": "hmc",
     "mcbe sample.sampler": "emcee",
+    "mcbe sample.target_acceptance": ({"warmup": 32}, 0.5),
     "study.events": 2,
     "study.max_seconds": ({"samples": [10**5]}, 1e-9),
-    "study.reference_rtol": ({"n": [40], "reference_rtol": 0.1}, 0.001),
+    "study.reference_rtol": ({"n": [40], "families": mcbe.families.Uniform(12), "reference_rtol": 0.1}, 0.001),
     "study.samples": [128],
     "study.output": "new.nc",
     "study.overwrite": ({"output": "taken.nc"}, True),
@@ -281,7 +287,11 @@ def idle_options(outcome, call, name, base, names, prefix=""):
     return idle
 
 
-@pytest.mark.parametrize("name", [x for x in mcbe.__all__ if inspect.isfunction(getattr(mcbe, x))])
+FUNCTIONS = [name for name in mcbe.__all__ if inspect.isfunction(getattr(mcbe, name))]
+FUNCTIONS.remove("study_matrix")  # Its one option is tested with the studies.
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_option_of_a_function(outcome, name):
     parameters = inspect.signature(getattr(mcbe, name)).parameters.values()
     names = {

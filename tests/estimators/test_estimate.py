@@ -4,7 +4,6 @@ import math
 import multiprocessing
 import pickle
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from scipy.linalg import block_diag
 from support import constant, event, exact, long, rapidity_ladder
 
 import mcbe
+from mcbe._sampling.draws import Weighed
 from mcbe.estimators import MCMC, Importance, Sampler, Sweep
 from mcbe.estimators._table import METHODS
 
@@ -252,5 +252,5 @@ def test_few_centred_samples_are_flagged_however_tame_they_look():
     few, enough = (mcbe.estimate(event(2), "naive", samples=k, rng=0) for k in (390, 1 << 16))
     assert enough.reliable and not few.reliable
     tame = mcbe.estimators.Naive().prepare(np.eye(9) + 0.1, np.random.default_rng(0))
-    flat = replace(tame, draw=lambda size, rng: rng.random(size))
-    assert "100·2ⁿ" in str(flat.run(50_000, np.random.default_rng(0)).doubts)
+    tame.proposal.weighed = lambda size, rng: Weighed(rng.random(size))
+    assert "100·2ⁿ" in str(tame.run(50_000, np.random.default_rng(0)).doubts)

@@ -43,7 +43,7 @@ _LEAST_STEPS = 2000
 # Within those steps an ensemble mixes up to this rank,
 _EMCEE_RANK = 20
 # if no phase has a larger variance than this. It cannot follow phases that wrap around.
-_EMCEE_PHASES = 0.5
+_EMCEE_PHASES = 0.8
 # Roughly the seconds for one step of an ensemble,
 _ENSEMBLE_SECONDS = 4e-4
 # and for each entry of E in one step of a walker or a chain.

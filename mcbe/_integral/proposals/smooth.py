@@ -27,7 +27,7 @@ CAP = 6.0
 # Points are weighed this many at a time, so that their fields stay in the first cache.
 _TILE = 64
 # With up to this many modes, the core's weights stay near one loop.
-_FEW_MODES = 20
+FEW_MODES = 20
 # With more modes they still do while Σμ² is below this.
 _MILD = 0.5
 # Beyond this variance of the phases much of W lies outside the core, so its weights get no cap.
@@ -56,7 +56,7 @@ def is_mild(saddle: Saddle) -> bool:
     Over many modes that are all somewhat soft they spread far above it, and a cap would hand
     most of W to the other two laws, which never find it.
     """
-    return len(saddle.mu) <= _FEW_MODES or float(saddle.mu @ saddle.mu) < _MILD
+    return len(saddle.mu) <= FEW_MODES or float(saddle.mu @ saddle.mu) < _MILD
 
 
 class SmoothProposal(Mixture):
