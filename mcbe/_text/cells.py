@@ -27,7 +27,7 @@ def cells_of(line: str, delimiter: str | None) -> list[str]:
         line = _BEFORE_UNIT.sub("", line) if "(" in line or "[" in line else line
         if '"' not in line:
             return [cell.strip("'") for cell in line.split()]
-        return [cell.strip("\"'") for cell in re.findall(r'"[^"]*"(?!\S)|\S+', line)]
+        return [cell.strip("\"'") for cell in re.findall(r'"(?:[^"]|"")*"(?!\S)|\S+', line)]
     cells = line.split(delimiter)
     if '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

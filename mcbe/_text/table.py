@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -226,7 +227,10 @@ def _delimiter(body: list[str], decimal: str | None) -> str | None:
 
     def merit(delimiter: str | None) -> tuple[float, float]:
         rows = [cells_of(line, delimiter) for line in body]
-        shares = [numeric_share(cells) for cells in rows]
+        # A title such as "Run 5" is half numbers too, so the rows count from the first usual one.
+        widths = [len(cells) for cells in rows]
+        usual = Counter(reversed(widths)).most_common(1)[0][0]
+        shares = [numeric_share(cells) for cells in rows[widths.index(usual) :]]
         # A header that splits as the last row does is a vote for the delimiter.
         agree = sum(len(cells) == len(rows[-1]) for cells in rows)
         return sum(share >= 0.5 for share in shares) + sum(shares), agree + len(rows[-1]) / 1e6

@@ -14,7 +14,10 @@ from mcbe._analysis.tuning.tuned import Tuned
 from mcbe._support.checks import Array, choice
 from mcbe.plots._style import axes, legend, mark_warnings
 
-_COLOURS, _MARKERS = ("#0072B2", "#D55E00", "#009E73"), "os^"
+# One for each curve of a panel. They stay distinct to the colour-blind.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73")
+# These tell the curves apart in print without colour.
+_MARKERS = "os^"
 _NAMES = {
     "correlation": ("$Q$ (GeV)", "$C(Q)$", "like-sign pairs"),
     "three-pion": ("$Q_3$ (GeV)", "$C_3(Q_3)$", "like-sign triplets"),

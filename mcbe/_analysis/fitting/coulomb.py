@@ -22,12 +22,16 @@ FINE_STRUCTURE = 1 / 137.035999
 _LOG_RADII = np.linspace(math.log(1e-9), math.log(1e12), 4096, endpoint=False)
 # The law of ln r is smooth: its Fourier modes beyond these are below 10⁻⁸, up to α = 4.
 _MODES = 512
-# The wave is integrated in steps of kr − k·r up to the second number, and is classical beyond it.
-_STEP, _FAR = 0.05, 200.0
+# The wave is integrated along s = kr − k·r in steps of this size, some 125 to a period.
+_STEP = 0.05
+# Beyond this s the wave's oscillations average out, and the classical density takes its place.
+_FAR = 200.0
 _S = _STEP * np.arange(round(_FAR / _STEP) + 1)
 _PLANE_WAVE = np.exp(-1j * _S)
-# Up to here it is its power series, where the differential equation is singular.
-_SERIES_STEPS, _SERIES_TERMS = 20, 60
+# The wave's differential equation is singular at s = 0, so a power series gives these first steps.
+_SERIES_STEPS = 20
+# Enough terms for that series to converge at the largest η.
+_SERIES_TERMS = 60
 # The force's effect is smooth in ln Q, and is interpolated between these values, in GeV.
 _LOG_Q = np.linspace(math.log(1e-4), math.log(20), 128)
 

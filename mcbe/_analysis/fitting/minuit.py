@@ -13,6 +13,7 @@ from mcbe._support.checks import Array
 _LOPSIDED = 1.25
 # No profile is needed while χ², two errors away along a straight line, is within this share of 4.
 _PARABOLIC = 0.3
+# A parameter this near to an end of its range counts as standing there.
 _AT_LIMIT = 1e-4
 # The χ² where the curve overflows, since MINUIT needs a finite one.
 _HOPELESS = 1e300

@@ -25,7 +25,7 @@ _ERROR_WORD = re.compile(
 _SIDE = re.compile(
     r"\s*[-+]$|^[-+]|[\W_]*(plus|minus|up|down|dn|low|high|lo|hi|upper|lower)$", re.I
 )
-_CLASS = re.compile(r"[kmp]_?t|n_?ch|mult.*|centrality.*|cent|y|eta|sqrt.*", re.IGNORECASE)
+_CLASS = re.compile(r"[kmp]_?t|n_?ch|mult.*|centrality.*|cent|eta|sqrt.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,35 +126,43 @@ def _axes(
 ) -> tuple[list[Axis], list[Column]]:
     """The axes, whose columns are removed from `rest`; and the `errors` that are those of Q."""
     axes = _bins(rest)
-    of_axis: list[Column] = []
-    named = [column for column in rest if column.title.is_momentum]
-    is_known = any(axis.title.quantity is not Quantity.OTHER for axis in axes)
-    if not is_known and (named or not axes):
-        unnamed = [column for column in rest if column.title.name.lower() in ("x", "xval", "")]
-        centre = (named or unnamed or [c for c in rest if not _has_classes(c)] or rest)[0]
-        rest.remove(centre)
-        of_axis = [error for error in errors if _is_error_of(centre, error, columns, rest)]
-        axis = centre.as_axis()
-        if of_axis:
-            sides = (error.as_error(centre.values) for error in (of_axis[0], of_axis[-1]))
-            axis = Axis.around(centre.title, centre.numbers(), *sides)
+    has_q = any(axis.title.quantity is not Quantity.OTHER for axis in axes)
+    if not axes or (not has_q and any(column.title.is_momentum for column in rest)):
+        axis, of_axis = _points(columns, rest, errors)
         axes.append(axis)
     else:
         names = [axis.title.name for axis in axes if axis.title.name]
         of_axis = [error for error in errors if any(_mentions(error, name) for name in names)]
-    repeats = len(set(zip(*(axis.labels() for axis in axes), strict=True))) < len(columns[0].cells)
+    places = list(zip(*(axis.labels() for axis in axes), strict=True))
+    repeats = len(set(places)) < len(places)
     for column in list(rest):
         following = columns[columns.index(column) + 1 :][:1]
-        is_measured = column is rest[-1] and len(rest) == 1
-        if _CLASS.fullmatch(column.title.name) and column.title.name.lower() != "y":
-            divides = _has_classes(column)
-        else:
-            divides = repeats and _has_classes(column) and len(set(column.cells)) > 1
-            is_measured |= column.has_numbers and any(other in errors for other in following)
-        if (divides or column.title.is_momentum) and not is_measured:
+        has_errors = column.has_numbers and any(other in errors for other in following)
+        # A further axis is named as one, or sorts the rows of a table in which Q repeats.
+        sorts = repeats and len(set(column.cells)) > 1 and not has_errors
+        is_class = _has_classes(column) and (sorts or _CLASS.fullmatch(column.title.name))
+        if len(rest) > 1 and (is_class or column.title.is_momentum):
             axes.append(column.as_axis())
             rest.remove(column)
     return axes, of_axis
+
+
+def _points(
+    columns: list[Column], rest: list[Column], errors: list[Column]
+) -> tuple[Axis, list[Column]]:
+    """The axis of a table without edges, and its own errors. It is named, or else comes first."""
+    centre = (
+        [column for column in rest if column.title.is_momentum]
+        or [column for column in rest if column.title.name.lower() in ("x", "xval", "")]
+        or [column for column in rest if not _has_classes(column)]
+        or rest
+    )[0]
+    rest.remove(centre)
+    own = [error for error in errors if _is_error_of(centre, error, columns, rest)]
+    if not own:
+        return centre.as_axis(), []
+    below, above = (error.as_error(centre.values) for error in (own[0], own[-1]))
+    return Axis.around(centre.title, centre.numbers(), below, above), own
 
 
 def _has_classes(column: Column) -> bool:

@@ -28,7 +28,7 @@ _BRACKETS = re.compile(r"[\[(](?:[^\[\]()]|\([^()]*\))*[\])](?:\^-?\d)?")
 _HAS_UNIT = re.compile(r"(?<![a-z])([kmgt]?ev|fm)(?![a-z])", re.IGNORECASE)
 _BARE_UNIT = re.compile(r"[\s_/,]+(?:in[\s_])?((?:[kmgt]?ev|(?:1/)?fm)(?![a-z])[^\s_]*)", re.I)
 _EDGE = re.compile(
-    r"(?:^|[\W_]+|(?<=^[qx])|(?<=^qinv)|(?<=^bin))"
+    r"(?:^|[-\s_,.:^(\[]+|(?<=[*)\]])|(?<=^[qx])|(?<=^qinv)|(?<=^bin))"
     r"(?:(low|lo|lower|min|from|left)|(high|hi|upper|up|max|to|right)|cent(?:re|er)|mid|mean)"
     r"(?:[\W_]*(?:edge|bound))?\W*$",
     re.IGNORECASE,
@@ -86,8 +86,8 @@ class Title(NamedTuple):
     def known_unit(self) -> tuple[str, int | None] | None:
         """A key of `UNITS`, and its power. That is None for GeV/c², which is written for both."""
         text = re.sub(r"[\s\[\]()]", "", self.unit.lower().replace(")^2", "^^2"))
-        if found := re.fullmatch(r"1/fm(\^+2)?|fm\^?-([12])", text):
-            return "1/fm", 2 if found[1] or found[2] == "2" else 1
+        if found := re.fullmatch(r"(?:1/fm|fm\^?-1)(\^+2)?|(fm\^?-2)", text):
+            return "1/fm", 2 if found[1] or found[2] else 1
         found = re.fullmatch(r"([kmgt]ev)(\^+2|2)?(?:/c(\^?2|\^\^2)?|c\^-[12])?", text)
         if not found:
             return None
