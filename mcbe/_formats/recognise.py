@@ -46,7 +46,7 @@ def format_of(path: Input, layout: Layout | None = None) -> Format | None:
     for signature, format_ in _SIGNATURES.items():
         if re.search(rb"^\s*" + signature, start, re.MULTILINE):
             if isinstance(format_, HepMC):
-                return HepMC(version_of(start, format_.version), b"", layout and layout.statuses)
+                return HepMC(version_of(start, format_.version), b"", (layout or Layout()).statuses)
             return format_
     if b"OSC1999A" in start:
         raise FileError(f"{path} is OSCAR1999; have the generator write OSCAR2013")

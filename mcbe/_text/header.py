@@ -18,6 +18,8 @@ _KNOWN = re.compile(
     r"|event(id|number)?|evt|id|index|[qx]?(low?|hi(gh)?|min|max)|q(inv|out|side|long|lcms)?(\^?2)?"
     r"|k(\*|star)|mt|cf?2?|[xy]?val(ue)?|[de][xyqc]|.*(err(or)?|stat|syst?)[-+.]?"
 )
+# A name that would change the meaning of its column, if it were in the header.
+_RESCALES = re.compile(r"k\*|kstar|q(\^|\*\*)2|[kmt]ev|fm", re.IGNORECASE)
 # A comment with this many known names is a header, however many others it has.
 _ENOUGH_NAMES = 3
 
@@ -70,6 +72,12 @@ def find_header(
                         "if it is one, remove its mark",
                     )
                 )
+        elif (
+            cells and _is_known(cells[0], named) and _RESCALES.search(cells[0]) and "=" not in line
+        ):
+            evidence = f"the comment {line.strip()!r} has {len(cells)} names for {width} columns"
+            remedy = "if it is one, write each name without blanks"
+            doubts.append(assumption(evidence, "it is not taken for the header", remedy))
     if not found:
         return Header(None, doubts)
     _, titles, stray = min(found, key=lambda candidate: candidate[0])

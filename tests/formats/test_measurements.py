@@ -224,6 +224,18 @@ def test_the_user_chooses_the_errors(read):
         read(text, errors="s")
 
 
+@pytest.mark.parametrize("label", ["err (x100)", "err [$10^{-3}$]", "err²", "stat (95% CL)"])
+def test_an_error_on_another_scale_is_warned_of(read, label):
+    text = as_text({"Q": Q, "C": C, label: STAT})
+    assert label in read(text).warnings[0] and read(text, errors=label).warnings == ()
+
+
+def test_a_comment_that_nearly_names_the_columns_is_warned_of(read):
+    rows = "".join(f"{q / 2} {c} 0.01\n" for q, c in zip(Q, C, strict=True))
+    assert_is(read("# k* C(k*) error\n" + rows), ONE / 100, Q, Q)
+    assert "4 names for 3 columns" in read("# k* C(k*) stat. error\n" + rows).warnings[0]
+
+
 def test_one_side_of_an_error_is_warned_of(read):
     assert "other side" in read(as_text({"Q": Q, "C": C, "stat +": STAT})).warnings[0]
 

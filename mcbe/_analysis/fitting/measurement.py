@@ -197,7 +197,7 @@ def _points(variable: Variable, scale: Scale, error: Array, notes: list[str]) ->
     # mcbe marks an empty bin by NaN, or in a histogram by an error of 0.
     filled = np.isfinite(value + error) & ((error > 0) | (not variable.settings))
     for row in np.flatnonzero(filled & ~((axis.low < np.inf) & (axis.high > -np.inf))):
-        word = axis.words[row] if axis.words else ""
+        word = axis.words[int(row)] if axis.words else ""
         cause = f": {word!r} in '{axis.title.text}' is not a number" if word else ""
         raise ValueError(f"the row with the value {value[row]:g} has no Q{cause}")
     is_open = filled & (np.isinf(axis.low) | np.isinf(axis.high))

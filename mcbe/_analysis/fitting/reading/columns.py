@@ -20,7 +20,7 @@ from mcbe._text.evidence import assumption, quoted
 
 _ERROR_WORD = re.compile(
     r"\w*err(ors?)?\d*|err\w+|unc(ert\w*)?|stat(s|istic\w*)?\d*|sys(t|tematic\w*)?\d*"
-    r"|sigma|std(dev)?|[dδe][xycq]2?[lh]?|±"
+    r"|sigma|std(dev)?|[dδe][xycq]2?[lh]?"
 )
 _SIDE = re.compile(
     r"\s*[-+]$|^[-+]|[\W_]*(plus|minus|up|down|dn|low|high|lo|hi|upper|lower)$", re.I
@@ -117,7 +117,7 @@ def _error_columns(columns: list[Column]) -> list[Column]:
         if (text[-1] in "+-" and text[:-1] in stems)
         or re.fullmatch(r"[-+]|plus|minus|±.*|\+/?-.*|[dδe]_[xycq]", text, re.IGNORECASE)
         or re.fullmatch(r"(c2?_)?tot(al)?[\W_]*(up|down|plus|minus)?", text, re.IGNORECASE)
-        or any(_ERROR_WORD.fullmatch(word) and word != "±" for word in words_of(text))
+        or any(_ERROR_WORD.fullmatch(word) for word in words_of(text))
     ]
 
 
@@ -174,10 +174,10 @@ def _bins(rest: list[Column]) -> list[Axis]:
     """The axes that have a column for each edge. Those, and their centres, leave `rest`."""
     pairs = []
     for low in [column for column in rest if column.title.edge == "low"]:
-        high = [c for c in rest if c.title.edge == "high" and c.title.name == low.title.name]
-        if not high:
+        highs = [c for c in rest if c.title.edge == "high" and c.title.name == low.title.name]
+        if not highs:
             raise ValueError(f"the column '{low.title.text}' has no upper edge to go with it")
-        pairs.append((low, high[0]))
+        pairs.append((low, highs[0]))
     if not pairs and len(rest) > 2 and _are_edges(*rest[:2]):
         pairs.append((rest[0], rest[1]))
     axes = []

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcbe._analysis.fitting.reading.titles import words_of
+from mcbe._analysis.fitting.reading.titles import without_markup, words_of
 from mcbe._analysis.fitting.reading.variables import Error, Variable
 from mcbe._support.checks import Array, some_of
 from mcbe._text.evidence import assumption, quoted
@@ -21,6 +21,8 @@ _GENERIC = re.compile(
 )
 _TOTAL = re.compile(r"tot(al)?|toterr|errtot|combined|overall")
 _NORMALISATION = re.compile(r"norm(ali[sz]ation)?|lumi(nosity)?")
+# A label with a factor, a square, or a confidence level other than that of one standard deviation.
+_SCALED = re.compile(r"[x×*] ?10|10\^|\^2|\b(9\d(\.\d+)? ?% ?C\.?[LI]|[2-5] ?(sigma|σ))", re.I)
 _SAY_ERRORS = "name those that count with --errors"
 
 
@@ -48,6 +50,10 @@ def decide_errors(
     if 0 < len(common) < len(kept):
         notes.append(f"left out, since it scales all points alike: {_names(common)}")
         kept = _others(kept, common)
+    if scaled := [error for error in kept if _SCALED.search(without_markup(error.name))]:
+        evidence = f"the label of {_names(scaled)} may give a scale that mcbe does not apply"
+        taken = "its numbers are taken as one standard deviation"
+        doubts.append(assumption(evidence, taken, "rescale them, or confirm them with --errors"))
     return [error for error in variable.errors if any(sizes[id(error)] is x for x in kept)]
 
 
