@@ -39,8 +39,9 @@ def _integral() -> None:
     for matrix in A[:6, :6], mcbe.correlation_matrix([0, 0.6, 1.2, 1.8], 0.7, alpha=4):
         mcbe.estimate(matrix, mcbe.estimators.Importance(proposal="mixture"), samples=64, rng=rng)
         mcbe.estimate(matrix, mcbe.estimators.MCMC("hmc"), samples=128, rng=rng)
-    for method in "mcmc", "series", mcbe.estimators.MCMC("hmc", "tilt"):
+    for method in "mcmc", "series":
         mcbe.estimate(A[:6, :6], method, samples=128, rng=rng)
+    mcbe.estimate(A[:6, :6], mcbe.estimators.MCMC("hmc", "tilt"), samples=128, rng=rng)
     mcbe.gradient(A[:6, :6], rng=rng)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,7 +31,6 @@ def whole_runs(estimator: Any, A: Array) -> Sampler:
 class _WholeRuns(Sampler):
     """Its `draw` is the estimator's `run`. Pilots and `rtol` work as for any sampler."""
 
-    draw: Callable[..., Any]
     name: str
     A: Array
 

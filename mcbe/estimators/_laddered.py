@@ -87,7 +87,7 @@ class Laddered(Sampler):
             if len(rows) > 1 and rows[-1][0] < _SPACING * rows[-2][0]:
                 rows.pop()
             rows.append((done * LINES, log_value, error))
-        time = _autocorrelation_time(*means, done)
+        time = _autocorrelation_time(means[0], means[1], done)
         return Outcome(
             log_value,
             math.hypot(error, ROUNDING_PER_FIELD * ladder.walk.n),

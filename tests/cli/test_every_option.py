@@ -66,6 +66,7 @@ COMMANDS = {
 # "name.option" is for one function or command, and "mcbe name.option" for the command alone.
 TAKEN = {"output": "taken.csv"}
 PEAK = {"events": "peak.csv", "weights": None, "reference": "gas.csv", "bins": 12}
+NO_SERIES = {"n": [40], "families": mcbe.families.Uniform(12)}
 CASES = {
     "algorithm": "metropolis", "alpha": 1.2, "as_json": True, "axis": "thrust", "bins": 6,
     "bound": 1.1, "calibration": ({"sigma": None, "steps": None}, "c.json"), "chains": 24,
@@ -119,7 +120,7 @@ CASES = {
     "mcbe sample.target_acceptance": ({"warmup": 32}, 0.5),
     "study.events": 2,
     "study.max_seconds": ({"samples": [10**5]}, 1e-9),
-    "study.reference_rtol": ({"n": [40], "families": mcbe.families.Uniform(12), "reference_rtol": 0.1}, 0.001),
+    "study.reference_rtol": (NO_SERIES | {"reference_rtol": 0.1}, 0.001),
     "study.samples": [128],
     "study.output": "new.nc",
     "study.overwrite": ({"output": "taken.nc"}, True),

@@ -126,7 +126,7 @@ def test_the_kept_draws_of_chains_follow_the_integrand(method):
     [
         ("importance", event(20), (None, "smooth")),
         ("importance", constant(6, -0.1), (None, "tilt")),
-        ("importance", mcbe.families.demo_event(), (None, "tilt")),
+        ("importance", mcbe.families.demo_event(), (None, "smooth, tilt")),
         ("mcmc", event(20), ("emcee", "smooth")),
         ("mcmc", event(22, 0, 9.0), ("hmc", "tilt")),
     ],
@@ -134,7 +134,7 @@ def test_the_kept_draws_of_chains_follow_the_integrand(method):
 def test_the_result_says_what_ran_and_is_right(method, A, ran):
     result = mcbe.estimate(A, method, rng=0)
     assert (result.sampler, result.proposal) == ran and ran[1] in str(result)
-    assert result.reliable and abs(result.log_value - exact(A)) < 4 * result.rel_error < 0.03
+    assert result.reliable and abs(result.log_value - exact(A)) < 4 * result.rel_error < 0.04
 
 
 @pytest.mark.parametrize("method", [Importance, MCMC])

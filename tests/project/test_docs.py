@@ -14,11 +14,14 @@ from mcbe._cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("**/*.md"))]
-BLOCK = re.compile(r'^```(python|sh|toml)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r'^```(python|sh|toml|csv|text)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL
+)
 
 
 def blocks(page):
-    return BLOCK.findall(page.read_text(encoding="utf-8"))
+    found = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [block for block in found if block[0] != "text" or block[1]]
 
 
 @pytest.mark.parametrize(
@@ -43,10 +46,9 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
             printed += result.output
     printed += capsys.readouterr().out
     assert printed and "UNRELIABLE" not in printed
-    if page.name == "studies.md":
-        assert "godsil-gutman" in names["ax"].get_legend_handles_labels()[1]
-        own = names["data"].sel(estimator="godsil-gutman")
-        assert (abs(own.bias) < 5 * own.bias_error).all()
+    if page.name == "own_estimators.md":
+        data = names["data"]
+        assert "godsil-gutman" in data.estimator and (abs(data.bias) < 5 * data.bias_error).all()
     if page.name == "tutorial.md":
         quoted = re.findall(r"^(?:events:|λ =).*", page.read_text(encoding="utf-8"), re.MULTILINE)
         assert len(quoted) == 3 and all(line in printed for line in quoted)

@@ -1,4 +1,4 @@
-"""The formulas of docs/theory.md in plain NumPy, section by section, against the product.
+"""The formulas of the theory pages in plain NumPy, section by section, against the product.
 
 A random formula must meet the product's value in units of their errors, and miss one 5% away.
 """
@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 from samples import gas
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from support import PION, event, indefinite, on_shell, permanent
 
 import mcbe
@@ -20,8 +20,11 @@ from mcbe._inclusion.symmetrising.global_model.spectrum import Spectrum, four_mo
 from mcbe._inclusion.symmetrising.local_model import kick
 from mcbe._inclusion.symmetrising.recoil import gather, take_recoil
 from mcbe._integral.proposals import smooth_map
+from mcbe._integral.proposals.walk import Walk
+from mcbe._integral.sequential.tilt import Tilt
 from mcbe._matrix.correlation import Correlation
 from mcbe._permutations.exchange import Link
+from mcbe.estimators import Importance
 
 N, A = 5, event(5, 3)
 SIZE = 200_000
@@ -186,11 +189,48 @@ def test_the_shift_and_the_tilt(rng):
     assert_meets(weights, "sequential", matrix)
 
 
-def test_the_walk_of_one_field(rng):
-    m, s2, d = 0.7 + 0.4j, 0.6, 0.1
-    squares, kappa = np.abs(m + s2**0.5 * complex_normal(rng, SIZE)) ** 2, 1 / (1 + s2)
-    closed = kappa * (kappa**2 * abs(m) ** 2 + kappa * s2 + d) * math.exp(-kappa * abs(m) ** 2)
-    assert np.mean((squares + d) * np.exp(-squares)) == pytest.approx(closed, rel=0.004)
+def walk(L, d, eps, stop, rng):
+    """Extend the rows of ε up to the field `stop`, in place. Return each field's factor."""
+    factors = []
+    for j in range(np.flatnonzero(~eps.any(axis=0))[0], stop):
+        s, m = L[j, j], eps @ L[j]
+        kappa = 1 / (1 + s * s)
+        centre, v = kappa * m, kappa * s * s
+        shape = 1 + (rng.random(len(m)) < v / (abs(centre) ** 2 + v + d[j]))
+        e = np.sqrt(v * rng.gamma(shape)) * np.exp(2j * np.pi * rng.random(len(m)))
+        plus, minus = abs(centre + e) ** 2 + d[j], abs(centre - e) ** 2 + d[j]
+        psi = np.where(rng.random(len(m)) * (plus + minus) < plus, centre + e, centre - e)
+        eps[:, j] = (psi - m) / s
+        mean = kappa * (abs(centre) ** 2 + v + d[j]) * np.exp(-kappa * abs(m) ** 2)
+        factors.append(mean * (abs(psi) ** 2 - d[j]) / (abs(psi) ** 2 + d[j]))
+    return np.array(factors)
+
+
+def test_the_walk(rng):
+    matrix, eps = indefinite(1, 6), np.zeros((SIZE // 4, 6), complex)
+    tilt = Tilt.of(matrix)
+    factors = walk(np.linalg.cholesky(tilt.covariance), tilt.offsets, eps, 6, rng)
+    weights, method = math.exp(tilt.log_scale) * factors.prod(axis=0), Importance(proposal="tilt")
+    assert_meets(weights, method, matrix)
+    proposal = Walk(matrix, tilt, np.arange(6))
+    points = np.vstack([eps.real.T, eps.imag.T])[:, :99]
+    log_value, signs = proposal.log_integrand(points)
+    found = signs * np.exp(log_value - proposal.log_density(points))
+    np.testing.assert_allclose(found, weights[:99], rtol=1e-4)
+    ours = proposal.weighed(len(weights), rng)
+    assert stats.ks_2samp(ours.signs * np.exp(ours.log_weights), weights).pvalue > 1e-3
+
+
+def test_the_ladder(rng):
+    """Two rungs, with resampled draws in place of chains."""
+    tilt, eps = Tilt.of(A), np.zeros((SIZE, N), complex)
+    L, values = np.linalg.cholesky(tilt.covariance), np.full(20, math.exp(tilt.log_scale))
+    for stop in 3, N:
+        w = walk(L, tilt.offsets, eps, stop, rng).prod(axis=0)
+        chosen, c = rng.choice(SIZE, SIZE, p=w / w.sum()), w[:100].mean()
+        up, down = (x.reshape(20, -1).mean(axis=1) for x in (w / (w + c), c / (w[chosen] + c)))
+        values, eps = values * c * up / down, eps[chosen]
+    assert_meets(values, mcbe.estimators.MCMC("hmc", "tilt"))
 
 
 def test_sis(rng):

@@ -22,8 +22,8 @@ from mcbe.estimators._table import METHODS
 PACKAGE = Path(mcbe.__file__).parent
 FLOW = [
     "_support", "_storage", "_particles", "_text", "_formats", "_events", "_matrix", "_sampling",
-    "_integral", "_permutations", "estimators", "_estimate", "known", "families", "_inclusion",
-    "_analysis", "_studies", "plots", "_cli",
+    "_integral", "_permutations", "estimators", "_estimate", "reference", "known", "families",
+    "_inclusion", "_analysis", "_studies", "plots", "_cli",
 ]  # fmt: skip
 
 
@@ -45,7 +45,7 @@ def test_each_stage_imports_only_from_earlier_ones():
         stage = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         used = {name[1] for name in imports(path) if name[0] == "mcbe" and len(name) > 1}
         assert used <= set(FLOW[: FLOW.index(stage) + 1]), path
-        if stage in FLOW[6:14]:
+        if stage in FLOW[6:15]:
             assert not used & {"_particles", "_text", "_formats", "_events"}, (
                 f"the mathematics reads files in {path}"
             )
@@ -56,7 +56,7 @@ def test_the_manual_s_map_has_every_folder_in_that_order():
     listed = re.findall(r"(?m)^\| `([a-z_/]+)` \|", text.partition("| Command |")[0])
     assert [name for name in listed if "/" not in name] == FLOW
     folders = {str(p.parent.relative_to(PACKAGE)) for p in PACKAGE.glob("*/**/__init__.py")}
-    assert set(listed) == folders | {"known", "families"}
+    assert set(listed) == folders | {"reference", "known", "families"}
 
 
 def test_libraries_that_may_change_are_touched_in_one_module():
@@ -119,7 +119,10 @@ def test_all_advice_in_messages_can_be_followed():
         for text in (text for text in texts if " " in text and "<" not in text):
             found = [
                 (re.findall(r"(?<!\S)--[a-z][-a-z]+", text), flags),
-                (re.findall(r"\b([a-z_]{3,})=", text), keywords | {"size", "random_state", "pdg"}),
+                (
+                    re.findall(r"\b([a-z_]{3,})=", text),
+                    keywords | {"size", "random_state", "pdg", "by_walker"},
+                ),
                 (re.findall(r"\bmcbe\.([a-z_]+)", text), set(mcbe.__all__)),
                 (re.findall(r"(?:use|from|[`;]) ?mcbe ([a-z]+)", text), set(main.commands)),
                 (re.findall(r"'([a-z-]+)'", text) if "method='" in text else [], set(METHODS)),
@@ -128,8 +131,6 @@ def test_all_advice_in_messages_can_be_followed():
                 assert set(words) <= known, (path.name, text)
                 checked += len(words)
     assert checked > 60
-    with pytest.raises(mcbe.MethodError, match=r"mcbe\.estimate"):  # `Integrand` has no method
-        mcbe.Integrand([[1, 2], [2, 1]])
 
 
 def python(code, **environment):

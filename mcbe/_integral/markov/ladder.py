@@ -131,7 +131,7 @@ class Ladder:
         count = len(overlap) if take_all else max(int((overlap >= _OVERLAP).cumprod().sum()), 1)
         log_weights = log_weights[count - 1].astype(float)
         # Gumbel's trick picks from each line, whose draws are those of one group and lane.
-        places = np.arange(len(log_weights)).reshape(_EXTENSIONS, GROUPS, -1, LANES)
+        places: Array = np.arange(len(log_weights)).reshape(_EXTENSIONS, GROUPS, -1, LANES)
         places = places.transpose(1, 3, 0, 2).reshape(LINES, -1)
         best = (log_weights[places] + rng.gumbel(size=places.shape)).argmax(axis=1)
         chosen = places[np.arange(LINES), best]
