@@ -2,30 +2,48 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# QUICK=--quick makes `figures` and `paper` small, and writes them to build/quick.
+# QUICK=--quick makes `figures`, `paper` and `test-lowest` small. Figures then go to build/quick.
 QUICK ?=
 # Extra arguments for pytest.
 TESTS ?=
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 PARALLEL = -n auto --maxprocesses 4 --dist worksteal
+# Between them, these call the public API, the commands, and every library that mcbe requires.
+BROAD_TESTS = tests/project/test_compatibility.py tests/project/test_kernels.py tests/storage
 
-.PHONY: demo test test-long test-lowest lint docs figures paper benchmarks
+.PHONY: demo kernels test test-long test-all test-plain test-lowest lint docs figures paper benchmarks
 
 demo: $(VENV)/.base
 	$(BIN)/mcbe demo
 
 # Compiling first spares every test process from doing it again.
-test: $(VENV)/.test
+kernels: $(VENV)/.test
 	$(BIN)/mcbe compile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PARALLEL) $(TESTS)
 
-test-long: $(VENV)/.test
-	$(BIN)/pytest $(PARALLEL) -m long $(TESTS)
+test: kernels
+	$(PYTEST) $(PARALLEL) $(TESTS)
 
-test-lowest: $(VENV)/.base
-	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
-	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[test]'
-	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/kernels build/lowest/bin/pytest $(PARALLEL) $(TESTS)
+test-long: kernels
+	$(PYTEST) $(PARALLEL) -m long $(TESTS)
+
+# Both of those, and the tests that need Pythia. Its import is tried first, or they would skip.
+test-all: kernels $(VENV)/.pythia
+	$(BIN)/python -c 'import pythia8mc'
+	$(PYTEST) $(PARALLEL) -m 'not plain' $(TESTS)
+
+# Every estimator and command on Numba's plain path, against its usual result.
+test-plain: $(VENV)/.test
+	$(PYTEST) -m plain $(TESTS)
+
+test-lowest: build/lowest/.ready
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/kernels OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest \
+		-p no:cacheprovider $(if $(QUICK),$(BROAD_TESTS),$(PARALLEL)) $(TESTS)
+
+build/lowest/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/python -m pip install --quiet uv
+	build/lowest/bin/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[test]'
+	touch $@
 
 docs: $(VENV)/.docs
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" sphinx-build --quiet --fail-on-warning docs build/docs
