@@ -13,10 +13,12 @@ from sparse_shapes import SHAPES, draw
 import mcbe
 
 METHODS = "auto", "sis", "sweep"
-TUNED = "star", "tree", "shared leaves", "windmill", "ring of stars", "preferential", SHAPES[-1]
-RUNS = size(1008, 28)
+TUNED = [*SHAPES[:7], SHAPES[-1]]
+RUNS = size(1008, 32)
 # An exact result is held to this relative error.
 ROUNDING = 1e-9
+# Nearly all runs take a fraction of a second. The few that would take minutes are cut here.
+MAX_SECONDS = 10
 
 # Of each run: whether it is reliable, how many errors it is off, whether its interval covers W, and
 # its error.
@@ -25,7 +27,7 @@ for run in range(RUNS):
     shape, rng = SHAPES[run % len(SHAPES)], np.random.default_rng([options.seed, run])
     A, truth = draw(shape, rng)
     for method in METHODS:
-        result = mcbe.estimate(A, method, rng=rng)
+        result = mcbe.estimate(A, method, max_seconds=MAX_SECONDS, rng=rng)
         off = abs(math.expm1(min(truth - result.log_value, 99))) / max(result.rel_error, ROUNDING)
         low, high = result.log_interval()
         covers = low - ROUNDING <= truth <= high + ROUNDING

@@ -130,6 +130,17 @@ def _stacked_triangles(n, rng):
     return links
 
 
+def _fans(n, rng):
+    """A centre that is linked to every particle of several paths."""
+    return _star(n, rng) + [(i - 1, i) for i in range(2, n) if rng.random() > 0.15]
+
+
+def _caterpillar(n, rng):
+    """A path, with leaves on some of its particles."""
+    spine = rng.integers(4, 16)
+    return [(i - 1 if i < spine else rng.integers(spine), i) for i in range(1, n)]
+
+
 GRAPHS = {
     "star": _star,
     "tree": _tree,
@@ -144,6 +155,8 @@ GRAPHS = {
     "theta": _theta,
     "binary tree": _binary_tree,
     "stacked triangles": _stacked_triangles,
+    "fans": _fans,
+    "caterpillar": _caterpillar,
 }
 SHAPES = [*GRAPHS, "star on a background"]
 

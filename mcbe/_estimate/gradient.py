@@ -11,8 +11,8 @@ import numpy as np
 
 from mcbe._estimate.driver import estimate
 from mcbe._integral.field import require_positive
+from mcbe._integral.proposals.smooth import SmoothProposal
 from mcbe._integral.saddle import Saddle
-from mcbe._integral.smooth_proposal import SmoothProposal
 from mcbe._matrix.blocks import checked_matrix
 from mcbe._matrix.correlation import Correlation
 from mcbe._matrix.scaling import sinkhorn

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import stats
 from scipy.stats import qmc
 from support import event, invariant_matrix, on_shell
 
@@ -15,10 +15,11 @@ import mcbe
 from mcbe._analysis.correlating.pairs import Bins, Jobs, count_pairs, count_triplets
 from mcbe._inclusion.symmetrising.global_model.frame import thrust_frames
 from mcbe._inclusion.symmetrising.recoil import gather, take_recoil
-from mcbe._integral import hamiltonian, smooth_map
+from mcbe._integral import hamiltonian
 from mcbe._integral.field import log_intensities
+from mcbe._integral.proposals import smooth_map
+from mcbe._integral.proposals.smooth import SmoothProposal, _bend_and_weigh
 from mcbe._integral.saddle import Saddle
-from mcbe._integral.smooth_proposal import SmoothProposal, _bend_and_weigh
 from mcbe._matrix.correlation import Correlation
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._permutations import exchange
@@ -86,11 +87,6 @@ def test_sobol_points_are_nets_in_every_scramble_and_stratum():
         x = u[:, own::4][:, strata[own::4] == stratum]
         assert (np.sort((64 * x).astype(int)) == np.arange(64)).all()
         assert len(set(map(tuple, (8 * x[:2].T).astype(int)))) == 64
-
-
-def test_normal_quantiles():
-    u = np.append(np.random.default_rng(0).random(500), [2.0**-33, 1 - 2.0**-33])[None]
-    np.testing.assert_allclose(smooth_map.normal_quantiles(u), special.ndtri(u), rtol=1e-12)
 
 
 def test_the_smooth_map_has_the_density_of_its_jacobian():

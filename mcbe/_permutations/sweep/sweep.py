@@ -45,6 +45,12 @@ _LEAST_FRONT = 2.5
 _MOST_CHANCES = 1 << 26
 # A guide is made for sweeps that take this many times as long as making it.
 _REPAYS = 4
+# Two look-aheads are compared on sweeps this narrow, where their faults show most and cost least.
+_TRIAL_WIDTH = 32
+# This many sweeps give the mean logarithm to an eighth of its spread.
+_TRIAL_SWEEPS = 64
+# In that mean. The plain look-ahead can hide a rare set, so it must win by this much.
+_CLEAR_GAIN = 0.1
 # In a sweep that is traced back, the top of a column's key is its index, which is below 512.
 _INDEX_SHIFT = 54
 # Extensions below this share of their total are under its rounding, and are always thinned.
@@ -218,7 +224,26 @@ class Sweeper(NamedTuple):
         order, front = best_order(overlap_of(P))
         hubs, columns = Hubs.of(P), partners[order]
         tables = tabulated(P, order, columns, for_guide=False, hubs=hubs)
-        return cls(P, log_scale, order, columns, front, near_condensation(P), hubs, *tables)
+        sweeper = cls(P, log_scale, order, columns, front, near_condensation(P), hubs, *tables)
+        return sweeper._with_better_look_ahead() if hubs.found else sweeper
+
+    def _with_better_look_ahead(self) -> "Sweeper":
+        """Without the allowance for hubs, if a trial shows that it does harm.
+
+        It does where a cycle can travel far before it closes, as round the rim of a wheel. The mean
+        logarithm of a sweep is below ln W, and the nearer to it the better the look-ahead.
+        """
+
+        def trial(sweeper: Sweeper) -> Array:
+            # The trial makes no estimate, and a fixed seed gives each matrix one look-ahead.
+            return sweeper.run(_TRIAL_WIDTH, _TRIAL_SWEEPS, np.random.default_rng(0))[0]
+
+        if (own := trial(self)).var() < _CLEAR_GAIN:
+            return self
+        hubs = self.hubs._replace(closing=np.ones(len(self.P)))
+        rows, log_r, heads = tabulated(self.P, self.order, self.columns, for_guide=False)
+        plain = self._replace(hubs=hubs, rows=rows, log_look_ahead=log_r, head_entries=heads)
+        return plain if trial(plain).mean() > own.mean() + _CLEAR_GAIN else self
 
     def with_guide(self) -> "Sweeper":
         guide = Guide.of(self.P[np.ix_(self.order, self.columns)], self.front)

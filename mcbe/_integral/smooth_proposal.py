@@ -1,3 +1,0 @@
-"""The name under which the gradient imports the smooth proposal."""
-
-from mcbe._integral.proposals.smooth import SmoothProposal as SmoothProposal
