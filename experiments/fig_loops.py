@@ -1,6 +1,6 @@
 """Errors of one loop, two loops and saddle plus Monte Carlo against n, on the paper's ensemble."""
 
-from common import figure, legend_below, save, size, study
+from common import figure, save, size, study
 
 import mcbe
 
@@ -10,5 +10,4 @@ data = study(methods, n=sizes, samples=16384, events=size(50, 2), replicates=1, 
 
 fig, ax = figure(height=3.2)
 mcbe.plots.scaling(data, "median_error", "n", ax=ax)
-legend_below(fig, 2)
 save(fig, "loops")

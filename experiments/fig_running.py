@@ -1,7 +1,7 @@
 """Running estimates on one event of the paper's ensemble, against the exact and one-loop values."""
 
 import numpy as np
-from common import figure, folder, legend_below, save, size, write_rows
+from common import figure, folder, save, size, write_rows
 
 import mcbe
 
@@ -13,7 +13,7 @@ results = [mcbe.estimate(A, m, samples=size(n, n and 2**12), rng=1) for m, n in 
 fig, (wide, close) = figure(2, 3.1)
 mcbe.plots.running(results[:5], span=40, ax=wide).set_title("(a) from the centred Gaussian")
 mcbe.plots.running(results[:3] + results[5:], span=3.5, ax=close).set_title("(b) around the saddle")
-legend_below(fig, 4)
+mcbe.plots.shared_legend(fig)
 save(fig, "running")
 rows = [
     (r.method, *x)

@@ -1,7 +1,7 @@
 """The integrand around the saddle against its Gaussian, for one event at n = 9."""
 
 import numpy as np
-from common import figure, folder, legend_below, save, write_rows
+from common import figure, folder, save, write_rows
 
 import mcbe
 
@@ -11,7 +11,6 @@ rows = []
 for ax, mode in zip(axes, ["stiff", "soft"], strict=True):
     line = mcbe.plots.saddle_profile(A, mode, ax=ax).lines[0]
     rows += [(mode, *point) for point in line.get_xydata()[::10].tolist()]
-axes[1].set_ylabel("")
-legend_below(fig, 2)
+mcbe.plots.shared_legend(fig)
 save(fig, "saddle")
 write_rows(folder("figures/data") / "saddle.csv", ["mode", "widths", "integrand"], rows)

@@ -1,36 +1,24 @@
-"""The relative variance of one sample against n, and how far `naive` understates its own."""
+"""The relative variance of one sample, against n and against the strength of the correlation."""
 
-import numpy as np
-from common import figure, folder, legend_below, save, size, study, write_rows
+from common import figure, folder, save, size, study, write_rows
 
 import mcbe
 
-sizes = size([2, 3, 5, 7, 10, 14, 20, 28, 40], [2, 5])
-
-
-def paper(n, rng):
-    """One event for each n, so that the exact curve belongs to the same matrices."""
-    return mcbe.families.Uniform()(n, np.random.default_rng([1997, n]))
-
-
-methods = ["naive", "importance-gaussian", "importance", "mcmc", "sequential", "sis"]
-data = study(methods, [paper], n=sizes, samples=8192, replicates=size(16, 2), keep="variance")
-exact = np.array([mcbe.known.naive_variance(paper(n, None), rng=1).value for n in sizes])
-data["per_sample"] = data.variance * data.samples
-naive = data.sel(estimator="naive").squeeze(["family", "budget", "event"])
-# What a user sees: one run's sample variance over its own estimate squared.
-seen = (naive.run_rel_error**2 * naive.run_samples).median("replicate").values
+methods = ["naive", "importance-gaussian", "importance", "mcmc"]
+shared = {"samples": size(2**15, 2**10), "replicates": size(12, 2)}
+by_n = study(methods, n=size([2, 3, 5, 7, 10, 14, 20, 28], [2, 5]), keep="variance", **shared)
+families = {c: mcbe.families.Constant(c) for c in size([0.05, 0.1, 0.2, 0.4, 0.6, 0.8], [0.2, 0.8])}
+by_strength = study(methods, families, n=10, keep="variance_strength", **shared)
+by_strength.family.attrs["long_name"] = "correlation of every pair"
 
 fig, (left, right) = figure(2, 3.1)
-left.plot(sizes, exact, color="black", linewidth=1, label="naive, exact variance")
-# One loop has no variance. The line is where one sample would be as far from the exact value.
-loops = study("one-loop", [paper], n=sizes, replicates=1).rmse.squeeze() ** 2
-left.plot(sizes, loops, "--", color="0.45", linewidth=1, label="one-loop, squared error")
-mcbe.plots.scaling(data, "per_sample", "n", ax=left)
-left.set(ylabel="relative variance × samples", ylim=(1e-5, 1e10), title="(a) between 16 runs")
-mcbe.plots.scaling(naive.assign(factor=("n", exact / seen)), "factor", "n", ax=right)
-right.set(ylabel="exact / reported variance", title="(b) what one naive run understates")
-legend_below(fig, 4)
+mcbe.plots.scaling(by_n, "variance_per_sample", "n", ax=left).set_title("(a) the paper's ensemble")
+mcbe.plots.scaling(by_strength, "variance_per_sample", "family", ax=right).set_title("(b) $n$ = 10")
+mcbe.plots.shared_legend(fig)
 save(fig, "variance")
-rows = zip(sizes, exact.tolist(), seen.tolist(), strict=True)
+
+naive = by_n.sel(estimator="naive").squeeze(["family", "budget", "event"])
+# What a user sees: one run's sample variance over its own estimate squared.
+seen = (naive.run_rel_error**2 * naive.run_samples).median("replicate")
+rows = zip(*(x.values.tolist() for x in (naive.n, naive.naive_variance, seen)), strict=True)
 write_rows(folder("figures/data") / "naive_variance.csv", ["n", "exact", "median_reported"], rows)

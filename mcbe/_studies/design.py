@@ -23,6 +23,8 @@ REPLICATES_PER_TASK = 16
 MAX_RUNS = 5_000_000
 # Up to this n the exact variance of `naive` takes a millisecond, so every study has it.
 _QUICK_NAIVE_VARIANCE = 10
+# The methods that have that variance.
+NAIVE = ("naive", "reference naive")
 
 
 class Place(NamedTuple):
@@ -146,7 +148,7 @@ class Design:
 
     def tasks(self) -> Iterator[Task]:
         """Everything but the refinements, which depend on how the runs turn out."""
-        has_naive = any(estimator.name == "naive" for estimator in self.estimators.values())
+        has_naive = any(estimator.name in NAIVE for estimator in self.estimators.values())
         for place in self.places():
             yield Task("reference", place)
             if has_naive or place.n <= _QUICK_NAIVE_VARIANCE:

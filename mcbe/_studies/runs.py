@@ -1,5 +1,6 @@
 """Carrying out one task of a study."""
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -70,10 +71,14 @@ class Runner:
         """[Rows of FIELDS, the refusal that ended them, the proposals, the samplers]."""
         assert task.estimator is not None
         estimator, kind = self.design.estimators[task.estimator], self.design.budget_kind
-        if identity(estimator) not in _warm:
-            warm_up(A, estimator)
-            _warm.add(identity(estimator))
         options: dict[str, Any] = {kind: task.budget} if takes(estimator, kind) else {}
+        if identity(estimator) not in _warm:
+            if hasattr(estimator, "prepare"):
+                warm_up(A, estimator)
+            else:  # A user's `run` need not cope with a smaller budget than the study's.
+                with contextlib.suppress(MethodError):
+                    estimate(A, estimator, max_seconds=self.design.max_seconds, rng=0, **options)
+            _warm.add(identity(estimator))
         rows, refusal, proposals, samplers = [], "", set[str](), set[str]()
         for replicate in range(task.start, task.stop):
             rng = seeded(self.seed, *task.place, task.estimator, task.budget, replicate)

@@ -73,11 +73,19 @@ def only(data: Any, variable: str, keep: Iterable[str]) -> Any:
     """
     for name in [name for name in data[variable].dims if name not in {*keep, *RUNS}]:
         indices = filled(data, variable, name)
-        if len(indices) > 1:
+        if len(indices) > 1 and not (name == "budget" and _ignores_budget(data)):
             example = data[name].values.tolist()[indices[0]]
             raise ValueError(f"the study has several {name} values: pass .sel({name}={example!r})")
         data = data.isel({name: indices[0] if len(indices) else 0})
     return data
+
+
+def _ignores_budget(data: Any) -> bool:
+    """Whether these runs took no samples, and gave the same at every budget."""
+    if not {"samples", "rmse"} <= set(data) or "budget" not in data["rmse"].dims:
+        return False
+    rmse = data["rmse"].fillna(0)
+    return not (data["samples"] > 0).any() and bool((rmse == rmse.isel(budget=0)).all())
 
 
 def numbers(data: Any, name: str) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from mcbe._studies.design import NAIVE
 from mcbe._support.checks import Array, choice
 from mcbe.plots import _cells as cells
 from mcbe.plots._legend import legend_below
@@ -18,6 +19,7 @@ from mcbe.plots._ticks import plain_ticks
 _LINEAR = ("bias", "coverage", "reliable", "pareto_k", "rate", "log_reference", "log_one_loop")
 _VARIANCES = ("variance", "variance_per_sample", "variance_time")
 _NEED_THE_REFERENCE = ("bias", "rmse", "median_error", "coverage")
+_EXACT = "naive, exact"
 _LIMITED = "limited by the reference"
 # Below this a relative variance is only the rounding of equal runs.
 _NO_VARIANCE = 1e-30
@@ -95,7 +97,7 @@ def scaling(
     )
     for label, line in lines.items():
         _draw(ax, line, y, log, label, method[label], look[label])
-        if method[label] == "naive":
+        if method[label] in NAIVE:
             _exact_naive(ax, line, x, y)
     ax.set(xscale="log" if log.x else "linear", yscale="log" if log.y else "linear")
     ax.set(xlabel=cells.axis_label(data, x), ylabel=cells.axis_label(data, y))
@@ -205,7 +207,8 @@ def _exact_naive(ax: Axes, line: Any, x: str, y: str) -> None:
     shown = np.isfinite(up) & (up > 0)
     if shown.any():
         look = {"color": style("naive")["color"], "marker": "_" if shown.sum() == 1 else ""}
-        ax.plot(line["_x"].values[shown], up[shown], "--", lw=1, label="naive, exact", **look)
+        key = "" if _EXACT in ax.get_legend_handles_labels()[1] else _EXACT
+        ax.plot(line["_x"].values[shown], up[shown], "--", lw=1, label=key, **look)
 
 
 def _guides(ax: Axes, slopes: list[float]) -> None:

@@ -109,27 +109,19 @@ def test_a_killed_extension_keeps_the_old_study_and_continues(tmp_path):
 
 
 def test_the_journal_of_an_earlier_release_is_continued(tmp_path):
-    old = {
-        "estimators": [["k", "k(name='k', bias=0.0)"]], "families": [["paper", "paper(width=2.0)"]],
-        "n": [3, 4], "budget_kind": "samples", "budgets": [32], "events": 1, "replicates": 1,
-        "max_seconds": None, "reference_rtol": 0.001, "seed": 1,
-    }  # fmt: skip
-    head = {"mcbe_format": "journal", "mcbe_format_version": 1, "settings": old}
-    (tmp_path / "s.nc.partial").write_text(
-        f"# unfinished: {json.dumps(head)}\nresult\n"
-        '"[1.2, 0.0, ""exact""]"\n"[[[1.25, 1.0, 0.1, 31.0, 1.0, 32.0, 0.001, 25.0, NaN]], """"]"\n'
-    )
-    options = {"n": [3, 4], "samples": 32, "replicates": 1, "resume": True}
-    data = mcbe.study(Known("k", fail_at=3), output=tmp_path / "s.nc", **options)
-    assert data.run_log_value.sel(n=3).item() == 1.25 and data.rmse.notnull().all()
+    shutil.copy(STORED / "journal-study-98246da.txt", tmp_path / "s.nc.partial")
+    data = mcbe.study("sis", n=4, rtol=0.05, replicates=2, output=tmp_path / "s.nc", resume=True)
+    assert data.run_seconds.values.ravel()[0] == 0.001263365999875532
+    assert data.log_reference.item() == pytest.approx(1.456679820463303, abs=1e-12)
 
 
-def test_a_study_of_an_earlier_release_gives_its_matrix_and_is_extended(tmp_path):
-    old = xr.load_dataset(shutil.copy(STORED / "study-1.nc", tmp_path / "s.nc"))
+@pytest.mark.parametrize("name", ["study-1.nc", "study-98246da.nc"])
+def test_a_study_of_an_earlier_release_gives_its_matrix_and_is_extended(tmp_path, name):
+    old = xr.load_dataset(shutil.copy(STORED / name, tmp_path / "s.nc"))
     exact = mcbe.estimate(mcbe.study_matrix(old), "exact").log_value
     assert exact == pytest.approx(old.log_reference.item(), abs=1e-12)
     with pytest.warns(UserWarning, match="earlier release"):
         new = mcbe.study("sis", n=4, rtol=0.05, replicates=5, output=tmp_path / "s.nc", resume=True)
-    for name in "run_log_value", "run_level":
-        np.testing.assert_allclose(new[name].sel(replicate=[0, 1]), old[name], rtol=1e-6)
+    for key in "run_log_value", "run_level":
+        np.testing.assert_allclose(new[key].sel(replicate=[0, 1]), old[key], rtol=1e-6)
     assert new.run_log_value.count() == 5 and new.gap.notnull().all()

@@ -24,9 +24,7 @@ from mcbe.plots._ticks import plain_ticks
 @pytest.fixture(scope="module")
 def data():
     estimators = {"_fair $x^$": Known("k"), "centred": "naive", "one-loop": "one-loop"}
-    samples = {"_fair $x^$": [64, 256], "centred": [1024, 4096], "one-loop": [64]}
-    if "samples" not in getattr(mcbe.estimators.OneLoop, "budgets", ["samples"]):
-        del samples["one-loop"]
+    samples = {"_fair $x^$": [64, 256], "centred": [1024, 4096]}
     families = {width: Uniform(width) for width in (4, 0.5, 10)}
     return mcbe.study(estimators, families, n=[3, 5], samples=samples, replicates=12, rng=0)
 
@@ -180,3 +178,23 @@ def test_the_labels_of_a_short_axis_stay_apart(limits):
     ax.figure.draw_without_rendering()
     boxes = [t.get_window_extent() for t in ax.get_xticklabels(which="both") if t.get_text()]
     assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def test_the_tail_of_the_weights():
+    class Pareto:
+        name = "pareto"
+
+        def prepare(self, A, rng):  # P(w > t) = t⁻³, whose mean is 3/2.
+            return mcbe.estimators.Sampler(lambda size, rng: rng.exponential(1 / 3, size))
+
+    result = mcbe.estimate(event(3), Pareto(), samples=2**14, keep=True, rng=0)
+    ax = plots.weights(result, ax=panel())
+    assert labels(ax)[0] == f"pareto, $k$ = {result.pareto_k:.2f}"
+    x, share = ax.lines[0].get_xydata().T
+    assert x[0] * result.value == pytest.approx(np.exp(result.draws[0].log_weights.max()))
+    expected = (x * result.value) ** -3 * 2**14
+    assert (abs(share * 2**14 - expected) < 4 * np.sqrt(expected) + 2).all() and share[-1] == 1
+    with pytest.raises(ValueError, match="keep=True"):
+        plots.weights(mcbe.estimate(event(3), Pareto(), rng=0))
+    with pytest.raises(ValueError, match="averages no weights"):
+        plots.weights(mcbe.estimate(event(3), "exact", keep=True))

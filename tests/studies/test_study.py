@@ -247,3 +247,25 @@ def test_a_budget_goes_only_where_it_applies():
     assert data.samples.values.ravel().tolist() == [16384, 64]
     with pytest.warns(UserWarning, match="samples is ignored"):
         mcbe.study(Fixed("fixed"), n=3, samples=64, replicates=1)
+
+
+def test_a_whole_run_gets_only_the_budgets_of_the_study():
+    asked = set()
+
+    class Whole:
+        name = "whole"
+
+        def run(self, A, samples, rng):
+            asked.add(samples)
+            return mcbe.estimators.Outcome(0.0, 0.1, samples=samples)
+
+    mcbe.study(Whole(), n=3, samples=[500, 900], replicates=2)
+    assert asked == {500, 900}
+
+
+def test_the_proposal_and_the_sampler_are_named():
+    estimators = {"i": "importance", "h": mcbe.estimators.MCMC("hmc"), "s": "sis"}
+    families = {"strong": event(4, 0, 1.0), "weak": np.eye(4) + 0.002}
+    data = mcbe.study(estimators, families, samples=512, replicates=1, rng=0).squeeze()
+    assert data.proposal.sel(estimator="i").values.tolist() == ["smooth", "tilt"]
+    assert data.sampler.values[:, 0].tolist() == ["", "hmc", ""]
