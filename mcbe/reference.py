@@ -23,7 +23,7 @@ __all__ = ["MCMC", "AroundSaddle", "Importance", "Naive", "OneLoop", "action", "
 __all__ += ["log_integrand", "log_one_loop", "metropolis", "naive", "saddle", "vectors"]
 
 # Below this curvature of the softest mode, phases wander further than the proposal reaches.
-NARROW = 0.45
+NARROW = 0.3
 # This many independent chains run side by side, and their scatter gives the error.
 CHAINS = 32
 
