@@ -20,11 +20,10 @@ from mcbe._cli import main
 from mcbe.estimators._table import METHODS
 
 PACKAGE = Path(mcbe.__file__).parent
-FLOW = [
-    "_support", "_storage", "_particles", "_text", "_formats", "_events", "_matrix", "_sampling",
-    "_integral", "_permutations", "estimators", "_estimate", "reference", "known", "families",
-    "_inclusion", "_analysis", "_studies", "plots", "_cli",
-]  # fmt: skip
+WEIGHT = ["_matrix", "_sampling", "_integral", "_permutations", "estimators", "_estimate"]
+WEIGHT += ["reference", "known", "families"]
+EVENTS = ["_particles", "_text", "_formats", "_events", "_inclusion", "_analysis"]
+FLOW = ["_support", "_storage", *WEIGHT, *EVENTS, "_studies", "plots", "_cli"]
 
 
 @cache
@@ -45,10 +44,6 @@ def test_each_stage_imports_only_from_earlier_ones():
         stage = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         used = {name[1] for name in imports(path) if name[0] == "mcbe" and len(name) > 1}
         assert used <= set(FLOW[: FLOW.index(stage) + 1]), path
-        if stage in FLOW[6:15]:
-            assert not used & {"_particles", "_text", "_formats", "_events"}, (
-                f"the mathematics reads files in {path}"
-            )
 
 
 def test_the_manual_s_map_has_every_folder_in_that_order():
@@ -121,7 +116,8 @@ def test_all_advice_in_messages_can_be_followed():
                 (re.findall(r"(?<!\S)--[a-z][-a-z]+", text), flags),
                 (
                     re.findall(r"\b([a-z_]{3,})=", text),
-                    keywords | {"size", "random_state", "pdg", "by_walker"},
+                    keywords
+                    | {"size", "random_state", "pdg", "by_walker", "event", "weight", "status"},
                 ),
                 (re.findall(r"\bmcbe\.([a-z_]+)", text), set(mcbe.__all__)),
                 (re.findall(r"(?:use|from|[`;]) ?mcbe ([a-z]+)", text), set(main.commands)),
