@@ -10,6 +10,7 @@ import numpy as np
 
 from mcbe._integral.field import maximum, unit_diagonal, vectors
 from mcbe._integral.saddle import Saddle
+from mcbe._matrix.large import stoppable
 from mcbe._support.checks import Array, MethodError
 
 # Without a second loop or a wound law, the phases' variance must stay below this.
@@ -43,7 +44,7 @@ class ComplexSaddle(Saddle):
         across = np.linalg.qr(np.column_stack([z, np.eye(len(z))]))[0][:, 1:]
         B = E @ across / phi[:, None]
         S, m = B.T @ B, B.shape[1]
-        values, real = np.linalg.eigh(np.block([[S.real, -S.imag], [-S.imag, -S.real]]))
+        values, real = stoppable(np.linalg.eigh, np.block([[S.real, -S.imag], [-S.imag, -S.real]]))
         # Where values nearly vanish their vectors need not be orthogonal as complex ones.
         turn, triangle = np.linalg.qr((real[:m] + 1j * real[m:])[:, : m - 1 : -1] if m else S)
         mu = np.maximum(values[: m - 1 : -1] if m else values, 1e-30)

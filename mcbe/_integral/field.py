@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mcbe._matrix.large import stoppable
 from mcbe._support.checks import Array, MethodError
 from mcbe._support.clock import current_clock
 from mcbe._support.jit import kernel
@@ -23,7 +24,7 @@ def modes(S: Array) -> tuple[Array, Array]:
     """
     factor = _low_rank(S, NEGLIGIBLE / len(S)) if len(S) > 64 and S.dtype.kind != "c" else None
     if factor is None:
-        values, vectors = np.linalg.eigh(S)
+        values, vectors = stoppable(np.linalg.eigh, S)
     else:
         vectors, singular, _ = np.linalg.svd(factor.T, full_matrices=False)
         values = singular**2

@@ -11,6 +11,7 @@ from mcbe._integral.complex_saddle import saddle_of
 from mcbe._integral.field import vectors
 from mcbe._integral.shift import least_shift
 from mcbe._matrix.blocks import checked_matrix
+from mcbe._matrix.large import stoppable
 from mcbe._support.checks import Array
 from mcbe._support.threads import serial_blas
 
@@ -47,7 +48,7 @@ class Integrand:
             # onto the eigenvectors keeps that.
             E = vectors(self._B)
             self.rank: int = E.shape[1]
-            directions = np.linalg.eigh(self._B)[1][:, ::-1][:, : self.rank]
+            directions = stoppable(np.linalg.eigh, self._B)[1][:, ::-1][:, : self.rank]
             turned = E @ _nearest_unitary(E.conj().T @ directions)
         self.e: Array = np.pad(turned, ((0, 0), (0, len(A) - self.rank)))
 
@@ -133,5 +134,5 @@ class Integrand:
 
 
 def _nearest_unitary(S: Array) -> Array:
-    left, _, right = np.linalg.svd(S)
+    left, _, right = stoppable(np.linalg.svd, S)
     return np.asarray(left @ right)

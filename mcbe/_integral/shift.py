@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from mcbe._integral.field import NEGLIGIBLE, unit_diagonal
+from mcbe._matrix.large import stoppable
 from mcbe._support.checks import Array
 from mcbe._support.clock import current_clock
 
@@ -24,7 +25,9 @@ _MOST_STEPS = 8
 def least_shift(A: Array) -> Array:
     """A small c ≥ 0 with which A + diag(c) is positive semidefinite; 0 if A already is."""
     R, scale = unit_diagonal(A)
-    lowest = float(linalg.eigvalsh(R, subset_by_index=(0, 0))[0])
+    if is_positive(R + NEGLIGIBLE * np.eye(len(R))):
+        return np.zeros(len(A))
+    lowest = float(stoppable(np.linalg.eigvalsh, R)[0])
     if lowest >= -NEGLIGIBLE:
         return np.zeros(len(A))
     even = np.full(len(A), -1.001 * lowest)

@@ -139,9 +139,15 @@ def _symmetrise(A: Array) -> tuple[int, int]:
 @kernel
 def components(A: Array, epsilon: float) -> tuple[Array, Array]:
     """Clusters linked by |A_ik| > ε √|A_ii A_kk|: all indices by cluster, and where each starts."""
-    n = len(A)
-    root, order = np.empty(n, np.float64), np.empty(n, np.int64)
-    seen, starts = np.zeros(n, np.int64), np.zeros(n + 1, np.int64)
+    work = np.zeros((3, len(A) + 1), np.int64)
+    clusters = _search(A, epsilon, np.empty(len(A)), work)
+    return work[0, :-1], work[1, : clusters + 1]
+
+
+@inner_kernel
+def _search(A: Array, epsilon: float, root: Array, work: Array) -> int:
+    """`components` in the first two rows of `work`, which start as zeros. Return how many."""
+    n, order, starts, seen = len(A), work[0], work[1], work[2]
     for i in range(n):
         root[i] = math.sqrt(abs(A[i, i]))
     head = tail = clusters = 0
@@ -161,7 +167,7 @@ def components(A: Array, epsilon: float) -> tuple[Array, Array]:
                     tail += 1
         clusters += 1
         starts[clusters] = tail
-    return order, starts[: clusters + 1]
+    return clusters
 
 
 @kernel
@@ -184,7 +190,7 @@ def block_of(A: Any, indices: Array) -> Any:
         return A
     if is_sparse(A):
         return A[indices][:, indices]
-    return A[np.ix_(indices, indices)] if A.dtype.kind == "c" else submatrix(A, indices)
+    return A[indices[:, None], indices]
 
 
 def split(A: Any, epsilon: float = 0.0) -> list[Array]:
@@ -195,9 +201,10 @@ def split(A: Any, epsilon: float = 0.0) -> list[Array]:
         labels = connected_components(_relative(A) > max(epsilon, ROUNDING_LINK), directed=False)[1]
         order, starts = np.argsort(labels), np.append(0, np.cumsum(np.bincount(labels)))
     else:
-        order, starts = components(
-            np.abs(A) if A.dtype.kind == "c" else A, max(epsilon, ROUNDING_LINK)
-        )
+        # A kernel that allocates takes three times as long to compile, and every run begins here.
+        sizes, work = np.abs(A) if A.dtype.kind == "c" else A, np.zeros((3, len(A) + 1), np.int64)
+        clusters = _search(sizes, max(epsilon, ROUNDING_LINK), np.empty(len(A)), work)
+        order, starts = work[0], work[1, : clusters + 1]
     edges = starts.tolist()
     return sorted((np.sort(order[a:b]) for a, b in itertools.pairwise(edges)), key=len)
 

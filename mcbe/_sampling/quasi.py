@@ -130,5 +130,7 @@ def _row(sums: Array, count: int, shift: float) -> tuple[float, float, float]:
     mean = abs(float(sums.sum())) / count
     if mean == 0:
         return count, -math.inf, math.inf
+    if count < scrambles:  # Time ran out in the first round, so each point is its own scramble.
+        sums, scrambles = sums[:count], count
     means = sums / (count // scrambles + (np.arange(scrambles) < count % scrambles))
     return count, shift + math.log(mean), float(means.std(ddof=1)) / math.sqrt(scrambles) / mean

@@ -39,8 +39,10 @@ _HAMILTONIAN_STEPS = 1024
 _LEAST_TUNING = 96
 # The trajectories' length is set by this gap where the matrix has no saddle.
 _UNKNOWN_GAP = 0.25
-# The chains leave this share of the time to the bridge and the diagnostics.
-_BRIDGE_TIME = 0.5
+# The bridge and the diagnostics take at most as long as this many samples, as draws are thinned.
+_BRIDGE_SAMPLES = 2**18
+# The chains leave them that time, but no more than this share of what there is.
+_BRIDGE_TIME = 0.7
 # The running estimate is given at this many halvings of the run.
 _HALVINGS = 6
 
@@ -88,7 +90,8 @@ class Bridged(Sampler):
     def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
         steps = max(samples // (self.chains * self.walkers), LEAST_STEPS)
         warmup = max(default_warmup(steps), _LEAST_TUNING * (self.sampler == "hmc"))
-        with current_clock().leaving(_BRIDGE_TIME):
+        clock, needed = current_clock(), min(samples, _BRIDGE_SAMPLES) * self.cost
+        with clock.leaving(min(needed / max(clock.remaining, 1e-9), _BRIDGE_TIME)):
             source = self._steps(warmup, rng)
             chains = run_chains(source, self.proposal.frame, self.saddle, steps, warmup)
         shape = self.chains, self.walkers, -1

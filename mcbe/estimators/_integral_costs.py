@@ -39,8 +39,10 @@ _TRAJECTORY_FIELD = 2e-8
 _LEAPS = 8
 # The shift, the tilt and the order of the fields take these seconds, times 1, n² and n³.
 _TILT = 3e-3, 1e-6, 5e-10
-# The scaling and the eigenproblem of a matrix of full rank take this, times n³.
-_SADDLE = 1e-10
+# `tempered`'s force takes this for each mode,
+_GRADIENT_MODE = 2e-8
+# and this for each field, beside the products with E.
+_GRADIENT_FIELD = 3e-9
 # Preparing cannot be interrupted, so it is refused if it would overrun `max_seconds` by this much.
 _OVERRUN = 1.0
 
@@ -75,8 +77,9 @@ def tilt_seconds(n: int) -> float:
     return _TILT[0] + _TILT[1] * n**2 + _TILT[2] * n**3
 
 
-def saddle_seconds(n: int) -> float:
-    return _SADDLE * n**3
+def gradient_seconds(n: int, rank: int) -> float:
+    """The force on one of `tempered`'s chains, in double precision."""
+    return _GRADIENT_MODE * rank + n * (_GRADIENT_FIELD + 2 * _ENTRY * rank)
 
 
 def refuse_slow_start(method: str, n: int, seconds: float) -> None:

@@ -19,21 +19,39 @@ from mcbe._integral.hamiltonian import (
     stacked,
 )
 from mcbe._integral.shift import least_shift
+from mcbe._matrix.large import stoppable
 from mcbe._sampling.resampling import systematic
 from mcbe._sampling.sampler import Sampler
 from mcbe._support.checks import Array, MethodError, duration, positive
 from mcbe._support.clock import current_clock
 from mcbe._support.jit import kernel
+from mcbe._support.stopping import checkpoint
+from mcbe.estimators._integral_costs import gradient_seconds
 
-# Chains in the pilot that fixes the schedule, and in a run without a budget.
-_PILOT_CHAINS, _SAMPLES = 64, 4096
+# The schedule is fixed by a pilot of this many chains, whose slopes then scatter by a tenth.
+_PILOT_CHAINS = 64
+# A run without a budget has this many chains, which gives about 2%.
+_SAMPLES = 4096
+# One chain evaluates the force about this many times for each particle.
+_GRADIENTS = 16
+# A run is refused if even this share of the default would take hours.
+_LEAST_SHARE = 1 / 16
+# A batch of chains takes about this many seconds, and so does a piece of a longer one.
+_BATCH_SECONDS = 0.2
 # From one temperature to the next, ln w spreads by this over √n.
 _SPREAD = 0.3
 # Next to a zero of a shifted factor ∂ ln w/∂β has a pole, which would stall the schedule.
 _STEEPEST = 30.0
-# In radians of the Gaussian's rotation: a whole trajectory, the first step, and the longest.
-_TURN, _FIRST_STEP, _LONGEST_STEP = 1.2, 0.6, 0.7
-_MOST_LEAPS, _ACCEPTANCE = 5, 0.7
+# In radians of the Gaussian's rotation: a whole trajectory, which nearly decorrelates it,
+_TURN = 1.2
+# the first step, where the product is still flat,
+_FIRST_STEP = 0.6
+# and the longest step, beyond which rotation and kicks no longer balance.
+_LONGEST_STEP = 0.7
+# A trajectory has at most this many leaps. More temperatures are a better use of the time.
+_MOST_LEAPS = 5
+# The step is tuned to this acceptance, near the optimum for Hamiltonian moves.
+_ACCEPTANCE = 0.7
 # Once only this share of the time is left, each stage of the schedule is twice the one before.
 _HURRY = 0.7
 # A smaller spare diagonal gains nothing, and costs a matrix its low rank.
@@ -63,9 +81,9 @@ class Tempered:
         shift = least_shift(R)
         E = vectors(R + np.diag(shift))
         n, rank = E.shape
-        per_gradient = 2e-8 * rank + 3e-10 * n * (rank + 10)
-        seconds = _SAMPLES * 16 * n * self.stages * per_gradient
-        if current_clock().refuses(seconds / 16):
+        per_gradient = gradient_seconds(n, rank)
+        seconds = _SAMPLES * _GRADIENTS * n * self.stages * per_gradient
+        if current_clock().refuses(seconds * _LEAST_SHARE):
             raise MethodError(
                 f"tempering at n = {n} would take about {duration(seconds)}; use method='auto', "
                 "or give max_seconds (math.inf to run regardless)"
@@ -77,12 +95,18 @@ class Tempered:
         betas, steps = _schedule(E, diagonal, _SPREAD / (self.stages * math.sqrt(n)), rng)
         log_scale = 2 * np.log(scale).sum()
 
-        def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-            log_weights, phi = _anneal(E, diagonal, betas, steps, size, rng)
-            return log_scale + log_weights, sign_of_target(phi, diagonal)
-
         cost = per_gradient * float(sum(_leaps(step) + 1 for step in steps))
-        batch = min(max(int(0.2 / cost), 4), 64)
+        batch = min(max(int(_BATCH_SECONDS / cost), 4), 64)
+
+        def draw(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+            z = rng.standard_normal((E.shape[1], 2 * size))
+            walkers = Walkers(z, field_of(E, z, n, np.empty((len(E), 2 * size))), np.zeros(size))
+            log_weights, pieces = np.full(size, log_scale), math.ceil(size * cost / _BATCH_SECONDS)
+            for stages in np.array_split(np.arange(len(betas)), pieces):
+                checkpoint(size * cost)
+                _anneal(E, diagonal, betas[stages], steps[stages], walkers, log_weights, rng)
+            return log_weights, sign_of_target(walkers.phi, diagonal)
+
         return Sampler(draw, samples=_SAMPLES, batch=batch, pilot=512, cost=cost)
 
 
@@ -92,10 +116,10 @@ def _spare_diagonal(R: Array) -> Array:
     It integrates out exactly, turning |φ_μ|² into |φ_μ|² + c_μ, which lowers the variance and
     lifts the integrand's zeros. Isolated particles get the most.
     """
-    values, directions = np.linalg.eigh(R)
+    values, directions = stoppable(np.linalg.eigh, R)
     precision = (directions / np.maximum(values, 1e-14)) @ directions.conj().T
     correlation, scale = unit_diagonal(precision)
-    return 0.99 / (np.linalg.eigvalsh(correlation)[-1] * scale**2)
+    return 0.99 / (stoppable(np.linalg.eigvalsh, correlation)[-1] * scale**2)
 
 
 def _factor(B: Array) -> Array:
@@ -126,6 +150,7 @@ def _schedule(
         bounded = np.clip(slope, -_STEEPEST, _STEEPEST) if diagonal.min() < 0 else slope
         change = min(spread / max(bounded.sum(axis=0).std(), 1e-9), 1 - beta)
         clock.tick(beta, 1.0)
+        checkpoint(chains * _GRADIENTS * n * gradient_seconds(n, len(z)) * _LEAST_SHARE)
         if clock.remaining < hurry:
             spread *= 2
         beta = 1.0 if beta + change > 1 - 1e-9 else beta + change
@@ -145,23 +170,21 @@ def _schedule(
 
 @kernel
 def _anneal(
-    E: Array, diagonal: Array, betas: Array, steps: Array, size: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    z = rng.standard_normal((E.shape[1], 2 * size))
-    phi = field_of(E, z, len(diagonal), np.empty((len(E), 2 * size)))
-    log_weights, before = np.zeros(size), np.zeros(size)
+    E: Array,
+    diagonal: Array,
+    betas: Array,
+    steps: Array,
+    walkers: Walkers,
+    log_weights: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Take the walkers through these temperatures. At each, ln w gains ln f_β − ln f_before."""
     for stage in range(len(betas)):
         beta = betas[stage]
         floor = 1 - beta + beta * diagonal
-        level = log_target(phi, floor, beta)
-        log_weights += level - before
+        level = log_target(walkers.phi, floor, beta)
+        for s in range(len(level)):
+            log_weights[s] += level[s] - walkers.level[s]
+            walkers.level[s] = level[s]
         if beta < 1:
-            move(
-                Target(E, floor, beta),
-                Walkers(z, phi, level),
-                steps[stage],
-                _leaps(steps[stage]),
-                rng,
-            )
-        before = level
-    return log_weights, phi
+            move(Target(E, floor, beta), walkers, steps[stage], _leaps(steps[stage]), rng)

@@ -104,11 +104,12 @@ def test_auto_is_calibrated_and_reaches_its_target():
     assert used == {"exact", "sweep", "importance", "sis"}
 
 
-def test_a_ladder_of_several_rungs_is_calibrated():
+def test_a_ladder_of_several_rungs_is_calibrated(monkeypatch):
     """Its error must allow for the draws that rungs share."""
-    problems = [mcbe.families.Exponential(6)(48, np.random.default_rng(s)) for s in range(RUNS)]
+    monkeypatch.setattr("mcbe._integral.markov.ladder._OVERLAP", 0.7)  # for many rungs at a small n
+    problems = [mcbe.families.Exponential(6)(20, np.random.default_rng(s)) for s in range(RUNS)]
     plans = [LADDER.prepare(A, np.random.default_rng(s)) for s, (A, _) in enumerate(problems)]
-    assert np.median([len(plan.ladder.rungs) for plan in plans]) >= 2
+    assert np.median([len(plan.ladder.rungs) for plan in plans]) >= 3
     runs = [plan.run(4096, np.random.default_rng([s, 1])) for s, plan in enumerate(plans)]
     assert_calibrated(runs, [truth for _, truth in problems])
 

@@ -75,17 +75,29 @@ def _ensembles(
 ) -> Iterator[tuple[Array, dict[str, Array]]]:
     import emcee
 
+    interrupts: list[KeyboardInterrupt] = []
+
+    def guarded(points: Array) -> Array:
+        """emcee would answer Ctrl-C by printing every walker, so it must not see one."""
+        try:
+            return np.asarray(log_density(points))
+        except KeyboardInterrupt as interrupt:
+            interrupts.append(interrupt)
+            return np.zeros(len(points))
+
     runs = []
     for ensemble in start:
         moves = [(emcee.moves.DEMove(), 1 - _JUMPS)]
         if jump:
             moves.append((emcee.moves.MHMove(jump), _JUMPS))
-        sampler = emcee.EnsembleSampler(*ensemble.shape, log_density, moves=moves, vectorize=True)
+        sampler = emcee.EnsembleSampler(*ensemble.shape, guarded, moves=moves, vectorize=True)
         seeded = np.random.RandomState(np.random.MT19937(draw_seed(rng)))
         state = emcee.State(ensemble.copy(), random_state=seeded.get_state())
         runs.append(
             sampler.sample(state, iterations=None, store=False, skip_initial_state_check=bool(jump))
         )
     for states in zip(*runs, strict=True):
+        if interrupts:
+            raise interrupts[0]
         before, start = start, np.array([state.coords for state in states])
         yield start, {"acceptance_rate": (start != before).any(axis=-1)}

@@ -25,6 +25,7 @@ from mcbe._integral.proposals.walk import Walk, log_size, single, times
 from mcbe._support.checks import Array, draw_seed
 from mcbe._support.clock import current_clock
 from mcbe._support.lanes import LANES
+from mcbe._support.stopping import checkpoint
 from mcbe._support.threads import thread_map
 
 # Chains come in groups of sixteen. Four groups give an error that is itself good to 9%.
@@ -46,6 +47,8 @@ _ROUNDS = 4
 _IN_A_ROUND = 8
 # While the ladder is built, a rung's warm-up is cut to one trajectory below this share of the time.
 _HURRY = 0.4
+# Out of time, one last rung takes all the fields that are left. That still takes this, times n³.
+_LEAST_SECONDS = 5e-10
 # With fewer entries than this, a round of the warm-up is over before a thread has started.
 _WORTH_THREADS = 8000
 
@@ -83,6 +86,7 @@ class Ladder:
         hurry = _HURRY * clock.remaining
         z, U = np.zeros((GROUPS, 2, 0, 2 * _IN_A_ROUND * LANES), np.float32), np.zeros((0, 0))
         while z.shape[2] < walk.n:
+            checkpoint(_LEAST_SECONDS * walk.n**3)
             first, late = z.shape[2], clock.remaining < 0
             taken = self.rungs[-1].stop - self.rungs[-1].first if self.rungs else 0
             look = walk.n if late else max(_LOOK_AHEAD, 2 * taken)
