@@ -14,7 +14,7 @@ rng = np.random.default_rng(1997)
 
 
 def vegas_seconds(A):
-    """Eq. (xy) on the unit cube, rank-reduced and vectorised: adapt, then iterate until 1%."""
+    """Eq. (11) on the unit cube, rank-reduced and vectorised: adapt, then iterate until 1%."""
     e = mcbe.Integrand(A).e
     e = e[:, (e**2).sum(axis=0) > 1e-8]
 

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from mcbe._estimate.result import Block, Estimate, Running
+from mcbe._matrix.balance import balanced
 from mcbe._matrix.blocks import block_of, checked_matrix, cut_strength, dense, split, supported
-from mcbe._sampling.draws import keeping
+from mcbe._sampling.draws import Draws, keeping
 from mcbe._sampling.protocol import Estimator, Outcome
 from mcbe._sampling.whole_runs import whole_runs
 from mcbe._support.checks import Array, MethodError, Seed, count, generator, positive, real_array
 from mcbe._support.clock import Clock
 from mcbe._support.threads import serial_blas
+from mcbe.estimators._rescaled import rescaled
 from mcbe.estimators._table import resolve
 
 MAX_SAMPLES = 10**12
@@ -152,11 +154,16 @@ def _solve(
             block = block.real.copy()
         if block.dtype.kind == "c" and not getattr(estimator, "takes_complex", False):
             raise MethodError(f"{estimator.name} cannot take a complex matrix; use method='auto'")
+        block, log_factor = balanced(block)
         prepares = hasattr(estimator, "prepare")
         plan = estimator.prepare(block, rng) if prepares else whole_runs(estimator, block)
         if not hasattr(plan, "solve"):
             raise TypeError(f"{estimator.name}.prepare must return a Sampler or a Value: {plan!r}")
-        outcomes.append(plan.solve(samples, target, rng))
+        outcome = rescaled(plan.solve(samples, target, rng), log_factor)
+        if log_factor and (kept := outcome.draws):  # Its points are those of another matrix.
+            log_weights = None if kept.log_weights is None else kept.log_weights + log_factor
+            outcome = replace(outcome, draws=Draws(log_weights, kept.signs, kept.groups))
+        outcomes.append(outcome)
         particles -= len(indices)
         used = math.log1p(min(outcomes[-1].rel_error or 0.0, 1e9) ** 2)
         variance = max(variance - used, allowed * particles / A.shape[0] / 2)

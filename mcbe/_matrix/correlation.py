@@ -71,7 +71,7 @@ def correlation_matrix(
 ) -> Any:
     """Return A, with 1 on the diagonal and √λ exp(−½ (Q/σ)^α) off it.
 
-    Two bosons then weigh 1 + λ exp(−(Q/σ)^α). The defaults give the paper's Eq. (cor).
+    Two bosons then weigh 1 + λ exp(−(Q/σ)^α). The defaults give the paper's Eq. (2).
 
     Parameters
     ----------
@@ -104,7 +104,7 @@ def correlation_matrix(
 
     References
     ----------
-    Wosiek, hep-ph/9701379, Eq. (cor).
+    Wosiek, hep-ph/9701379, Eq. (2).
 
     Examples
     --------

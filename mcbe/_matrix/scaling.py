@@ -10,8 +10,10 @@ import numpy as np
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
-# Some tens of steps usually do. The sparse form takes the second number, which gives about 1%.
-_MOST_STEPS, _SPARSE_STEPS = 2000, 12
+# Some tens of steps usually do. Only a matrix that is nearly bipartite needs this many.
+_MOST_STEPS = 2000
+# The sparse form takes this many steps, which give about 1%.
+_SPARSE_STEPS = 12
 
 
 @kernel

@@ -33,6 +33,8 @@ NAMES = ("smooth", "mixture", "tilt")
 PHASE_LIMIT = 1.5
 # Below this variance they cover all of it, and beat the tilt, if there are few modes.
 _SAFE_PHASES = 0.8
+# They count as few while Σμ² beyond the softest is below this; the paper's events have about 0.03.
+_FURTHER_MODES = 0.2
 # Many modes can wind the phases in more ways than the wound law has centres, so this is safe then.
 _SAFE_WITH_MANY = 0.3
 # In between, pilots of this many draws decide.
@@ -40,7 +42,7 @@ _PILOT = 2048
 # The tilt serves if its pilot keeps this share of its effective size.
 _TAME = 0.03
 # A saddle with safe phases stays without a rival if its own pilot keeps this share.
-_GOOD = 0.3
+_GOOD = 0.5
 
 
 class Choice(NamedTuple):
@@ -83,7 +85,7 @@ def choose(A: Array, wanted: Any, rng: np.random.Generator, *, chains: bool) -> 
     found = around(saddle, wanted or "smooth", rng)
     if isinstance(found.proposal, AroundSaddle) and shift.any():
         found = found._replace(proposal=Shifted(A, shift, found.proposal))
-    plain = _is_safe(saddle) and is_mild(saddle) and not (saddle.mu < 0).any()
+    plain = _is_safe(saddle) and _has_few_modes(saddle) and not (saddle.mu < 0).any()
     if wanted or found.proposal is None or (plain and not shift.any()):
         return found
     return _by_pilots(found, chains, rng)
@@ -109,8 +111,11 @@ def _phase_limit(saddle: Saddle) -> float:
 
 
 def _is_safe(saddle: Saddle) -> bool:
-    few = len(saddle.mu) <= FEW_MODES
-    return saddle.phase_variance < (_SAFE_PHASES if few else _SAFE_WITH_MANY)
+    return saddle.phase_variance < (_SAFE_PHASES if _has_few_modes(saddle) else _SAFE_WITH_MANY)
+
+
+def _has_few_modes(saddle: Saddle) -> bool:
+    return len(saddle.mu) <= FEW_MODES and saddle.mu[1:] @ saddle.mu[1:] < _FURTHER_MODES
 
 
 def _by_pilots(found: Choice, chains: bool, rng: np.random.Generator) -> Choice:

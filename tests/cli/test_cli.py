@@ -88,7 +88,7 @@ def test_demo():
     reports = json.loads(mcbe("demo --json"))
     assert [report["n"] for report in reports] == [20, 28] and Path("mcbe-demo.png").exists()
     for report in reports:
-        assert len(report["results"]) + len(report["refusals"]) == 13
+        assert len(report["results"]) + len(report["refusals"]) == 14
         trusted = [r for r in report["results"] if r["reliable"] and r["rel_error"]]
         assert len(trusted) >= 3
         by_name = {r["method"]: r for r in report["results"]}

@@ -183,6 +183,7 @@ EXTREME = {
     "unlike scales": (np.array([[1e-300, 0.5], [0.5, 1e300]]), math.log(1.25)),
     "one tiny diagonal": (np.array([[1e-200, 1], [1, 1]]), 0.0),
     "huge links": (np.array([[1, 1e200], [1e200, 1]]), 400 * math.log(10)),
+    "both": (np.array([[1e-200, 1e200], [1e200, 1e-200]]), 400 * math.log(10)),
     "complex": (np.array([[1e-200, 1j], [-1j, 1e-200]]), 0.0),
 }
 

@@ -233,6 +233,9 @@ def test_errors_allow_for_a_faint_link_that_no_path_took(method):
     A, truth = mcbe.correlation_matrix(x, 0.5, alpha=1), known.exponential(x)
     results = [mcbe.estimate(A, method, rtol=0.01, rng=seed) for seed in range(40)]
     assert all(abs(r.log_value - truth) < 4 * r.rel_error < 0.04 for r in results)
+    if method == "auto":  # It proves this W by the series.
+        assert all(r.error_is_bound and abs(r.log_value - truth) <= r.rel_error for r in results)
+        return
     z = pulls(results, truth)
     assert calibrated(z) and not calibrated(2 * z)
 
