@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._analysis.fitting.reading.columns import Column, variables_of
+from mcbe._analysis.fitting.reading.columns import Column
+from mcbe._analysis.fitting.reading.roles import variables_of
 from mcbe._analysis.fitting.reading.titles import Title
 from mcbe._analysis.fitting.reading.variables import Variable
 from mcbe._storage.outputs import read_settings
@@ -81,13 +82,13 @@ def _columns(block: _Block, decimal: str) -> list[Column]:
     for number, row in block.rows:
         if len(row) > len(titles) or len(row) < min(len(titles), 2):
             raise ValueError(f"line {number} has {len(row)} values for {len(titles)} columns")
-    numbers, columns = [number for number, _ in block.rows], []
+    numbers, columns = [number for number, _ in block.rows], list[Column]()
     for place, title in enumerate(titles):
         cells = ["".join(row[place : place + 1]) for _, row in block.rows]
         cells = ["" if cell.lower() in _MISSING else cell for cell in cells]
         values = [as_float(cell.removesuffix("%").lstrip("±").strip(), decimal) for cell in cells]
         name = Title.of(title or f"column {place + 1}")
-        column = Column(name, np.array(values, float), cells, numbers)
+        column = Column(name, np.array(values, float), cells, numbers, len(columns))
         counts = block.titles and _COUNTER.fullmatch(title) and (np.diff(column.values) == 1).all()
         if not (counts or title.startswith("mcbe_settings") or not (title or any(cells))):
             columns.append(column)
