@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._formats.columnar.columns import TIME_STEPS, Labels, assemble, event_number
+from mcbe._formats.columnar.columns import (
+    SEVERAL_RUNS,
+    TIME_STEPS,
+    Labels,
+    assemble,
+    event_number,
+    has_several_runs,
+)
 from mcbe._formats.columnar.roles import NO_STATUS, PER_PARTICLE, ROLES, Layout
 from mcbe._formats.record import Record
 from mcbe._particles.event import Event
@@ -140,6 +147,8 @@ class EventTable:
         )
         if (weights != weights[starts].repeat(counts)).any() or not seen.are_rising(own):
             return None
+        if "run" in columns and has_several_runs(columns["run"], starts, counts):
+            return None
         try:
             events = list(
                 assemble(
@@ -168,6 +177,10 @@ class EventTable:
         columns.setdefault("pdg", np.full(len(rows), 211))
         if "step" in roles and np.ptp(self.table.numbers(rows, roles["step"])):
             raise ValueError(TIME_STEPS)
+        if (run := roles.get("run")) is not None and len(
+            {"".join(c[run : run + 1]) for _, c in rows}
+        ) > 1:
+            raise ValueError(SEVERAL_RUNS)
         weights = self.table.numbers(rows, roles["weight"]) if "weight" in roles else np.ones(1)
         if np.ptp(weights):
             raise ValueError("its rows have different weights, but a weight belongs to the event")

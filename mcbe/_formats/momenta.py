@@ -8,12 +8,13 @@ import numpy as np
 from mcbe._formats.columnar.roles import ROLES
 from mcbe._support.checks import Array, FileError, ignored
 from mcbe._text.cells import COMPLEX
+from mcbe._text.evidence import assumption
 from mcbe._text.streams import Input, open_bytes
 from mcbe._text.table import Row, Table
 
 _LABELS = {"", "#", "i", "id", "idx", "index", "n", "no", "no.", "nr", "particle", "name", "label"}
 _LABELS |= {"level0", "entry", "subentry", "charge", "mass", "direct", "status", *ROLES["pdg"]}
-_LABELS |= {*ROLES["event"], *ROLES["weight"]}
+_LABELS |= {*ROLES["event"], *ROLES["run"], *ROLES["weight"]}
 
 
 def _is_label(name: str) -> bool:
@@ -56,6 +57,8 @@ def read_array(
             values = [[table.number(line, cells, c) for c in columns] for line, cells in rows]
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
+    if matrix and not values:
+        raise FileError(f"{path} has no rows of numbers; write a complex entry as 1+2j")
     for doubt in table.doubts:
         warnings.warn(f"{path}: {doubt}", stacklevel=2)
     units = 1.0 if matrix else np.array(table.units)[columns]
@@ -63,10 +66,12 @@ def read_array(
 
 
 def _entry(table: Table, row: Row, column: int) -> complex:
-    """A matrix's entry, which may be written as 1+2j, (1+2j) or 1+2i."""
+    """A matrix's entry, which may be written as 1+2j, 1 + 2i, 1+2im, 1+2*I or (1,2)."""
     line, cells = row
-    if len(cells) == table.width and COMPLEX.fullmatch(cells[column]):
-        text = re.sub(r"[() ]", "", cells[column].lower())
+    if len(cells) == table.width and (found := COMPLEX.fullmatch(cells[column].lower())):
+        if found["re"]:
+            return complex(*(float(part.replace("d", "e")) for part in found.group("re", "im")))
+        text = re.sub(r"[() *m]", "", found[0])
         return complex(text.translate(str.maketrans("id,", "je.")))
     return table.number(line, cells, column)
 
@@ -85,7 +90,17 @@ def _chosen_rows(table: Table, species: int | None) -> list[Row]:
         codes = table.numbers(rows, pdg)
         if species is not None or len(set(codes[keep])) > 1:
             keep &= codes == (species or 211)
-    return [row for row, kept in zip(rows, keep, strict=True) if kept]
+    rows = [row for row, kept in zip(rows, keep, strict=True) if kept]
+    charge = table.column("charge") if pdg is None else None
+    if charge is not None and len({"".join(c[charge : charge + 1]) for _, c in rows}) > 1:
+        table.doubts.append(
+            assumption(
+                "the charges differ, but the table has no pdg column",
+                "all rows are taken as identical bosons",
+                "add that column, or keep the rows of one charge",
+            )
+        )
+    return rows
 
 
 def _momentum_columns(table: Table, names: tuple[str, ...]) -> list[int]:

@@ -18,7 +18,7 @@ from mcbe._formats.oscar2013 import Oscar2013
 from mcbe._formats.record import Format, Record
 from mcbe._formats.urqmd import Urqmd
 from mcbe._particles.event import Event
-from mcbe._support.checks import FileError, ignored
+from mcbe._support.checks import FileError, ignored, some_of
 from mcbe._text.header import plain_name
 from mcbe._text.lines import head
 from mcbe._text.streams import Input, magic
@@ -65,9 +65,13 @@ def recognise(path: Input, layout: Layout, decimal: str | None = None) -> Format
 def require_format(path: Input, layout: Layout, decimal: str | None = None) -> Format:
     format_ = recognise(path, layout, decimal)
     if format_ is None:
+        titles = None if is_npy(path) else Table.sniff(path, decimal).titles
+        names = [title for title in titles or () if not title.startswith("mcbe_settings")]
+        advice = f"; it has {some_of(names)}, and --column px=NAME gives a column its role"
         raise FileError(
             f"{path} is not HepMC2, HepMC3, ROOT, Parquet, OSCAR, UrQMD, AMPT, JETSCAPE or Les "
             "Houches, nor a table with a header that names the columns event, pdg, px, py and pz"
+            + (advice if names else "")
         )
     return format_
 

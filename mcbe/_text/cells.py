@@ -6,8 +6,25 @@ import re
 from collections.abc import Iterable, Iterator
 
 _UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?"
+_POINTED = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
 NUMBER = re.compile(rf"[-+]?(?:{_UNSIGNED}|nan|inf)", re.IGNORECASE)
-COMPLEX = re.compile(rf"\(?[-+]?(?:{_UNSIGNED} ?[-+] ?)?{_UNSIGNED}[ij]\)?", re.IGNORECASE)
+_IMAGINARY = rf"{_UNSIGNED}\*?(?:im|[ij])"
+# As Python, MATLAB, Julia and Mathematica write it; or as C++ and Fortran do, which is (re,im).
+COMPLEX = re.compile(
+    rf"\(?[-+]?(?:{_UNSIGNED} ?[-+] ?)?{_IMAGINARY}\)?|\((?P<re>{_POINTED}),(?P<im>{_POINTED})\)",
+    re.IGNORECASE,
+)
+_BEFORE_IMAGINARY = re.compile(rf"(?<=[\d.]) ([-+]) +(?={_IMAGINARY}\b)", re.IGNORECASE)
+PLUS_MINUS = re.compile(r"\s*(?:±|\+/?-|\\pm)\s*")
+# A value with its errors: 1.23 ± 0.04 ± 0.05, or 1.23(4)(5) in units of the last digit.
+WITH_ERRORS = re.compile(
+    rf"[-+]?{_UNSIGNED}(?:{PLUS_MINUS.pattern}{_UNSIGNED}%?)+|[-+]?\d+[.,]\d+(?:\(\d+\))+", re.I
+)
+_RULE = re.compile(
+    r"[-=+|:\s]*(---|===)[-=+|:\s]*|\s*(\\(hline|(top|mid|bottom)rule|centering)\s*)+"
+    r"|\s*\\(begin|end|label)\{.*"
+)
+_END_OF_LATEX_ROW = re.compile(r"\\\\(\s*\\(hline|\w+rule))*\s*$")
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
 )
@@ -23,7 +40,10 @@ _LONGEST_CELL = 50
 def cells_of(line: str, delimiter: str | None) -> list[str]:
     """A delimiter of None stands for any run of blanks."""
     line = line.translate(_LOOKALIKES) if not line.isascii() else line
+    if delimiter == "&":
+        line = _END_OF_LATEX_ROW.sub("", line).replace("$", "")
     if delimiter is None:
+        line = _BEFORE_IMAGINARY.sub(r"\1", line) if " + " in line or " - " in line else line
         line = _BEFORE_UNIT.sub("", line) if "(" in line or "[" in line else line
         if '"' not in line:
             return [cell.strip("'") for cell in line.split()]
@@ -54,7 +74,9 @@ def whole_rows(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
 
 
 def is_blank(line: str) -> bool:
-    """So is a spreadsheet's empty row, and the fence around a table copied from Markdown."""
+    """So is a spreadsheet's empty row, and the rules and fences of Markdown and LaTeX."""
+    if _RULE.fullmatch(line.rstrip()):
+        return True
     return not line.strip(' \t\n,;|"\xa0') or line.startswith("```")
 
 
@@ -69,7 +91,10 @@ def is_totals(cells: list[str]) -> bool:
 
 def numeric_share(cells: list[str]) -> float:
     filled = [cell for cell in cells if cell]
-    numbers = sum(bool(NUMBER.fullmatch(cell) or COMPLEX.fullmatch(cell)) for cell in filled)
+    numbers = sum(
+        bool(NUMBER.fullmatch(cell) or COMPLEX.fullmatch(cell) or WITH_ERRORS.fullmatch(cell))
+        for cell in filled
+    )
     return numbers / max(len(filled), 1)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from mcbe._support.checks import Array, FileError
 from mcbe._text.cells import (
     NUMBER,
+    WITH_ERRORS,
     as_float,
     cells_of,
     is_blank,
@@ -33,6 +34,7 @@ _SUM_ROUNDING = 1e-3
 _DAMAGED = re.compile(r"[-+.\d#?]\S*|n/?a|null|none", re.IGNORECASE)
 _MOMENTA = ("px", "py", "pz", "pt")
 _ENERGIES = ("e", "energy", "p0", "m", "mass")
+_AZIMUTH = re.compile(r"phi[\[(/]?(rad(ians?)?|deg(rees?)?|°)[\])]?")
 _LABELS = (
     "event",
     "evt",
@@ -68,8 +70,18 @@ class Table:
     doubts: list[str] = field(default_factory=list, compare=False)
 
     @classmethod
-    def sniff(cls, path: Input, decimal: str | None = None, named: Collection[str] = ()) -> "Table":
-        """Find the layout from the first rows. The user has `named` some of the columns."""
+    def sniff(
+        cls,
+        path: Input,
+        decimal: str | None = None,
+        named: Collection[str] = (),
+        *,
+        of_momenta: bool = True,
+    ) -> "Table":
+        """Find the layout from the first rows. The user has `named` some of the columns.
+
+        The reader of a table that is not `of_momenta` judges remarks on the unit by itself.
+        """
         sample = _sample(path)
         body = [(number, line) for number, line in sample if not is_comment(line)]
         if not body:
@@ -81,6 +93,11 @@ class Table:
         start = rows[first][0] if first < len(rows) else rows[-1][0] + 1
         data = [cells for _, cells in rows[first:]]
         width = len(data[0]) if data else len(rows[-1][1])
+        above_rows = rows[first - 1][0] if first else 0
+        # A row of totals can stand right below the header, and must not be taken for it.
+        between = [(n, cells_of(line, delimiter)) for n, line in sample if above_rows < n < start]
+        totals = [n for n, c in between if is_totals(c) and numeric_share(c) and len(c) == width]
+        start = min(totals, default=start)
         top = [entry for entry in sample if entry[0] < start]
         try:
             header, doubts = find_header(top, delimiter, width, named)
@@ -93,18 +110,18 @@ class Table:
         # Rows whose label starts with # look like comments, so they are not among the data yet.
         hashed = [(n, cells_of(line, delimiter)) for n, line in top if line.startswith("#")]
         hashed = [row for row in hashed if _may_be_row(row[1], width) and first]
-        if hashed := [row for row in hashed if row[0] > rows[first - 1][0]]:
+        if hashed := [row for row in hashed if row[0] > above_rows]:
             start = hashed[0][0]
-        numbers = [
-            c for cells in data or [r[1] for r in hashed] for c in cells if NUMBER.fullmatch(c)
-        ]
+        filled = [cell for cells in data or [row[1] for row in hashed] for cell in cells]
+        numbers = [c for c in filled if NUMBER.fullmatch(c) or WITH_ERRORS.fullmatch(c)]
         if decimal is None:
             commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")
             decimal = "," if commas > points else "."
         above = body[first - 1][1].strip() if first else None
         titles = None if header is None else tuple(header)
         names, units = _names_and_units(header, doubts) if header else (None, (1.0,) * width)
-        if not any(UNIT.search(title.lower()) or "[" in title for title in titles or ()):
+        has_unit = any(UNIT.search(title.lower()) or "[" in title for title in titles or ())
+        if of_momenta and not has_unit:
             doubts += _stated_unit(top)
         numbered = bool(data) and all(numeric_share(cells[:1]) for cells in data)
         layout = delimiter, decimal, start, len(units)
@@ -122,13 +139,16 @@ class Table:
             if is_comment(line) and not self._is_labelled(cells):
                 continue
             if is_totals(cells):
-                self._doubt(
-                    f"a row starts with {next(filter(None, cells))!r}",
-                    "it is left out as a spreadsheet's summary",
-                    "if it is data, give it another label",
-                )
+                self.leave_out_summary(cells)
             else:
                 yield number, cells
+
+    def leave_out_summary(self, cells: list[str]) -> None:
+        self._doubt(
+            f"a row starts with {next(filter(None, cells))!r}",
+            "it is left out as a spreadsheet's summary",
+            "if it is data, give it another label",
+        )
 
     def without_sum(self, rows: list[Row], columns: list[int]) -> list[Row]:
         """These rows, but for a last one that in these columns is the sum of the others."""
@@ -236,6 +256,7 @@ def _delimiter(body: list[str], decimal: str | None) -> str | None:
         return sum(share >= 0.5 for share in shares) + sum(shares), agree + len(rows[-1]) / 1e6
 
     candidates = [";", "\t", "|", None] + ([] if decimal == "," else [","])
+    candidates += ["&"] if any("&" in line for line in body) else []
     if all("," in line for line in body[-3:]) and decimal == ".":
         candidates = [",", ";", "\t"]
     return max(candidates, key=merit)
@@ -267,7 +288,7 @@ def _may_be_row(cells: list[str], width: int) -> bool:
 def _names_and_units(
     titles: list[str], doubts: list[str]
 ) -> tuple[tuple[str, ...], tuple[float, ...]]:
-    """Each column's plain name, and the factor that makes it GeV."""
+    """Each column's plain name, and the factor that makes it GeV or radians."""
     names = list(map(plain_name, titles))
     for i, name in enumerate(names):
         if (found := re.fullmatch(r"(\w+)[\[(].*", name)) and found[1] in (*_MOMENTA, *_ENERGIES):
@@ -283,10 +304,14 @@ def _names_and_units(
     # Momenta, energy and mass share their unit, unless they have their own.
     given = {GEV[u[1]] for u, name in zip(units, names, strict=True) if u and name in _MOMENTA}
     shared = given.pop() if len(given) == 1 else 1.0
-    return tuple(names), tuple(
+    factors = [
         GEV[unit[1]] if unit else shared if name in (*_MOMENTA, *_ENERGIES) else 1.0
         for unit, name in zip(units, names, strict=True)
-    )
+    ]
+    for i, name in enumerate(names):
+        if angle := _AZIMUTH.fullmatch(name):
+            names[i], factors[i] = "phi", 1.0 if angle[1].startswith("rad") else math.pi / 180
+    return tuple(names), tuple(factors)
 
 
 def _stated_unit(above: list[tuple[int, str]]) -> list[str]:

@@ -245,3 +245,68 @@ def test_an_output_that_was_cut_short(tmp_path, function):
     path.write_text("".join(path.read_text().splitlines(keepends=True)[: -len(events[-1].pdg)]))
     result, _ = heard(mcbe.weigh, path, 0.2)
     assert f"has {len(events) - 1} events, but mcbe wrote {len(events)}" in str(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("entry", "delimiter"),
+    [
+        ("{re} {sign} {size}i", "   "),
+        ("{re} {sign} {size}im", "\t"),
+        ("{re}{sign}{size}*I", ","),
+        ("({re},{im})", " "),
+    ],
+)
+def test_complex_matrices_of_other_languages(tmp_path, entry, delimiter):
+    A = np.array([[1, 0.5 - 0.25j, -0.1 + 1e-7j], [0.5 + 0.25j, 1, 0], [-0.1 - 1e-7j, 0, 1]])
+
+    def cell(z):
+        return entry.format(re=z.real, im=z.imag, sign="-" if z.imag < 0 else "+", size=abs(z.imag))
+
+    (tmp_path / "A").write_text("".join(delimiter.join(map(cell, row)) + "\n" for row in A))
+    np.testing.assert_array_equal(read_array(tmp_path / "A", matrix=True), A)
+
+
+def test_an_azimuth_in_degrees_is_converted_or_warned_of(tmp_path):
+    text = "event,pdg,pt,eta,{}\n1,211,2,0,90\n"
+    (event,), said = events_of(tmp_path / "t", text.format("phi [deg]"))
+    np.testing.assert_allclose(event.momenta[0, :3], [0, 2, 0], atol=1e-12)
+    assert not said and not event.notes
+    (event,), said = events_of(tmp_path / "t", text.format("phi"))
+    assert "phi [deg]" in said + str(event.notes)
+
+
+@pytest.mark.parametrize("events", [0, 40_000])
+def test_events_of_two_runs_are_not_joined(tmp_path, events):
+    """The longer table is read by the kernel."""
+    rest = "".join(f"8,{i + 2},211,0.12345,0.12345,0.12345\n" for i in range(events))
+    text = "run,event,pdg,px,py,pz\n7,1,211,1,2,3\n{},1,211,3,2,1\n" + rest
+    assert len(events_of(tmp_path / "t", text.format(7))[0]) == 1 + events
+    with pytest.raises(ValueError, match="several runs"):
+        events_of(tmp_path / "t", text.format(8))
+
+
+def test_a_flat_array_of_two_runs_is_not_joined():
+    columns = dict.fromkeys(("event", "px", "py", "pz"), np.ones(2)) | {"pdg": np.full(2, 211)}
+    assert len(events_of(columns | {"run": np.array([7, 7])})[0]) == 1
+    with pytest.raises(ValueError, match="several runs"):
+        events_of(columns | {"run": np.array([7, 8])})
+
+
+def test_unlike_charges_are_not_taken_as_identical_in_silence(tmp_path):
+    for charge, is_warned in (1, False), (-1, True):
+        (tmp_path / "t").write_text(f"px,py,pz,charge\n1,2,3,1\n3,2,1,{charge}\n")
+        assert ("charges differ" in heard(read_array, tmp_path / "t")[1]) == is_warned
+
+
+def test_a_table_with_unknown_names_is_told_how_to_name_them(tmp_path):
+    with pytest.raises(ValueError, match=r"it has event, pdg, p1, p2, p3, and --column px=NAME"):
+        events_of(tmp_path / "t", "event,pdg,p1,p2,p3\n1,211,1,2,3\n")
+
+
+def test_a_row_of_totals_below_the_header_is_not_the_header(tmp_path):
+    rows = [("Total", *MOMENTA.sum(axis=0)), *((i, *p) for i, p in enumerate(MOMENTA))]
+    text = "".join(f"{label},{1e3 * x},{1e3 * y},{1e3 * z}\n" for label, x, y, z in rows)
+    (tmp_path / "t").write_text("id,px [MeV],py,pz\n" + text)
+    found, said = heard(read_array, tmp_path / "t")
+    np.testing.assert_allclose(found, MOMENTA)
+    assert "'Total'" in said

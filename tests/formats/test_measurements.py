@@ -287,3 +287,95 @@ def test_the_fit_says_when_its_options_give_the_table_back(tmp_path):
         assert ("--metric lcms" in found.options) == is_lcms
         assert "mcbe tune" in found.advice and "--metric lcms" in found.advice
         assert found.advice in str(found)
+
+
+def rows_of(form):
+    return "".join(form.format(q=q, c=c, e=e) + "\n" for q, c, e in zip(Q, C, STAT, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("remark", "option"),
+    [
+        ("x axis: k* in GeV/c", {"quantity": "k*"}),
+        (r"against $k^{*}$", {"quantity": "k*"}),
+        ("the first column is half the relative momentum", {"quantity": "k*"}),
+        ("measured against Q²", {"quantity": "Q^2"}),
+        ("momenta are in 1/fm", {"unit": "1/fm"}),
+        ("momenta are in MeV", {"unit": "MeV"}),
+        ("Q = 2k*, with K*(892) decays removed from half of the events", None),
+    ],
+)
+def test_a_remark_on_the_axis_is_warned_of_until_an_option_settles_it(read, remark, option):
+    rows = rows_of("{q} {c} {e}")
+    for text in f"# {remark}\n{rows}", f"{rows}# {remark}\n":
+        assert [f"--{name}" in read(text).warnings[0] for name in option or ()] in ([], [True])
+        assert read(text, **option or {}).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("above", "row", "below"),
+    [
+        ("| Q [GeV] | C | err |\n|---|:---:|---|\n", "| {q} | {c} | {e} |", ""),
+        ("Q C err\n-----------\n", "{q} {c} {e}", "=======\n"),
+        ("Q [GeV],C2\n", "{q},{c} ± {e}", ""),
+        ("Q\tC\n", "{q}\t{c} +/- {e}", ""),
+        ("", "{q};{c}+-{e}", ""),
+        (
+            "\\begin{tabular}{cc}\n\\toprule\n$Q$ [GeV] & $C_2$ \\\\ \\hline\n",
+            r"{q} & ${c} \pm {e}$ \\",
+            "\\hline\n\\end{tabular}\n",
+        ),
+        ("Q,C++,err++\n", "{q},{c},{e}", ""),
+        ("Q,C,err +/-\n", "{q},{c},{e}", ""),
+    ],
+)
+def test_a_table_copied_from_a_paper(read, above, row, below):
+    assert_is(reading := read(above + rows_of(row) + below), STAT, Q, Q)
+    assert reading.warnings == ()
+
+
+@pytest.mark.parametrize("cell", ["{c:.7f}(300000)(400000)", "{c} ± 0.03 ± 0.04"])
+def test_two_errors_in_the_value_s_cell(read, cell):
+    text = "Q;C\n" + rows_of("{q};" + cell)
+    for form in text, text.replace(".", ","):
+        assert_is(read(form), 0.05 * ONE, Q, Q)
+
+
+@pytest.mark.parametrize("names", ["err_low err_high", "C_low C_high", "lower upper", "Cmin Cmax"])
+def test_the_ends_of_error_bars_are_not_their_lengths(read, names):
+    low, high = names.split()
+    reading = read(as_text({"Q": Q, "C": C, low: C - STAT / 2, high: C + 1.5 * STAT}))
+    assert_is(reading, STAT, Q, Q)
+    assert f"between '{low}' and '{high}'" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("tags", [("_pp", "_mm"), ("1", "2"), ("++", "--")])
+def test_errors_after_all_values_go_to_the_value_with_their_tag(read, tags):
+    a, b = tags
+    text = as_text({"Q": Q, f"C{a}": C, f"C{b}": ONE, f"err{a}": STAT, f"err{b}": A})
+    assert_is(reading := read(text), STAT, Q, Q)
+    assert reading.warnings == ()
+    np.testing.assert_allclose(read(text, table=f"C{b}").data.error, A)
+
+
+def test_numbered_errors_do_not_go_to_numbered_counts(read):
+    text = as_text({"Q": Q, "N1": 9 + Q, "N2": 8 + Q, "C": C, "sys1": A, "sys2": B})
+    assert_is(read(text), np.hypot(A, B), Q, Q)
+
+
+def test_blocks_under_one_header_are_tables_of_their_own(read):
+    text = "Q C err\n" + rows_of("{q} 1 {e}") + "\n# outer\n" + rows_of("{q} {c} {e}")
+    assert_is(read(text, table="outer"), STAT, Q, Q)
+    assert "--table can also choose" in read(text).notes[1]
+
+
+def test_a_row_called_total_is_not_left_out_in_silence(read):
+    text = "sample,Q,C,err\n" + rows_of("total,{q},1,{e}") + rows_of("central,{q},{c},{e}")
+    assert "a row starts with 'total'" in str(read(text).warnings)
+
+
+def test_a_class_of_rapidity_and_a_cut_s_limits_are_no_error_bars(read):
+    columns = {"y": 2.5 * ONE, "y LOW": 2 * ONE, "y HIGH": 3 * ONE, "Q": Q, "C": C}
+    reading = read(as_text(columns | {"sys pt min": A, "sys pt max": B}))
+    assert_is(reading, np.hypot(A, B), Q, Q)
+    assert reading.warnings == ()

@@ -16,8 +16,17 @@ from mcbe._particles import particles
 from mcbe._particles.event import ORIGINS, Event, trusted
 from mcbe._particles.history import History
 from mcbe._support.checks import Array
+from mcbe._text.evidence import assumption
 
 TIME_STEPS = "it lists time steps (tcounter) row by row; keep only each event's last"
+SEVERAL_RUNS = "the rows of one event number belong to several runs; give them distinct numbers"
+# In radians: 2π, and a little for its rounding.
+_FULL_TURN = 6.3
+_DEGREES = assumption(
+    "phi goes beyond 2π, but no unit is given",
+    "it is taken as radians all the same",
+    "convert it, or in a text table write phi [deg]",
+)
 Statuses = Sequence[int] | None
 # `assemble`, with its options already given.
 _Build = Callable[[Mapping[str, Array], Array, list[Any], Array], Iterator[Event]]
@@ -94,6 +103,7 @@ def assemble(
         else:
             unit = np.column_stack([np.cos(kept["phi"]), np.sin(kept["phi"]), np.sinh(kept["eta"])])
             p = kept["pt"][:, None] * unit
+            doubts += (_DEGREES,) if (np.abs(kept["phi"]) > _FULL_TURN).any() else ()
         codes = pdg[rows]
         momenta, notes = particles.on_shell(codes, p, kept.get("E"), kept.get("mass"))
     notes += doubts
@@ -219,12 +229,19 @@ def _labels(values: Array | None, events: int) -> list[Any]:
     )
 
 
+def has_several_runs(runs: Array, starts: Array, counts: Array) -> bool:
+    """Whether the run changes within any event. NaN stands for no run."""
+    return bool(((runs != runs[starts].repeat(counts)) & (runs == runs)).any())
+
+
 def _flat(rows: Mapping[str, Array], seen: Labels, build: _Build) -> Iterator[Event]:
     starts = np.append(0, _changes(rows["event"])) if "event" in rows else np.zeros(1, int)
     counts = np.diff(starts, append=len(rows["pdg"]))
     first = {role: rows[role][starts] for role in PER_EVENT if role in rows}
     for label in _labels(first.get("event"), 0):
         seen.admit(label, "the table")
+    if "run" in rows and counts.sum() and has_several_runs(rows["run"], starts, counts):
+        raise ValueError(SEVERAL_RUNS)
     weights = np.asarray(first.get("weight", np.ones(len(starts))), float)
     if "weight" in rows and counts.sum() and (rows["weight"] != weights.repeat(counts)).any():
         raise ValueError(

@@ -30,6 +30,7 @@ PER_PARTICLE = {name: (name,) for name in ("pt", "eta", "phi")} | {
 PER_EVENT = {
     "event": ("event", "evt", "eventnumber", "eventid", "ievent", "ev", "eventheadereventnumber"),
     "label": ("eventlabel",),
+    "run": ("run", "runnumber", "runid"),
     "weight": ("genweight", "weight", "eventweight", "generatorweight", "eventheaderweight"),
     "step": ("tcounter",),
     "ensemble": ("ens",),

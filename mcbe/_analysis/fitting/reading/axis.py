@@ -1,10 +1,11 @@
 """Deciding what a table's axis is, and converting it to Q in GeV."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
-from mcbe._analysis.fitting.reading.titles import UNITS, Quantity, Title
+from mcbe._analysis.fitting.reading.titles import UNITS, Quantity, Title, without_markup
 from mcbe._analysis.fitting.reading.variables import Variable
 from mcbe._support.checks import Array, choice
 from mcbe._text.evidence import assumption
@@ -14,6 +15,14 @@ QUANTITIES = ("Q", "Q^2", "k*")
 _FARTHEST = 20.0
 _SAY_QUANTITY = "say what it is with --quantity Q, Q^2 or k*"
 _SAY_UNIT = "say which it is with --unit GeV, MeV or 1/fm"
+
+# What a remark may say of the axis. K* with a capital is a meson, and 2k* is Q.
+_SAYS_HALF = re.compile(
+    r"(?<!\w)(?<!2[ *·×])k_?\*|(?<!\w)(?<!2[ *·×])(?i:k[-_ ]?star|q(_?inv)? ?/ ?2\b)"
+    r"|(?i:\bhalf (of )?(the )?(pair'?s? )?(relative momentum|momentum difference|q\b))"
+)
+_SAYS_SQUARE = re.compile(r"\bq(_?inv)?(\^2| squared)", re.IGNORECASE)
+_SAYS_UNIT = re.compile(r"(\bin|\bunits?\W*|[#\[(])\s*(MeV\b|1/fm|fm\^?-1)", re.IGNORECASE)
 
 
 class Scale(NamedTuple):
@@ -45,8 +54,9 @@ def decide_scale(
     """From the options, or else from the axis's title. Assumptions are added to `doubts`."""
     title = variable.axes[0].title
     own_unit = title.known_unit()
+    remarks = without_markup(f"{variable.description} {variable.name}")
     if quantity is None:
-        taken = _quantity(title, variable.is_published, doubts)
+        taken = _quantity(title, variable.is_published, remarks, doubts)
     else:
         taken = quantity
         is_certain = title.is_momentum and title.name != "q" and title.power is not None
@@ -69,6 +79,9 @@ def decide_scale(
                     f"the unit of '{title.text}' is unknown", "it is taken as GeV", _SAY_UNIT
                 )
             )
+        elif said := _SAYS_UNIT.search(remarks):
+            evidence = f"only a remark speaks of {said[2]}, and the axis '{title.text}' has no unit"
+            doubts.append(assumption(evidence, "it is taken as GeV", _SAY_UNIT))
     return scale
 
 
@@ -82,7 +95,7 @@ def _named(title: Title) -> str:
     return "Q^2" if 2 in (title.power or unit_power or 2, unit_power) else "Q"
 
 
-def _quantity(title: Title, is_published: bool, doubts: list[str]) -> str:
+def _quantity(title: Title, is_published: bool, remarks: str, doubts: list[str]) -> str:
     taken, unit_power = _named(title), (title.known_unit() or (None, None))[1]
     axis = f"the axis '{title.text}'"
     # In a publication, x is a quantity of its own.
@@ -97,6 +110,10 @@ def _quantity(title: Title, is_published: bool, doubts: list[str]) -> str:
         evidence = f"{axis} and its unit have different powers"
     elif title.name == "q" and is_published:
         evidence = f"{axis} is Q in most papers, but k* = Q/2 in some, which would halve R"
+    elif taken != "k*" and (said := _SAYS_HALF.search(remarks)):
+        evidence = f"the file speaks of '{said[0]}', but {axis} is not named k*"
+    elif title.quantity is Quantity.NAMELESS and (said := _SAYS_SQUARE.search(remarks)):
+        evidence = f"the file speaks of '{said[0]}', but {axis} is not named Q²"
     else:
         return taken
     doubts.append(assumption(evidence, f"it is taken as {taken}", _SAY_QUANTITY))

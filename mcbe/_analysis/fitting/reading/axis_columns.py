@@ -99,7 +99,7 @@ def _points(rest: list[Column], errors: list[Column], width: int) -> Axes:
     centre = (
         [column for column in rest if column.title.is_momentum]
         or [column for column in rest if column.title.name.lower() in ("x", "xval", "")]
-        or [column for column in rest if not _has_classes(column)]
+        or [column for column in rest if not column.has_classes]
         or rest
     )[0]
     own = [error for error in errors if _is_error_of(centre, error, without(rest, [centre]), width)]
@@ -128,12 +128,7 @@ def _classes(axes: list[Axis], rest: list[Column], errors: list[Column]) -> Axes
         has_errors = column.has_numbers and any(e.place == column.place + 1 for e in errors)
         sorts = repeats and len(set(column.cells)) > 1 and not has_errors
         is_named = bool(_CLASS.fullmatch(column.title.name))
-        return column.title.is_momentum or (_has_classes(column) and (sorts or is_named))
+        return column.title.is_momentum or (column.has_classes and (sorts or is_named))
 
     columns = list(filter(is_axis, rest))[: len(rest) - 1]  # One must be left for the value.
     return Axes([column.as_axis() for column in columns], columns)
-
-
-def _has_classes(column: Column) -> bool:
-    """Whether it has few distinct cells, as a class of k_T or of centrality has."""
-    return 2 * len(set(column.cells)) <= len(column.cells)

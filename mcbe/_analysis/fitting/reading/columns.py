@@ -41,6 +41,11 @@ class Column:
         return np.asarray(np.abs(np.nan_to_num(self.numbers())) * scale)
 
     @property
+    def has_classes(self) -> bool:
+        """Whether it has few distinct cells, as a class of k_T or of centrality has."""
+        return 2 * len(set(self.cells)) <= len(self.cells)
+
+    @property
     def has_numbers(self) -> bool:
         return not np.isnan(self.values).all()
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcbe._analysis.fitting.reading.axis_columns import find_axes
 from mcbe._analysis.fitting.reading.columns import Column, titles_of, without
-from mcbe._analysis.fitting.reading.error_columns import find_errors, owner_of, paired
+from mcbe._analysis.fitting.reading.error_columns import find_errors, owners, paired
 from mcbe._analysis.fitting.reading.titles import Quantity
 from mcbe._analysis.fitting.reading.variables import Error, Variable
 from mcbe._support.checks import some_of
@@ -30,7 +30,7 @@ def variables_of(columns: list[Column]) -> Iterator[Variable]:
     doubts: list[str] = []
     errors = without(errors, of_axes) if errors else _unnamed_error(values, columns, doubts)
     values = without(values, errors)
-    owner = {error: owner_of(error, values) for error in errors}
+    owner = owners(errors, values)
     measured = [column for column in values if column in owner.values()] or values[:1]
     unused = without(rest, measured + errors)
     doubts += _without_numbers(unused, errors)
@@ -47,13 +47,17 @@ def _unnamed_error(values: list[Column], columns: list[Column], doubts: list[str
         if (title := values[1].title).quantity is not Quantity.NAMELESS:
             evidence = f"no column is named as an error, among {titles_of(columns)}"
             doubts.append(
-                assumption(evidence, f"'{title.text}' is taken for it", "name it 'error'")
+                assumption(
+                    evidence,
+                    f"'{title.text}' is taken for it",
+                    "if it is one standard deviation, and no variance or weight, name it 'error'",
+                )
             )
         return values[1:]
     if all(column.title.quantity is Quantity.NAMELESS for column in columns):
         raise ValueError(
-            f"its {len(columns)} columns have no names; name them, or give three (Q, value, error) "
-            "or four (lower edge, upper edge, value, error)"
+            f"its {len(columns)} columns have no names, and are neither Q, value, error nor "
+            "lower edge, upper edge, value, error; name them in a first line, as in 'Q C dQ dC'"
         )
     return []
 
