@@ -237,3 +237,9 @@ def test_auto_with_a_vanishing_diagonal(width, factor):
     assert mcbe.estimate([[1e-200, factor], [factor, 1e-200]], "exact").log_value == pytest.approx(
         2 * math.log(factor), abs=1e-12
     )
+
+
+def test_kept_weights_are_those_of_the_extreme_matrix():
+    result = mcbe.estimate(1e200 * event(40, width=8), rng=1, keep=True)
+    (draws,) = result.draws
+    assert np.exp(draws.log_weights - result.log_value).mean() == pytest.approx(1)
