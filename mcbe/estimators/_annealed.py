@@ -16,7 +16,7 @@ from mcbe._sampling.sampler import Forecast, Sampler, with_unseen
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, count
 from mcbe._support.clock import current_clock, now
-from mcbe._support.stopping import OutOfTime
+from mcbe._support.stopping import OutOfTime, checkpoint
 
 # The chains of a run. With tame weights, their scatter gives an honest error.
 CHAINS = 24
@@ -63,6 +63,7 @@ class Annealed:
 
     def prepare(self, A: Any, rng: np.random.Generator) -> _AnnealedSampler:
         require_nonnegative(A, self.name)
+        checkpoint(math.inf)  # Each block is brief, but a sparse matrix can have thousands.
         schedule = Schedule.of(A, rng)
         return _chains(schedule, self.passes or _LEAST_STEPS / schedule.length, not self.passes)
 

@@ -58,7 +58,7 @@ COMMANDS = {
     "generate by the field": "generate -n 3 --events 16 --sigma 0.2 --sampler field --seed 1 -o OUT",
     "global": "symmetrise e.hepmc3 --sigma 0.2 --model global --axis thrust --steps 4 --seed 1 -o OUT",
     "local": "symmetrise few.hepmc3 --sigma 0.2 --model local --steps 4 --seed 1 -o OUT",
-    "tune": "tune few.hepmc3 peak.txt --model global --strength 1 --steps 4 --seed 1",
+    "tune": "tune e.hepmc3 peak.txt --model global --strength 1 --steps 4 --seed 1",
     "fit": "fit peak.txt",
     "inspect": "inspect e.hepmc3",
     "compare": "compare few.hepmc3 --sigma 0.2 -m exact -m sis --samples 64 --no-plot",
@@ -71,8 +71,8 @@ def commands():
     """The table that each command writes."""
     write(Path("e.hepmc3"), toy_events(30), "hepmc3")
     write(Path("few.hepmc3"), toy_events(8, 24, spread=0.15), "hepmc3")
-    q = 0.05 * np.arange(12)
-    np.savetxt("peak.txt", np.c_[q, q + 0.05, 1 + np.exp(-((q / 0.2) ** 2)), np.full(12, 0.05)])
+    q = 0.25 * np.arange(6)
+    np.savetxt("peak.txt", np.c_[q, q + 0.25, 1 + 0.3 * np.exp(-4 * q**2), np.full(6, 0.05)])
     Path("study.toml").write_text('estimators = ["sis"]\nn = [3]\nsamples = [64]\nreplicates = 2\n')
     found = {}
     for number, (name, line) in enumerate(COMMANDS.items()):

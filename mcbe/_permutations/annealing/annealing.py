@@ -91,6 +91,7 @@ class Schedule(NamedTuple):
         P, d = sparse_sinkhorn(A)
         checkpoint(preparing_seconds(links))
         groups = Groups.of(P)
+        checkpoint(preparing_seconds(links))
         tables = Tables.of(P, groups.label)
         cycle, log_t = _cycle(tables), _knots(tables)
         chain = Chain.of(tables, groups.sample(16, rng)[1], rng)

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from mcbe._permutations.costs import preparing_seconds
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
+from mcbe._support.stopping import checkpoint
 
 
 def partition(links: Any, most: int) -> Array:
@@ -17,7 +19,9 @@ def partition(links: Any, most: int) -> Array:
     from scipy import sparse
 
     levels, sizes = [], np.ones(links.shape[0], np.int64)
+    seconds = preparing_seconds(links.nnz)
     while True:
+        checkpoint(seconds)
         pairs = sparse.triu(links, 1, "coo")
         order = np.argsort(-pairs.data / (sizes[pairs.row] * sizes[pairs.col]), kind="stable")
         label = _match(np.stack([pairs.row[order], pairs.col[order]], 1, dtype=int), sizes, most)
@@ -27,6 +31,7 @@ def partition(links: Any, most: int) -> Array:
         member = sparse.csr_array((np.ones(len(label)), (np.arange(len(label)), label)))
         links, sizes = (member.T @ links @ member).tocsr(), np.bincount(label, sizes).astype(int)
     for links, sizes, finer in levels[::-1]:
+        checkpoint(seconds)
         label = label[finer]
         _refine(links.indptr.astype(int), links.indices.astype(int), links.data, sizes, most, label)
     return label
