@@ -11,7 +11,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mcbe._integral.saddle import Saddle
-from mcbe._matrix.balance import balanced
 from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
 from mcbe._permutations.costs import plain_seconds, sis_seconds
 from mcbe._permutations.sweep.rows import scaled
@@ -26,7 +25,6 @@ from mcbe.estimators._annealed import Annealed
 from mcbe.estimators._exact import COMPLEX_COST, Exact, exact_seconds
 from mcbe.estimators._importance import Importance
 from mcbe.estimators._naive import Naive
-from mcbe.estimators._rescaled import rescaled
 from mcbe.estimators._sequential import Sequential, first_seconds, least_seconds
 from mcbe.estimators._series import may_serve, series_within
 from mcbe.estimators._sis import SIS
@@ -89,7 +87,7 @@ class Auto:
     takes_complex: ClassVar[bool] = True
 
     def prepare(self, A: Any, rng: np.random.Generator) -> _Race:
-        return _Race(*balanced(A))
+        return _Race(A)
 
 
 class _Standing(IntEnum):
@@ -147,7 +145,6 @@ class _Runner:
 @dataclass(frozen=True)
 class _Race:
     A: Any
-    log_factor: float
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         outcome = None
@@ -156,7 +153,7 @@ class _Race:
         if outcome is None:
             plan = Exact().prepare(dense(self.A, "exact"), rng)
             outcome = replace(plan.solve(samples, rtol, rng), method="exact")
-        return rescaled(outcome, self.log_factor)
+        return outcome
 
     def _quicker_than_exact(
         self, samples: int | None, rtol: float, rng: np.random.Generator

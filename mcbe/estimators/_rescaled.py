@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from mcbe._sampling.draws import Draws
 from mcbe._sampling.protocol import Outcome
 
 # The factor's logarithm, and its sum with ln W, are good to this many units in their last place.
@@ -17,10 +16,6 @@ def rescaled(outcome: Outcome, log_factor: float) -> Outcome:
     if not log_factor:
         return outcome
     outcome = replace(outcome, log_value=outcome.log_value + log_factor)
-    if (draws := outcome.draws) is not None and draws.log_weights is not None:
-        # The points are left out, since their coordinates are those of the balanced matrix.
-        kept = Draws(draws.log_weights + log_factor, draws.signs, draws.groups)
-        outcome = replace(outcome, draws=kept)
     if outcome.log_limits is None:
         return outcome
     slack = _LAST_PLACES * math.ulp(abs(log_factor) + abs(outcome.log_value))

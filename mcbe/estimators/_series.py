@@ -9,12 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mcbe._integral.series.summation import Summation
-from mcbe._matrix.balance import balanced
 from mcbe._matrix.blocks import MAX_DENSE, dense, is_sparse
 from mcbe._sampling.protocol import Outcome
 from mcbe._support.checks import Array, MethodError, duration
 from mcbe._support.clock import HOUR, current_clock
-from mcbe.estimators._rescaled import rescaled
 
 # The bound to reach when the user names none.
 DEFAULT_BOUND = 1e-10
@@ -51,13 +49,12 @@ class Series:
     budgets: ClassVar[tuple[str, ...]] = ("rtol",)
 
     def prepare(self, A: Array, rng: np.random.Generator) -> _Plan:
-        return _Plan(*balanced(A))
+        return _Plan(A)
 
 
 @dataclass(frozen=True)
 class _Plan:
     A: Array
-    log_factor: float
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         clock = current_clock()
@@ -70,7 +67,7 @@ class _Plan:
         strict = rtol is not None and clock.max_seconds in (None, math.inf)
         if plan.bound > max(rtol or 0.0, _WORST) or (plan.cut_short and strict):
             raise MethodError(_refusal(plan, rtol))
-        outcome = rescaled(plan.carry_out(), self.log_factor)
+        outcome = plan.carry_out()
         if (outcome.rel_error or 0.0) > max(rtol or 0.0, _WORST):
             raise MethodError(
                 f"the terms of the series cancel, so that it proves W only to "
