@@ -15,6 +15,8 @@ from mcbe._text.table import Row, Table
 _LABELS = {"", "#", "i", "id", "idx", "index", "n", "no", "no.", "nr", "particle", "name", "label"}
 _LABELS |= {"level0", "entry", "subentry", "charge", "mass", "direct", "status", *ROLES["pdg"]}
 _LABELS |= {*ROLES["event"], *ROLES["run"], *ROLES["weight"]}
+# Final, decayed, documentation and beam: those that mean the same in every generator.
+_USUAL_STATUSES = {1, 2, 3, 4}
 
 
 def _is_label(name: str) -> bool:
@@ -84,6 +86,14 @@ def _chosen_rows(table: Table, species: int | None) -> list[Row]:
     keep = np.ones(len(rows), bool) if status is None else table.numbers(rows, status) == 1
     if len(rows) and not keep.any():
         raise FileError("no row has status 1, which marks a final particle; remove that column")
+    if status is not None and (odd := set(table.numbers(rows, status)) - _USUAL_STATUSES):
+        table.doubts.append(
+            assumption(
+                f"only status 1 is surely final, and some rows have {min(odd):g}",
+                "those are left out",
+                "if they are final, give them status 1 or remove that column",
+            )
+        )
     if pdg is None and species is not None:
         ignored(["species"], "the table has no pdg column, so every row counts")
     if pdg is not None:

@@ -16,6 +16,7 @@ COMPLEX = re.compile(
 )
 _BEFORE_IMAGINARY = re.compile(rf"(?<=[\d.]) ([-+]) +(?={_IMAGINARY}\b)", re.IGNORECASE)
 PLUS_MINUS = re.compile(r"\s*(?:±|\+/?-|\\pm)\s*")
+_BEFORE_ERROR = re.compile(rf"(?<=[\d%]){PLUS_MINUS.pattern}(?=[\d.])")
 # A value with its errors: 1.23 ± 0.04 ± 0.05, or 1.23(4)(5) in units of the last digit.
 WITH_ERRORS = re.compile(
     rf"[-+]?{_UNSIGNED}(?:{PLUS_MINUS.pattern}{_UNSIGNED}%?)+|[-+]?\d+[.,]\d+(?:\(\d+\))+", re.I
@@ -44,6 +45,7 @@ def cells_of(line: str, delimiter: str | None) -> list[str]:
         line = _END_OF_LATEX_ROW.sub("", line).replace("$", "")
     if delimiter is None:
         line = _BEFORE_IMAGINARY.sub(r"\1", line) if " + " in line or " - " in line else line
+        line = _BEFORE_ERROR.sub("±", line) if "±" in line or "+" in line else line
         line = _BEFORE_UNIT.sub("", line) if "(" in line or "[" in line else line
         if '"' not in line:
             return [cell.strip("'") for cell in line.split()]

@@ -310,3 +310,10 @@ def test_a_row_of_totals_below_the_header_is_not_the_header(tmp_path):
     found, said = heard(read_array, tmp_path / "t")
     np.testing.assert_allclose(found, MOMENTA)
     assert "'Total'" in said
+
+
+def test_a_plain_table_warns_of_an_unusual_status_that_it_leaves_out(tmp_path):
+    for status, is_warned in (2, False), (999, True):
+        (tmp_path / "t").write_text(f"px,py,pz,status\n1,2,3,1\n3,2,1,{status}\n")
+        found, said = heard(read_array, tmp_path / "t")
+        assert len(found) == 1 and (f"have {status}" in said) == is_warned

@@ -320,6 +320,8 @@ def test_a_remark_on_the_axis_is_warned_of_until_an_option_settles_it(read, rema
         ("Q [GeV],C2\n", "{q},{c} ± {e}", ""),
         ("Q\tC\n", "{q}\t{c} +/- {e}", ""),
         ("", "{q};{c}+-{e}", ""),
+        ("Q C\n", "{q} {c} ± {e}", ""),
+        ("Q C err\n", "{q}  {c} +- {e}", ""),
         (
             "\\begin{tabular}{cc}\n\\toprule\n$Q$ [GeV] & $C_2$ \\\\ \\hline\n",
             r"{q} & ${c} \pm {e}$ \\",
@@ -379,3 +381,9 @@ def test_a_class_of_rapidity_and_a_cut_s_limits_are_no_error_bars(read):
     reading = read(as_text(columns | {"sys pt min": A, "sys pt max": B}))
     assert_is(reading, np.hypot(A, B), Q, Q)
     assert reading.warnings == ()
+
+
+def test_yoda_s_label_of_the_value_can_betray_an_unnamed_axis(read):
+    text = as_yoda("", EDGES / 2, {"stat": STAT}).replace("XLabel: ", "YLabel: $C(k^*)$")
+    assert "--quantity" in read(text).warnings[0]
+    assert_is(read(text, quantity="k*"))

@@ -21,7 +21,8 @@ def read(text: str) -> Iterator[Variable]:
             raise ValueError(f"the file ends inside {path}")
         own = _annotation(body, "mcbe")
         settings = json.loads(json.loads(own)) if own else {}
-        found = Variable(path, description=_annotation(body, "Title"), settings=settings)
+        description = f"{_annotation(body, 'Title')} {_annotation(body, 'YLabel')}".strip()
+        found = Variable(path, description=description, settings=settings)
         title = Title.of("Q [GeV]" if own else _annotation(body, "XLabel").strip("'\"") or "xval")
         try:
             if kind == "SCATTER2D":
