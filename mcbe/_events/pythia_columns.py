@@ -16,7 +16,8 @@ from mcbe._support.checks import Array
 
 # The methods of a particle that give the columns.
 _WHOLE = "id", "status", "mother1", "mother2", "daughter1"
-MOMENTUM, VERTEX = ("px", "py", "pz", "e"), ("xProd", "yProd", "zProd", "tProd")
+MOMENTUM = ("px", "py", "pz", "e")
+VERTEX = ("xProd", "yProd", "zProd", "tProd")
 _ROW = np.dtype([(n, np.intc) for n in _WHOLE] + [(n, float) for n in (*MOMENTUM, *VERTEX, "tau")])
 _NAMES = _ROW.names or ()
 # In bytes. A particle has about 170, so a larger spacing is not that of a vector of them.

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from support import PION, long, on_shell
 
 import mcbe
+from mcbe._inclusion.symmetrising import peak_fit
 from mcbe._inclusion.symmetrising.local_model import chain
 from mcbe._matrix.correlation import Correlation
 from mcbe._permutations.exchange import Link
@@ -127,6 +128,7 @@ def fit_by_hand(old, new, sigma, alpha=2.0):
     return values, np.sqrt(covariance.diagonal())
 
 
+@pytest.mark.long
 def test_a_fit_gives_the_peak_back_in_sparse_and_in_crowded_events():
     sizes = np.resize([6, 6, 6, 6, 6, 6, 6, 6, 6, 40], 12_000)
     samples = {n: iter(gas((sizes == n).sum(), n, n, scale=0.45)) for n in (6, 40)}
@@ -141,13 +143,34 @@ def test_a_fit_gives_the_peak_back_in_sparse_and_in_crowded_events():
         assert (np.abs(values[1:] - 1) < [0.07, 0.04] + 2 * errors[1:]).all()
         reported = fits.strength[place], fits.radius[place] * 0.15 / 0.19733
         assert (np.abs(reported - values[1:]) < 2 * errors[1:]).all()
-        assert 0.5 < fits.strength_error[place] / errors[1] < 2
     assert len(mcbe.plots.symmetrisation(result).child_axes) == 6
     # With links of the asked width, crowded events get too wide a peak, and the report says so.
     calibration._calibrated.model.fugacity.log_width[:] = 0
     assert "with 7+ bosons" in str(calibration.symmetrise(events, rng=1))
 
 
+@pytest.mark.parametrize("alpha", [2.0, 1.3])
+def test_the_report_s_fit_has_true_errors(alpha):
+    rng, asked = np.random.default_rng(0), Correlation.checked(0.2, "invariant", alpha, 1.0)
+    x = np.arange(0.5, 2000) / 400
+    curve = 0.95 * (1 + 0.8 * np.exp(-((1.1 * x) ** alpha)))
+    before, mean = (
+        np.add.reduceat(y * x**2 * 20, 100 * peak_fit.QUARTERS[:-1]) for y in (1, curve)
+    )
+    fits = np.array(
+        [peak_fit.fitted(before, rng.poisson(mean), np.diag(mean), asked) for _ in range(400)]
+    )
+    pulls = (fits[:, 1:3] - [0.8, 1.1]) / fits[:, 3:]
+    assert (np.abs(pulls.mean(axis=0)) < 0.25).all() and (
+        np.abs(pulls.std(axis=0) - 1) < 0.15
+    ).all()
+    assert (np.abs((fits[:, 1:3] - 1) / fits[:, 3:]).mean(axis=0) > 2).all()
+    assert np.isnan(
+        peak_fit.fitted(before, before * (1 - 0.1 * (before < 3000)), np.diag(mean), asked)
+    ).all()
+
+
+@pytest.mark.long
 def test_only_the_local_model_takes_a_strength_above_one(events):
     options = {"model": "local", "axis": "thrust", "rng": 0}
     moved = list(mcbe.symmetrise(events[:6000], lambda n: 2.4 / n, strength=1.8, **options))

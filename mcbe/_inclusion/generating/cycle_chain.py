@@ -16,9 +16,11 @@ from mcbe._support.chain_random import accepts, below, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
 
-# What a particle keeps of its offset from the centre of its Gaussian: a fixed share where steps are
-# exact, and otherwise 1 − `_MOST_RENEWED` u², so that some steps are short.
-_OVER, _MOST_RENEWED = -0.5, 1.7
+# Where steps are exact, a particle keeps this share of its offset from the centre of its Gaussian.
+# A negative share overshoots the centre, which speeds up the motion of a long cycle.
+_OVER = -0.5
+# Otherwise it keeps 1 − `_MOST_RENEWED` u², with u uniform, so that some steps are short.
+_MOST_RENEWED = 1.7
 # A multiplicity this much less likely than the likeliest, in the logarithm, is under the rounding.
 _UNLIKELY = 40
 

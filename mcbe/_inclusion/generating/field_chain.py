@@ -18,10 +18,14 @@ from mcbe._support.jit import kernel
 # Added to A's diagonal. It keeps the factor stable however closely particles crowd, and moves
 # ln W by less than n × NUGGET.
 NUGGET = 1e-7
-# A trajectory of the field turns it by this many radians, in at most so many steps.
-_TURN, _MOST_LEAPS = 1.5, 12
-# Beyond this (Q/σ)^α, and below that entry of L, products would be subnormal and slow.
-_FAR, _TINY = 100, 1e-30
+# A trajectory turns the field by this many radians. A quarter turn would renew a free field.
+_TURN = 1.5
+# It takes at most this many steps, which bounds its cost where steps must be short.
+_MOST_LEAPS = 12
+# Beyond this (Q/σ)^α an entry of A is taken as 0, since products would be subnormal and slow.
+_FAR = 100
+# So is an entry of its Cholesky factor below this.
+_TINY = 1e-30
 
 
 class Shape(NamedTuple):

@@ -26,15 +26,24 @@ SAMPLERS = {"permutation": (CycleWalker, 20_000), "field": (FieldWalker, 1000)}
 # All momenta are returned in one array.
 MAX_PARTICLES = 10**8
 MAX_RHAT = 1.05
-# The burn-in holds n for the first number of steps. Its rounds then double between the other two.
-_HELD_STEPS, _FIRST_ROUND, _LONGEST_ROUND = 32, 64, 4096
-# A round must last this many autocorrelation times, and events are that many apart.
-_TIMES_IN_A_ROUND, _TIMES_APART = 12, 1.1
+# The burn-in first holds n for this many steps, so that the momenta settle before n moves.
+_HELD_STEPS = 32
+# Its first round has this many steps, and each later one twice as many.
+_FIRST_ROUND = 64
+# No round is longer than this; chains that need more are reported as unmixed.
+_LONGEST_ROUND = 4096
+# A round must last this many autocorrelation times, or that time is not measured well.
+_TIMES_IN_A_ROUND = 12
+# Events are this many times apart, which makes them nearly independent.
+_TIMES_APART = 1.1
 # Chains that did not mix are thinned by no more than this, so that the run ends.
 _MOST_THINNING = 100
-# Enough chains to hold this many particles make a call of the source worth its cost. There are
-# between 8 and 64, and each gives 32 events if it can.
-_PARTICLES_IN_STEP, _CHAINS, _EVENTS_EACH = {"permutation": 2048, "field": 512}, (8, 64), 32
+# Enough chains to hold this many particles make a call of the source worth its cost.
+_PARTICLES_IN_STEP = {"permutation": 2048, "field": 512}
+# The fewest chains that can be compared for mixing, and the most that are worth their burn-in.
+_CHAINS = (8, 64)
+# Each chain gives this many events if it can, to pay for its burn-in.
+_EVENTS_EACH = 32
 # The diagnostics look at no more events than this.
 _JUDGED = 10_000
 

@@ -12,12 +12,18 @@ from mcbe._support.checks import Array, count, real_array
 
 # Draws that show a source's shape. It is no likely number of axes.
 _PROBES = 257
-# Λ comes from this many draws and steps of the power method, to a percent or two.
-_DRAWS, _POWER_STEPS = 3000, 30
-# A law counts as diverging from this share of the limit on, judged at this n.
-_DIVERGING, _FAR = 0.96, 100_000
-# Chains start as if Λ were these multiples of its low and its high estimate.
-_LOW, _HIGH = 0.92, 1.3
+# Λ comes from this many draws of the source, which fix it to a percent or two.
+_DRAWS = 3000
+# The power method needs no more steps than this for that accuracy.
+_POWER_STEPS = 30
+# A law counts as diverging from this share of the limit on, which allows for the error of Λ.
+_DIVERGING = 0.96
+# It is judged at this n, far out in its tail.
+_FAR = 100_000
+# Some chains start as if Λ were this multiple of its low estimate, and so with too few particles.
+_LOW = 0.92
+# Others start from this multiple of its high estimate, so that unmixed chains disagree.
+_HIGH = 1.3
 
 
 def _gaussian(source: Any, d: int) -> tuple[Array, Array] | None:

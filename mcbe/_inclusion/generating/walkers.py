@@ -16,10 +16,18 @@ from mcbe._support.jit import kernel
 
 # Draws from the source that a particle is offered in one step.
 TRIES = 3
-# During the burn-in, steps change at this rate towards these acceptances.
-_RATE, _LOCAL_ACCEPTANCE, _FIELD_ACCEPTANCE = 0.3, 0.35, 0.7
-# In σ and in radians: the steps to start from, and the field's longest.
-_LOCAL_STEP, _FIELD_STEP, _LONGEST_STEP = 0.7, 0.3, 0.7
+# During the burn-in, the logarithm of a step's size follows its acceptance at this rate.
+_RATE = 0.3
+# The acceptance that a particle's random walk aims at, near the best for a few dimensions.
+_LOCAL_ACCEPTANCE = 0.35
+# The acceptance that the field's Hamiltonian steps aim at, near their best.
+_FIELD_ACCEPTANCE = 0.7
+# In σ: a particle's step before the burn-in tunes it, of the order of the peak's width.
+_LOCAL_STEP = 0.7
+# In radians: the field's step before that, short enough to be accepted.
+_FIELD_STEP = 0.3
+# In radians: the field's longest step, so that a trajectory still has several.
+_LONGEST_STEP = 0.7
 
 
 @kernel

@@ -19,8 +19,10 @@ Vector: TypeAlias = tuple[float, float, float, float]
 
 # Beyond this Lorentz factor, rounding has eaten half of the digits of the bodies' common mass.
 _FASTEST = 1e4
-# Newton's method needs about five steps. Its tolerance is relative to the mass.
-_MOST_STEPS, _TOLERANCE = 30, 1e-14
+# Newton's method needs about five steps, so this many mean that there is no root.
+_MOST_STEPS = 30
+# Its tolerance, relative to the mass: a few roundings.
+_TOLERANCE = 1e-14
 
 
 class Bodies(NamedTuple):

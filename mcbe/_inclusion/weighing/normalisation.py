@@ -11,8 +11,10 @@ from mcbe._inclusion.weighing.event_weight import Row
 from mcbe._support.checks import Array
 
 NORMALISATIONS = ("multiplicity", "fit", "smooth")
-# A class of fewer events loses its effect to its own mean. That harms beyond this share of events.
-_SPARSE, _MOST_SPARSE = 10, 0.05
+# A multiplicity with fewer events loses its effect when it is divided by its own mean.
+_SPARSE = 10
+# That shows in a peak once this share of the events is in such classes.
+_MOST_SPARSE = 0.05
 
 
 class ClassSums(NamedTuple):

@@ -13,9 +13,12 @@ from mcbe._inclusion.weighing.normalisation import ClassSums, Normalisation
 from mcbe._sampling.tally import VERY_HEAVY, Tally
 from mcbe._support.checks import Array, ignored
 
-# A sample is dominated if its effective size is below both this share and this number, or else
-# below the last share.
-_SMALL_SHARE, _FEW, _LEAST_SHARE = 0.6, 100, 0.02
+# A few events dominate if the effective size is below this share of the sample,
+_SMALL_SHARE = 0.6
+# and also below this number, under which errors are themselves uncertain.
+_FEW = 100
+# Below this share they dominate a sample of any size.
+_LEAST_SHARE = 0.02
 _ADVICE = (
     "; select direct pions, normalise, lower sigma or strength, or use mcbe symmetrise, which "
     "needs no weights"

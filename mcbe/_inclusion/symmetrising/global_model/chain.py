@@ -27,14 +27,18 @@ from mcbe._support.chain_random import accepts, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
 
-# An event that cannot take its recoil goes on for this many steps, this many times.
-MORE_STEPS, TRIES = 6, 30
+# An event that cannot take its recoil goes on for this many steps, to reach another state.
+MORE_STEPS = 6
+# It does so up to this many times, and is then left unchanged.
+TRIES = 30
 # The most by which the recoil may scale momenta, or shift rapidities.
 LIMIT = 0.3
 # Particles take the recoil without the bosons' help if they have this share of the energy.
 _ENOUGH_ENERGY = 0.3
-# `overlaps` thins a species to this many bosons, and averages this many draws.
-_COUNTED, _DRAWS = 500, 4
+# `overlaps` thins a species to this many bosons, since its cost grows as their square.
+_COUNTED = 500
+# It averages this many draws from the kernel, so that their noise is below the sample's own.
+_DRAWS = 4
 # `overlaps` leaves out pairs whose A² is below the exponential of minus this.
 _FAR = 12
 # A step renews between these multiples of the share of a normal number that moves a boson by σ.

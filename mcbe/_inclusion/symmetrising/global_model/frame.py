@@ -7,14 +7,20 @@ import numpy as np
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
-# The search for the axis starts from this many particles, and settles within a few of these steps.
-_SEEDS, _MOST_STEPS = 4, 30
+# The search for the thrust axis starts from this many hard particles, to avoid a local maximum.
+_SEEDS = 4
+# It settles within a few steps, so this limit only stops a cycle.
+_MOST_STEPS = 30
 # Only events with this many particles show their shape.
 _BUSY = 6
-# In the median, jets have a thrust above the first number and round events one below the second.
-_JETS, _ROUND = 0.85, 0.7
-# The axis lies along the beam above the first cosine, and away from it below the second.
-_ALONG, _AWAY = 0.98, 0.9
+# A sample whose median thrust is above this has jets.
+_JETS = 0.85
+# One whose median thrust is below this is round, and its thrust axis means little.
+_ROUND = 0.7
+# The thrust axis lies along the beam if its median cosine is above this, as in hadron collisions.
+_ALONG = 0.98
+# It lies away from the beam below this cosine, as in e⁺e⁻.
+_AWAY = 0.9
 
 
 @inline

@@ -18,10 +18,16 @@ from mcbe._support.jit import inline
 REACH = 0.8
 # Bosons above this many median p_T belong to hard jets, and stay where they are.
 HARD = 8.0
-# Normal numbers are tabulated up to this size, at so many knots, and p_T in so many classes.
-_LIMIT, _KNOTS, _CLASSES = 4.0, 64, 16
-# A class takes the bosons within this much of its normal number, and at least so many of them.
-_CLASS_REACH, _LEAST_IN_CLASS = 0.2, 300
+# Normal numbers are tabulated up to this size, beyond which lie under 1 in 10,000.
+_LIMIT = 4.0
+# The tables have this many knots, so that linear interpolation is enough.
+_KNOTS = 64
+# p_T is tabulated in this many classes of rapidity, since it falls towards the ends.
+_CLASSES = 16
+# A class takes the bosons within this much of its normal number, about half way to the next.
+_CLASS_REACH = 0.2
+# It takes at least this many, so that its quantiles of p_T are smooth.
+_LEAST_IN_CLASS = 300
 _NORMAL = np.linspace(-_LIMIT, _LIMIT, _KNOTS + 1)
 _LEVELS = np.array([math.erfc(-g / math.sqrt(2)) / 2 for g in _NORMAL])
 _RADIUS = np.linspace(0, 1.25 * _LIMIT, _KNOTS + 1)

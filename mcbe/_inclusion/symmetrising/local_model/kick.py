@@ -22,9 +22,22 @@ from mcbe._support.jit import inline, inner_kernel
 # it, which is 2.4% here. A longer reach takes bosons out of their jets, and a shorter one draws
 # them into the cores, which unlike-sign pairs then show.
 REACH = 1.65
-# The columns of a boson's kick: three unit vectors; its momentum along each, but asinh(k/μ) in
-# place of k if μ > 0; the three reaches; μ; m²; and cosh and sinh of the frame's rapidity.
-_UNIT, _CENTRE, _REACH, _MU, _MASS2, _COSH, _SINH, COLUMNS = 0, 9, 12, 15, 16, 17, 18, 19
+# The columns of a boson's kick start with three unit vectors.
+_UNIT = 0
+# Its momentum along each, but asinh(k/μ) in place of k if μ > 0.
+_CENTRE = 9
+# The three reaches.
+_REACH = 12
+# μ.
+_MU = 15
+# m².
+_MASS2 = 16
+# cosh of the frame's rapidity.
+_COSH = 17
+# sinh of that rapidity.
+_SINH = 18
+# The number of columns.
+COLUMNS = 19
 
 
 def reach_at(alpha: float) -> float:

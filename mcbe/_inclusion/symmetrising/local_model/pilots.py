@@ -28,7 +28,8 @@ _IN_RANGE = np.maximum(1 - np.abs(np.arange(0.25, KNOTS - 1, 0.5)[:, None] - np.
 # The share of all bosons below each edge between classes of multiplicity. The small events have
 # few pairs, but need classes of their own, since s changes fastest there.
 _CLASS_EDGES = 0.03, 0.12, 0.28, 0.48, 0.7, 0.89
-# s and ω have this many knots, equally spaced in ln n: about one for each class.
+# s and ω have this many knots, about one for each class. They are equally spaced in √n, in which
+# ω is nearly straight.
 _SIZE_KNOTS = 7
 # The share of all bosons that lies beyond each outer knot.
 _BEYOND = 0.002
@@ -39,16 +40,16 @@ _THETA = slice(KNOTS)
 _SHIFT = slice(KNOTS, KNOTS + _SIZE_KNOTS)
 _OMEGA = slice(KNOTS + _SIZE_KNOTS, KNOTS + 2 * _SIZE_KNOTS)
 # d ln λ / d ln z. Pairs alone give 2, and longer cycles add to it.
-_RESPONSE = 2.2
+_RESPONSE = 2.5
 # Where a step overshoots, the response that is assumed there grows by this factor.
 _CAUTION = 1.6
 # An excess counts as an overshoot at this many errors. A false alarm would slow the search down.
 _SIGNIFICANT = 4.0
-# The weight that a pilot keeps in the next step. It steadies the small pilots, and soon fades,
-# since the responses that carry it forward are only rough.
-_MEMORY = 0.3
+# The weight that a pilot keeps in the next step. That averages their noise away. It fades
+# because the responses that carry it forward are only rough.
+_MEMORY = 0.6
 # d ln σ / d ln w of the fit. It is above 1 because a wider link also makes more long cycles.
-_WIDENING = 1.3
+_WIDENING = 1.6
 # d ln λ / d ln w of the fit.
 _FLATTENING = -0.4
 # No pilot moves ln z further. A long step could condense the gas.
@@ -62,7 +63,7 @@ _Z_LIMITS = np.log([0.1, 8.0])
 # A peak that needs a w beyond these is that of a condensate, which no width mends.
 _W_LIMITS = np.log([0.6, 1.4])
 # Each pilot's share of the sample, and how many states it takes from each chain.
-_PILOTS = (0.04, 6), (0.04, 6), (0.06, 8), (0.1, 8), (0.25, 10), (1.0, 14)
+_PILOTS = (0.04, 6), (0.04, 6), (0.08, 8), (0.15, 8), (0.4, 8), (1.0, 12)
 # A pilot goes over a small sample several times, to count about this many bosons.
 _ENOUGH_BOSONS = 60_000
 # More passes than this would only measure the noise of the sample itself.
@@ -70,31 +71,31 @@ _MOST_PASSES = 8
 # The work that one thread takes at a time.
 _BOSONS_IN_A_PIECE = 2000
 # A pilot takes several states of each chain, so its noise is that of a run this many times larger.
-_WORTH_OF_COPIES = 4.0
+_WORTH_OF_COPIES = 3.0
 # A class with fewer pairs in the tail cannot measure its own share of a pilot.
 _FEW_IN_TAIL = 30
 
 
 class _Prior(NamedTuple):
-    """What is expected of a curve before any pilot: its size, slope and curvature."""
+    """What is expected of a curve before any pilot: its size, slope and curvature by knot."""
 
     size: float
     slope: float
     curvature: float
 
-    def rows(self, knots: int, spacing: float = 1.0) -> Array:
+    def rows(self, knots: int) -> Array:
         unit = np.eye(knots)
-        slopes = np.diff(unit, axis=0) / (self.slope * spacing**0.5)
-        curvatures = np.diff(unit, 2, axis=0) / (self.curvature * spacing**1.5)
+        slopes = np.diff(unit, axis=0) / self.slope
+        curvatures = np.diff(unit, 2, axis=0) / self.curvature
         return np.vstack([unit / self.size, slopes, curvatures])
 
 
-# From knot to knot.
+# θ changes by about 2 from the softest bosons to those of a jet's core.
 _THETA_PRIOR = _Prior(size=2.0, slope=0.3, curvature=0.15)
-# For each unit of ln n. The common level of ln z is θ's, so s is held nearer to 0.
-_SHIFT_PRIOR = _Prior(size=0.7, slope=0.35, curvature=0.2)
-# For each unit of ln n. The width changes by about a tenth from the least events to the largest.
-_OMEGA_PRIOR = _Prior(size=0.4, slope=0.15, curvature=0.1)
+# The common level of ln z is θ's, so s is held nearer to 0.
+_SHIFT_PRIOR = _Prior(size=0.7, slope=0.35, curvature=0.22)
+# The width changes by about a quarter from the least events to the largest.
+_OMEGA_PRIOR = _Prior(size=0.4, slope=0.17, curvature=0.11)
 
 
 class Cells:
@@ -108,7 +109,8 @@ class Cells:
         least, most, *edges = np.quantile(n, levels, weights=share, method="inverted_cdf")
         self.edges = np.unique([edge + 1 for edge in edges if edge < most]).astype(int)
         low, high = np.log(np.maximum([least, most], 1))
-        self.log_n = np.linspace(low, max(high, low + _LEAST_SPAN), _SIZE_KNOTS)
+        ends = np.exp(np.array([low, max(high, low + _LEAST_SPAN)]) / 2)
+        self.log_n = 2 * np.log(np.linspace(ends[0], ends[1], _SIZE_KNOTS))
         log_n, inside = np.log(np.maximum(n, 1)), self._classes(sample) * n * (n - 1)
         hats = np.column_stack([np.interp(log_n, self.log_n, x) for x in np.eye(_SIZE_KNOTS)])
         # This matrix gives the mean s or ω of each class's pairs from the knots.
@@ -128,11 +130,11 @@ class Cells:
 
     def prior(self) -> Array:
         """The inverse covariance of (θ, s, ω) before any pilot."""
-        found, spacing = np.zeros((_OMEGA.stop, _OMEGA.stop)), self.log_n[1] - self.log_n[0]
+        found = np.zeros((_OMEGA.stop, _OMEGA.stop))
         for own, rows in (
             (_THETA, _THETA_PRIOR.rows(KNOTS)),
-            (_SHIFT, _SHIFT_PRIOR.rows(_SIZE_KNOTS, spacing)),
-            (_OMEGA, _OMEGA_PRIOR.rows(_SIZE_KNOTS, spacing)),
+            (_SHIFT, _SHIFT_PRIOR.rows(_SIZE_KNOTS)),
+            (_OMEGA, _OMEGA_PRIOR.rows(_SIZE_KNOTS)),
         ):
             found[own, own] = rows.T @ rows
         return found
