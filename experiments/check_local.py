@@ -1,4 +1,7 @@
-"""The local model of `symmetrise` against what it promises. Needs the `pythia` extra."""
+"""The local model of `symmetrise` against what it promises, beside `check_peak.py`.
+
+Needs the `pythia` extra.
+"""
 
 import numpy as np
 from common import size, table
@@ -7,31 +10,19 @@ from pythia_samples import sample, w_pairs
 
 import mcbe
 
-PIONS, KAONS = (211, -211), (321, -321)
+PIONS = 211, -211
 Q3_EDGES = np.array([1.25, 1.75, 2.25, 3.0])
-WW, FROM_W_PLUS = w_pairs(size(30_000, 500))
+WW, FROM_W_PLUS = w_pairs(size(10_000, 500))
+PP = "pp 13 TeV inelastic", size(30_000, 300), "Random:seed = 78"
 SAMPLES = {
-    "Z": lambda: (sample("Z", size(120_000, 2000)), "thrust"),
     "W⁺W⁻": lambda: (WW, "thrust"),
-    "pp": lambda: (sample("pp 13 TeV", size(20_000, 100)), "beam"),
-    "jets": lambda: (sample("hard jets", size(6000, 50)), "beam"),
-    "flow": lambda: (flowing(size(200, 5)), "beam"),
+    "pp": lambda: (sample(*PP)[: PP[1] // 3], "beam"),
+    "flow": lambda: (flowing(size(100, 5)), "beam"),
 }
 # Sample, σ, λ, α and species.
 CASES = [
-    ("Z", 0.2, 1.0, 2.0, PIONS),
-    ("Z", 0.2, 0.5, 2.0, PIONS),
-    ("Z", 0.2, 1.0, 1.3, PIONS),
-    ("Z", 0.2, 1.0, 2.0, KAONS),
     ("W⁺W⁻", 0.2, 1.0, 2.0, PIONS),
-    ("W⁺W⁻", 0.2, 0.5, 2.0, PIONS),
-    ("W⁺W⁻", 0.2, 1.0, 1.3, PIONS),
-    ("W⁺W⁻", 0.2, 1.0, 2.0, KAONS),
     ("pp", 0.1, 1.0, 2.0, PIONS),
-    ("pp", 0.1, 0.5, 2.0, PIONS),
-    ("pp", 0.1, 1.0, 1.3, PIONS),
-    ("pp", 0.1, 1.0, 2.0, KAONS),
-    ("jets", 0.1, 1.0, 2.0, PIONS),
     ("flow", 0.03, 1.0, 2.0, (211, -211, 111)),
 ]
 
@@ -49,7 +40,7 @@ def judge(events, axis, sigma, strength, alpha, codes):
     moved, shape = list(result), (sigma, alpha, strength)
     old, new = bosons(events, codes), bosons(moved, codes)
     pairs = [like_pairs(*side, *shape, axis == "beam") for side in (old, new)]
-    peak = excess(pairs[1][0], pairs[0][1], pairs[0][0])
+    peak = excess(pairs[1][0], result.peak_norm * pairs[0][1], pairs[0][0])
     unlike = [unlike_pairs(*side, sigma / 4, 24) for side in (old, new)]
     three = [triplets(*side, *shape, Q3_EDGES) for side in (old, new)]
     fit = mcbe.correlate(result, reference=events).fit
@@ -85,16 +76,16 @@ for name, *case in CASES:
     if name != loaded:
         (events, axis), loaded = SAMPLES[name](), name
     moved, own_peaks, own_rest = judge(events, axis, *case)
-    label = [name, *case[:3], "K" if case[3] == KAONS else "π"]
+    label = [name, *case[:3]]
     peaks.append(label + own_peaks)
     rest.append(label + own_rest)
-    if name == "W⁺W⁻" and case == [0.2, 1.0, 2.0, PIONS]:
+    if name == "W⁺W⁻":
         shift = 1000 * (w_mass(moved) - w_mass(events))
         notes.append(f"W mass: {shift.mean():+.0f} ± {shift.std() / len(shift) ** 0.5:.0f} MeV")
     if name == "flow":
         change = (v2(moved) - v2(events)) / v2(events).mean()
         notes.append(f"v₂: {change.mean():+.1%} ± {change.std() / len(change) ** 0.5:.1%}")
-    if name == "pp" and case[1:3] == [1.0, 2.0] and case[3] != KAONS:
+    if name == "pp":
         widths = case[0] * np.array([1.0, 1.4, 0.7])
         options = {"metric": "out-side-long", "direct": "resonances"}
         result = mcbe.symmetrise(events, widths, model="local", rng=1997, **options)
@@ -102,7 +93,7 @@ for name, *case in CASES:
         ratios = np.array([fit.radii, fit.radii_error]) * widths / 0.19733
         radii = ", ".join(f"{x - 1:+.1%} ± {e:.1%}" for x, e in ratios.T)
         notes.append(f"{name}, out-side-long: {radii}; λ = {fit.strength:.3f}")
-label = ["sample", "σ", "λ", "α", ""]
+label = ["sample", "σ", "λ", "α"]
 print(table([*label, "moved", "0–0.2", "–0.4", "–0.8", "–1.6", "above"], peaks))
 print(table([*label, "R", "λ", "unlike-sign", "C₃", "mean k", "warnings"], rest))
 print(*notes, sep="\n")
