@@ -36,6 +36,8 @@ PROCESSES = {
 
 def selections(event):
     """For each final particle, in the order of their momenta: all that decides its role."""
+    if event.primary is None:  # An elastic event has nothing between its beams and final state.
+        return np.tile([1, 1, 1, 0, 0], (len(event.pdg), 1))
     order = np.lexsort(event.momenta.T.astype(np.float32))
     distance = np.zeros(len(order)) if event.distance is None else event.distance
     columns = [event.primary, event.ancestor_width > 0.02, distance <= 20]

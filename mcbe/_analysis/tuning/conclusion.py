@@ -20,6 +20,9 @@ from mcbe._inclusion.symmetrising.models import Calibrated
 from mcbe._inclusion.symmetrising.report import MISSED_FIT, MISSED_PEAK, Sums
 from mcbe._storage.versions import stamp
 
+# A strength this near its largest value is held there by the limit.
+_AT_LIMIT = 1e-3
+
 
 def concluded(
     found: Found,
@@ -39,6 +42,11 @@ def concluded(
         own.append(
             f"the model does not describe the data (χ² = {chi2:.0f} for {ndf} degrees of "
             "freedom), so the errors do not say how well its parameters are known"
+        )
+    if settings["direct"] and limits.free[1] and limits.high[1] - found.point[1] < _AT_LIMIT:
+        own.append(
+            "the bosons that move cannot carry so high a peak; let more of them move, with "
+            "--direct resonances and a smaller --min-width, such as 0.005 for the ω's daughters"
         )
     scale = np.array([math.exp(found.point[0]), 1, 1, 1, 1])
     values, covariance = (
