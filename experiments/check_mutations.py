@@ -5,7 +5,6 @@ time and then its nearest tests. Those that pass go into one copy together, and 
 test that then fails is traced to its fault by halving. Run `make test` first: it must pass.
 """
 
-import ast
 import json
 import os
 import re
@@ -25,28 +24,6 @@ CATCHERS = ROOT / "build" / "mutations.json"
 PATIENCE = 900
 
 
-def is_compiled(text, place):
-    """Whether this place is in a kernel, or in a constant that one may read."""
-    line = text.count("\n", 0, place) + 1
-    node = next(node for node in ast.parse(text).body if node.end_lineno >= line)
-    if isinstance(node, ast.Assign):
-        return "_support.jit" in text
-    return bool(re.search("kernel|inline", str([*map(ast.unparse, node.decorator_list)])))
-
-
-def forget_importers(package, changed):
-    """Numba does not know when a kernel that it copied from another file has changed."""
-    name = ".".join(changed.relative_to(package.parent).with_suffix("").parts)
-    folder, _, module = name.rpartition(".")
-    for path in package.rglob("*.py"):
-        text = path.read_text()
-        uses = f"from {name} import" in text or re.search(rf"from {folder} import .*{module}", text)
-        if uses and "_support.jit" in text:
-            for cached in path.parent.glob(f"__pycache__/{path.stem}.*.nb?"):
-                cached.unlink()
-            forget_importers(package, path)
-
-
 def failures(mutations, tests, *flags):
     """The tests that fail with these faults in the source."""
     with tempfile.TemporaryDirectory() as folder:
@@ -59,8 +36,6 @@ def failures(mutations, tests, *flags):
         for file, old, new in mutations:
             text = (path := copy / "mcbe" / file).read_text()
             path.write_text(text.replace(old, new))
-            if is_compiled(text, text.index(old)):
-                forget_importers(copy / "mcbe", path)
         command = [sys.executable, "-m", "pytest", "-q", "-rfE", "--tb=no", *flags, *tests]
         environment = os.environ | {"PYTHONPATH": str(copy), "COLUMNS": "999"}
         try:

@@ -7,7 +7,6 @@ changed, and `jit` then takes Numba's plain path.
 import contextlib
 import gc
 import inspect
-import os
 import pickle
 import zlib
 from collections.abc import Callable
@@ -163,11 +162,6 @@ class Kernel(CPUDispatcher):
             self._cache._cache_file._source_stamp = stamp  # in place of its own file's date
             _check_contents(self._cache)
             self._cache: Any = _ForgivingCache(self._cache)
-
-    def is_stored(self) -> bool:
-        """Whether any of its machine code is on disk, or else none can be."""
-        files = getattr(self._cache, "_cache_file", None)
-        return files is None or os.path.exists(files._index_path)
 
     @property
     def _numba_type_(self) -> Any:
