@@ -15,7 +15,6 @@ from matplotlib.transforms import ScaledTranslation
 from mcbe.plots._style import GUARD, HOLLOW_KEY, add_hollow_key
 
 _COMPACT: dict[str, Any] = {
-    "fontsize": "small",
     "frameon": False,
     "borderpad": 0.1,
     "borderaxespad": 0.3,
@@ -25,6 +24,8 @@ _COMPACT: dict[str, Any] = {
 }
 # A legend may take this share of its figure's width; the rest is left as margins.
 _WIDEST = 0.96
+# A longer single column would squeeze the axes, so two columns of smaller type are tried first.
+_LONGEST_COLUMN = 3
 # Without a layout engine, axes give up at most this share of their height to the legend.
 _MOST_GIVEN_UP = 0.6
 
@@ -110,8 +111,13 @@ def _fitted(
     make: Callable[..., Legend], entries: dict[str, Any], width: float, place: dict[str, Any]
 ) -> Legend:
     """The legend with the fewest rows that is no wider than `width` pixels."""
-    for columns in sorted({math.ceil(len(entries) / (r + 1)) for r in range(len(entries))})[::-1]:
-        legend = make(list(entries.values()), list(entries), ncols=columns, **place, **_COMPACT)
+    counts = sorted({math.ceil(len(entries) / (rows + 1)) for rows in range(len(entries))})
+    shapes = [(columns, "small") for columns in counts[::-1]]
+    if len(entries) > _LONGEST_COLUMN:
+        shapes.insert(-1, (2, "x-small"))
+    for columns, size in shapes:
+        options = {"ncols": columns, "fontsize": size} | place | _COMPACT
+        legend = make(list(entries.values()), list(entries), **options)
         if columns == 1 or legend.get_window_extent().width <= width:
             break
         legend.remove()

@@ -20,7 +20,8 @@ _CHAIN_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
 def saddle_profile(A: ArrayLike, mode: str = "soft", *, ax: Axes | None = None) -> Axes:
     """The integrand along the Hessian's "soft"est or "stiff"est mode, beside its Gaussian.
 
-    The U(1) zero mode and the radius, which are integrated exactly, are left aside.
+    The U(1) zero mode and the radius, which are integrated exactly, are left aside. Distances are
+    in widths of that Gaussian.
 
     Returns
     -------
@@ -50,7 +51,7 @@ def saddle_profile(A: ArrayLike, mode: str = "soft", *, ax: Axes | None = None) 
     colour = style("one-loop")["color"]
     ax.plot(steps, np.exp(-(steps**2) / 2), "--", color=colour, label="one-loop Gaussian")
     ax.set(yscale="log", ylim=(1e-6, 2), xlim=(-5, 5), ylabel="$I\\,/\\,I_\\mathrm{saddle}$")
-    ax.set_xlabel("distance from the saddle (Gaussian widths)")
+    ax.set_xlabel("distance from the saddle (widths)")
     ax.set_title(f"{mode} mode, $\\Lambda$ = {curvatures[index]:.2g}")
     legend_below(ax)
     return ax

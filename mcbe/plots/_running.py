@@ -108,7 +108,7 @@ def running(
             low, high = (0, math.inf) if absolute else ax.get_ylim()
             notes = ["unreliable"] * (not result.reliable)
             notes += ["off the scale"] * (not low < y[0] < high)
-            text += f" ({', '.join(notes)})" if notes else ""
+            text += " (" + ",\n".join(notes) + ")" if notes else ""
             level(ax, text, result.method, look[label], float(y[0]))
     ax.set(xscale="log", xlabel="samples")
     plain_ticks(ax.xaxis)
@@ -130,7 +130,7 @@ def _deviation_axis(ax: Axes, span: float | None) -> None:
         ax.set_ylim(-span, span)
         return
     ax.set_yscale("asinh", linear_width=_LINEAR_WITHIN)
-    ticks = [-100, -30, -10, -3, -1, 0, 1, 3, 10, 30]
+    ticks = [-100, -30, -10, -3, 0, 3, 10, 30]
     ax.set_yticks(ticks, [str(tick).replace("-", "−") for tick in ticks])
-    ax.set_yticks([], minor=True)
+    ax.set_yticks([-2, -1, 1, 2], [""] * 4, minor=True)
     ax.set_ylim(_LOWEST, _HIGHEST)

@@ -34,6 +34,7 @@ def assert_same(first, second):
     xr.testing.assert_identical(first.drop_vars(TIMES), second.drop_vars(TIMES))
 
 
+@pytest.mark.long
 @settings(max_examples=6)
 @given(st.integers(1, 20), st.integers(0, 16), st.integers(1, 2), st.booleans(), st.integers(0, 9))
 def test_an_extended_study_equals_the_larger_one(tmp_path_factory, first, more, events, own, seed):
@@ -54,6 +55,7 @@ def test_an_extended_study_equals_the_larger_one(tmp_path_factory, first, more, 
     xr.testing.assert_identical(xr.load_dataset(path), grown)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("without_series")
 def test_a_refined_reference_is_refined_again_as_it_would_be_afresh(tmp_path):
     shared = {

@@ -145,7 +145,7 @@ def test_results_of_one_method_get_their_own_names(results):
 
 def test_a_level_is_shown_or_said_to_be_off_the_scale():
     found = [mcbe.estimate(mcbe.families.demo_event(), method) for method in ("exact", "one-loop")]
-    assert "one-loop (unreliable, off the scale)" in labels(plots.running(found, ax=panel()))
+    assert "one-loop (unreliable,\noff the scale)" in labels(plots.running(found, ax=panel()))
     ax = plots.running(found, absolute=True, ax=panel())
     assert [line.get_ydata()[0] for line in ax.lines] == pytest.approx([r.value for r in found])
     assert ax.get_ylim()[0] < found[0].value and found[1].value < ax.get_ylim()[1]
