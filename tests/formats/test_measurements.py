@@ -387,3 +387,8 @@ def test_yoda_s_label_of_the_value_can_betray_an_unnamed_axis(read):
     text = as_yoda("", EDGES / 2, {"stat": STAT}).replace("XLabel: ", "YLabel: $C(k^*)$")
     assert "--quantity" in read(text).warnings[0]
     assert_is(read(text, quantity="k*"))
+
+
+def test_hepdata_s_list_of_tables_names_them(read):
+    with pytest.raises(ValueError, match=r"give one of a\.yaml, b\.yaml"):
+        read("comment: pp\n---\nname: A\ndata_file: a.yaml\n---\nname: B\ndata_file: b.yaml\n")

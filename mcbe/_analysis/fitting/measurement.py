@@ -135,6 +135,8 @@ def _variables(given: Any) -> Iterator[Variable]:
         return yoda.read(text)
     if re.search(r"(?m)^\W*dependent_variables", text):
         return hepdata.read(text)
+    if listed := re.findall(r"(?m)^data_file: *(.+)", text):
+        raise ValueError(f"it only lists a submission's tables; give one of {some_of(listed)}")
     return delimited.read(path)
 
 
