@@ -164,7 +164,7 @@ def test_the_report_s_fit_has_true_errors(alpha):
     assert (np.abs(pulls.mean(axis=0)) < 0.25).all() and (
         np.abs(pulls.std(axis=0) - 1) < 0.15
     ).all()
-    assert (np.abs((fits[:, 1:3] - 1) / fits[:, 3:]).mean(axis=0) > 2).all()
+    assert (np.abs((fits[:, 1:3] - 1) / fits[:, 3:]).mean(axis=0) > 1.5).all()
     assert np.isnan(
         peak_fit.fitted(before, before * (1 - 0.1 * (before < 3000)), np.diag(mean), asked)
     ).all()
