@@ -21,6 +21,9 @@ from mcbe._particles.particles import name_of, on_shell
 from mcbe._support.checks import Array, has_energy_first, is_physical, real_array
 from mcbe._text.streams import as_input
 
+# Few hadrons have a component of this many GeV, and most have one of this many MeV.
+_TOO_HARD = 20
+
 
 def load(
     file: Path,
@@ -94,6 +97,12 @@ def load(
                 f"{file} has no unit, but a pion's mass in MeV, so it is read as MeV", stacklevel=2
             )
             p = p / 1000
+        elif not four and p.size and sigma_in_gev and np.median(np.abs(p)) > _TOO_HARD:
+            warnings.warn(
+                f"the momenta in {file} are far larger than sigma; if they are in MeV, write "
+                "px [MeV] in the header, or give sigma in MeV too",
+                stacklevel=2,
+            )
         what = "four-momenta" if four else f"{p.shape[1] if p.ndim == 2 else 1}-dimensional momenta"
     metric = metric or ("invariant" if four else "euclidean")
     p = p[:, :3] if four and metric == "euclidean" else p

@@ -92,7 +92,7 @@ class LocalModel(NamedTuple):
     def restored(cls, stored: dict[str, Any], species: int) -> "LocalModel":
         fugacity = Fugacity.restored(stored, species)
         # Version 1 has no classes, so they divide its range of multiplicity.
-        edges = np.exp(np.linspace(*fugacity.log_n[[0, -1]], 5)[1:-1])
+        edges = np.exp(np.linspace(fugacity.log_n[0], fugacity.log_n[-1], 5)[1:-1])
         classes = table("classes", stored.get("classes", edges), (-1,), 0, 1e14)
         pairs = float(table("pairs", stored["pairs"], (), 0))
         return cls(fugacity, pairs, np.unique(classes.round().astype(int)))

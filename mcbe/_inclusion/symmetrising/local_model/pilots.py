@@ -235,7 +235,8 @@ def calibrate(
 
     def fugacity() -> Fugacity:
         values = np.array([searches[s].values for s in request.families.tolist()])
-        return Fugacity(*(values[:, own].copy() for own in (_THETA, _SHIFT, _OMEGA)), cells.log_n)
+        theta, shift, omega = (values[:, own].copy() for own in (_THETA, _SHIFT, _OMEGA))
+        return Fugacity(theta, shift, omega, cells.log_n)
 
     if not (pairs and request.correlation.typical.strength):
         return fugacity(), pairs, cells.edges
