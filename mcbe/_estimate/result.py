@@ -63,7 +63,8 @@ class Estimate(Shown):
         The clusters of two or more particles.
     proposal, sampler
         The proposal that `importance` or `mcmc` drew from, and the sampler of `mcmc`'s chains.
-        Where blocks differ, the names are joined by commas. None for other methods.
+        Where blocks differ, the names are joined by commas, from the smallest block on. None for
+        other methods.
     draws
         With `keep=True`, the samples of each block as `mcbe.Draws`, in the order of `blocks`. An
         entry is None for a block that was not sampled.
@@ -154,9 +155,9 @@ class Estimate(Shown):
     def __repr__(self) -> str:
         details = [self.method]
         if self.sampler:
-            details.append(f"{self.sampler} chains")
+            details.append(f"{self.sampler.replace(', ', ' and ')} chains")
         if self.proposal:
-            details.append(f"{self.proposal} proposal")
+            details.append(f"{self.proposal.replace(', ', ' and ')} proposal")
         if self.samples:
             details.append(f"{self.samples:,} samples")
         details.append(duration(self.seconds))

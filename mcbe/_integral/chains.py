@@ -52,8 +52,9 @@ class Chains(Shown):
     shift, signs, average_sign
         For a matrix with a negative eigenvalue, the c with A + diag(c) = e e†; otherwise zeros. The
         draws follow |∏ (|φ_μ|² − c_μ)|, so an average must be weighed with that product's `signs`.
-    sampler, walkers, steps, thin, seconds
-        What ran: walkers per chain, steps after the warm-up, and steps between stored draws.
+    sampler, walkers, warmup, steps, thin, seconds
+        What ran: walkers per chain, steps of the warm-up and after it, and steps between stored
+        draws.
     sample_stats
         ArviZ's `acceptance_rate`, and for Hamiltonian chains `energy`, `diverging` and others, of
         shape (chains, draws). `diverging`, and emcee's acceptance, cover all the steps since the
@@ -67,6 +68,7 @@ class Chains(Shown):
     sampler: str
     walkers: int
     steps: int
+    warmup: int
     thin: int
     seconds: float
     sample_stats: dict[str, Array]
@@ -153,7 +155,7 @@ class Chains(Shown):
     def warnings(self) -> tuple[str, ...]:
         """Why the chains cannot be trusted."""
         rhat, bulk, tail, time = np.array(list(self.diagnostics.values())).T
-        advice = "take more steps or samples" + (
+        advice = ("take more samples" if self._seed is None else "take more steps") + (
             ", or the hmc sampler" if self.sampler == "emcee" else ""
         )
         found = []

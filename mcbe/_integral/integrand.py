@@ -49,6 +49,9 @@ class Integrand:
             E = vectors(self._B)
             self.rank: int = E.shape[1]
             directions = stoppable(np.linalg.eigh, self._B)[1][:, ::-1][:, : self.rank]
+            # LAPACK's signs jump between nearby matrices, which would spoil reweighting.
+            along = np.sqrt(np.arange(1, len(A) + 1)) @ directions
+            directions = directions * np.sign(np.where(along == 0, 1, along)).conj()
             turned = E @ _nearest_unitary(E.conj().T @ directions)
         self.e: Array = np.pad(turned, ((0, 0), (0, len(A) - self.rank)))
 

@@ -61,8 +61,17 @@ class Saddle:
 
         The expansion around the saddle is in this number: phases must not wrap around.
         """
+        return float(self._phase_variances.max())
+
+    @cached_property
+    def _phase_variances(self) -> Array:
         stiffness = np.maximum(1 - np.abs(self.mu), 1e-300)
-        return float((np.abs(self.directions) ** 2 @ (np.abs(self.mu) / stiffness)).max()) / 2
+        return np.asarray(np.abs(self.directions) ** 2 @ (np.abs(self.mu) / stiffness)) / 2
+
+    @property
+    def crowding(self) -> float:
+        """The sum of those variances' squares, over all particles."""
+        return float(self._phase_variances @ self._phase_variances)
 
     def doubts(self, limit: float) -> tuple[str, ...]:
         """A warning if the phases spread further than a method can bear."""

@@ -132,5 +132,7 @@ def _row(sums: Array, count: int, shift: float) -> tuple[float, float, float]:
         return count, -math.inf, math.inf
     if count < scrambles:  # Time ran out in the first round, so each point is its own scramble.
         sums, scrambles = sums[:count], count
+    if scrambles == 1:  # A run that is being lengthened can add just one.
+        return count, shift + math.log(mean), math.inf
     means = sums / (count // scrambles + (np.arange(scrambles) < count % scrambles))
     return count, shift + math.log(mean), float(means.std(ddof=1)) / math.sqrt(scrambles) / mean

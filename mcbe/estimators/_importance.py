@@ -27,6 +27,7 @@ from mcbe.estimators._proposals import (
     check_proposal,
     choose,
     serves_blocks,
+    tilted,
 )
 from mcbe.estimators._sequential import ROUNDING_PER_FIELD
 
@@ -74,6 +75,8 @@ class Importance:
     takes_complex: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
+        if not isinstance(self.quasi, int | np.bool_):
+            raise TypeError(f"quasi must be True or False, got {self.quasi!r}")
         check_proposal(self.proposal)
 
     @property
@@ -95,15 +98,13 @@ class Importance:
             return Value(saddle.log_radial())
         n = len(proposal.A)
         m = proposal.m if isinstance(proposal, AroundSaddle) else n
-        if isinstance(proposal, Given) and proposal.misses_the_circle(rng):
-            doubts = (
-                "the proposal covers only part of the circle of U(1), along which the integrand is "
-                "constant, so W is too low; give each of its points a random phase",
-            )
         options: dict[str, Any] = {"cost": point_seconds(proposal, m), "doubts": doubts}
         if isinstance(proposal, Walk):
             options |= {"samples": _WALK_SAMPLES, "pilot": _WALK_PILOT, "batch": _WALK_BATCH}
             return _WalkSampler.of(proposal, advice=_BEYOND_THE_WALK, **options)
+        if isinstance(proposal, Given):
+            needed = proposal.weights_where_needed(tilted(proposal.A), rng)
+            return _OwnSampler.of(proposal, needed=needed, batch=batch_size(2 * n), **options)
         smooth = isinstance(proposal, SmoothProposal)
         options["batch"] = batch_size(2 * m + n // 8 if smooth else n + 100)
         if not (self.quasi and isinstance(proposal, Mixture)):
@@ -121,6 +122,24 @@ _BEYOND_THE_WALK = "; take more samples, or use method='mcmc' or 'sequential'"
 @dataclass(frozen=True, kw_only=True)
 class _SobolSampler(ProposalSampler, QuasiSampler):
     pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OwnSampler(ProposalSampler):
+    """`needed` has the user's weights at points from the tilt, and those points' shares of W."""
+
+    needed: tuple[Array, Array]
+
+    def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
+        outcome, (log_weights, shares) = super().judge(tally, dof, wanted), self.needed
+        missed = float(shares[log_weights > math.log(tally.count)].sum())
+        if missed < min(outcome.rel_error or 0.0, 0.5):
+            return outcome
+        doubt = (
+            f"the proposal hardly reaches about {missed:.1%} of the integrand, so W is too low; widen "
+            "it, and let it cover the whole circle of U(1)"
+        )
+        return replace(outcome, doubts=(doubt, *outcome.doubts))
 
 
 class _WalkSampler(ProposalSampler):

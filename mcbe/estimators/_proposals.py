@@ -10,11 +10,11 @@ import numpy as np
 
 from mcbe._integral.complex_saddle import COMPLEX_PHASE_LIMIT, saddle_of
 from mcbe._integral.proposals.around_saddle import AroundSaddle
-from mcbe._integral.proposals.given import Given, is_distribution, is_univariate
+from mcbe._integral.proposals.given import Given, is_distribution
 from mcbe._integral.proposals.mixture import Mixture
 from mcbe._integral.proposals.proposal import Proposal
 from mcbe._integral.proposals.shifted import Shifted, shifted_saddle
-from mcbe._integral.proposals.smooth import FEW_MODES, SmoothProposal, is_mild
+from mcbe._integral.proposals.smooth import SmoothProposal, has_one_soft_mode, is_mild
 from mcbe._integral.proposals.student import Students
 from mcbe._integral.proposals.walk import Walk
 from mcbe._integral.saddle import Saddle
@@ -26,17 +26,19 @@ from mcbe._sampling.protocol import Outcome
 from mcbe._sampling.sampler import Sampler
 from mcbe._sampling.tally import Tally
 from mcbe._support.checks import Array, MethodError, choice
+from mcbe._support.stopping import OutOfTime
 from mcbe.estimators._integral_costs import refuse_slow_start, tilt_seconds
 
 NAMES = ("smooth", "mixture", "tilt")
 # Beyond this variance of the phases, the saddle's proposals miss part of the integrand.
 PHASE_LIMIT = 1.5
-# Below this variance they cover all of it, and beat the tilt, if there are few modes.
+# Below this variance they cover all of it, and beat the tilt, if only one mode is soft.
 _SAFE_PHASES = 0.8
-# They count as few while Σμ² beyond the softest is below this; the paper's events have about 0.03.
-_FURTHER_MODES = 0.2
-# Many modes can wind the phases in more ways than the wound law has centres, so this is safe then.
+# Several can wind the phases in more ways than the wound law has centres, so this is safe then.
 _SAFE_WITH_MANY = 0.3
+# Near condensation many soft modes add up to more than any one of them shows. Above this Σ v_i²,
+# over the particles' variances of the phase, part of W lies where the proposals do not go.
+_CROWDED = 0.6
 # In between, pilots of this many draws decide.
 _PILOT = 2048
 # The tilt serves if its pilot keeps this share of its effective size.
@@ -64,8 +66,8 @@ def check_proposal(proposal: Any) -> None:
 
 
 def serves_blocks(proposal: Any) -> bool:
-    """A ready-made distribution on all 2n coordinates belongs to the whole matrix."""
-    return not is_distribution(proposal) or is_univariate(proposal)
+    """A ready-made distribution belongs to the whole matrix."""
+    return not is_distribution(proposal)
 
 
 def choose(A: Array, wanted: Any, rng: np.random.Generator, *, chains: bool) -> Choice:
@@ -76,16 +78,21 @@ def choose(A: Array, wanted: Any, rng: np.random.Generator, *, chains: bool) -> 
         return Choice(tilted(A))
     try:
         shift, saddle = shifted_saddle(A, least_shift(A)) if chains else (np.zeros(1), saddle_of(A))
-    except MethodError:
+    except OutOfTime:
+        raise
+    except MethodError as error:
         if wanted:
-            raise
+            raise MethodError(
+                f"the proposal '{wanted}' needs a single saddle, and this matrix has none: "
+                f"{str(error).partition(';')[0]}. The tilt proposal serves any Hermitian matrix"
+            ) from None
         return Choice(tilted(A))
-    if not wanted and saddle.doubts(_phase_limit(saddle)):
+    if not wanted and _doubts(saddle):
         return Choice(tilted(A), saddle)
     found = around(saddle, wanted or "smooth", rng)
     if isinstance(found.proposal, AroundSaddle) and shift.any():
         found = found._replace(proposal=Shifted(A, shift, found.proposal))
-    plain = _is_safe(saddle) and _has_few_modes(saddle) and not (saddle.mu < 0).any()
+    plain = _is_safe(saddle) and has_one_soft_mode(saddle) and not (saddle.mu < 0).any()
     if wanted or found.proposal is None or (plain and not shift.any()):
         return found
     return _by_pilots(found, chains, rng)
@@ -102,20 +109,20 @@ def around(saddle: Saddle, name: str, rng: np.random.Generator) -> Choice:
         proposal = SmoothProposal(saddle, rng)
     else:
         proposal = Mixture(saddle, rng)
-    doubts = saddle.doubts(_phase_limit(saddle))
-    return Choice(proposal, saddle, tuple(f"{text}; use the tilt proposal" for text in doubts))
+    return Choice(proposal, saddle, tuple(f"{x}; use the tilt proposal" for x in _doubts(saddle)))
 
 
-def _phase_limit(saddle: Saddle) -> float:
-    return COMPLEX_PHASE_LIMIT if saddle.A.dtype.kind == "c" else PHASE_LIMIT
+def _doubts(saddle: Saddle) -> tuple[str, ...]:
+    """Why the saddle's proposals would miss part of the integrand."""
+    if doubts := saddle.doubts(COMPLEX_PHASE_LIMIT if saddle.A.dtype.kind == "c" else PHASE_LIMIT):
+        return doubts
+    if not has_one_soft_mode(saddle) and saddle.crowding > _CROWDED:
+        return ("the saddle has many soft modes, along which the phases wrap around",)
+    return ()
 
 
 def _is_safe(saddle: Saddle) -> bool:
-    return saddle.phase_variance < (_SAFE_PHASES if _has_few_modes(saddle) else _SAFE_WITH_MANY)
-
-
-def _has_few_modes(saddle: Saddle) -> bool:
-    return len(saddle.mu) <= FEW_MODES and saddle.mu[1:] @ saddle.mu[1:] < _FURTHER_MODES
+    return saddle.phase_variance < (_SAFE_PHASES if has_one_soft_mode(saddle) else _SAFE_WITH_MANY)
 
 
 def _by_pilots(found: Choice, chains: bool, rng: np.random.Generator) -> Choice:

@@ -141,7 +141,7 @@ def test_memory_does_not_grow_with_samples(monkeypatch):
         (np.eye(2), {"max_seconds": 0}, "max_seconds"),
         (np.eye(2), {"epsilon": 1}, "epsilon"),
         (np.eye(2), {"rng": -1}, "rng"),
-        (constant(3, -0.2), {"method": Importance(proposal="smooth")}, "negative ones.*tempered"),
+        (constant(3, -0.2), {"method": Importance(proposal="smooth")}, "negative ones.*tilt"),
         (constant(3, -0.2), {"method": "sweep"}, "negative ones.*tempered"),
         (rapidity_ladder(), {"method": "importance-gaussian"}, "not positive.*auto"),
     ],
@@ -241,6 +241,16 @@ def test_importance_with_many_soft_modes_is_right_or_flagged(n, row):
     result = mcbe.estimate(constant(n, row / n), "importance", samples=8192, rng=1)
     miss = abs(result.log_value - mcbe.known.constant(n, row / n))
     assert miss < (5 * result.rel_error if result.reliable else 1)
+
+
+@pytest.mark.parametrize("method", ["importance", Importance(proposal="smooth")])
+@pytest.mark.parametrize(("n", "c"), [(12, 0.15), (16, 0.12), (20, 0.1)])
+def test_a_short_run_near_condensation_is_right_or_flagged(method, n, c):
+    for seed in range(20):
+        result = mcbe.estimate(constant(n, c), method, samples=256, rng=seed)
+        assert result.reliable == (method == "importance")
+        miss = abs(result.log_value - mcbe.known.constant(n, c))
+        assert not result.reliable or miss < 4 * result.rel_error
 
 
 def test_an_interval_is_student_s():

@@ -133,7 +133,7 @@ def test_the_kept_draws_of_chains_follow_the_integrand(method):
 )
 def test_the_result_says_what_ran_and_is_right(method, A, ran):
     result = mcbe.estimate(A, method, rng=0)
-    assert (result.sampler, result.proposal) == ran and ran[1] in str(result)
+    assert (result.sampler, result.proposal) == ran and ran[1].split(",")[0] in str(result)
     assert result.reliable and abs(result.log_value - exact(A)) < 4 * result.rel_error < 0.04
 
 
@@ -153,19 +153,44 @@ def test_a_user_s_proposal_is_calibrated():
     assert_calibrated(results, [exact(event(3, s)) for s in range(RUNS)])
 
 
-@pytest.mark.parametrize("law", [stats.norm(0, 1.5), stats.multivariate_normal(cov=2 * np.eye(6))])
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.norm(0, 1.5),
+        stats.norm(0, np.linspace(1.4, 1.6, 6)),
+        stats.multivariate_normal(cov=2 * np.eye(6)),
+    ],
+)
 def test_a_ready_made_distribution_serves_a_matrix_of_blocks(law):
     A = block_diag(constant(2, 0.7), 1.0)
     result = mcbe.estimate(A, Importance(proposal=law), rng=0)
     assert abs(result.value / 1.49 - 1) < 4 * result.rel_error < 0.06
 
 
-def test_a_proposal_on_part_of_the_circle_is_flagged():
-    def at_the_saddle(integrand):
-        return stats.multivariate_normal(np.concatenate(integrand.saddle()))
+def at_the_saddle(integrand):
+    return stats.multivariate_normal(np.concatenate(integrand.saddle()))
 
-    result = mcbe.estimate(event(8), Importance(proposal=at_the_saddle), rng=0)
-    assert not result.reliable and "circle of U(1)" in result.warnings[0]
+
+@pytest.mark.parametrize(("n", "law"), [(8, at_the_saddle), (2, stats.uniform(-3, 6))])
+def test_a_proposal_that_misses_part_of_the_integrand_is_flagged(n, law):
+    result = mcbe.estimate(event(n), Importance(proposal=law), rng=0)
+    assert not result.reliable and "hardly reaches" in result.warnings[0]
+
+
+@pytest.mark.parametrize("sampler", ["emcee", "hmc"])
+def test_a_bridge_does_not_mind_such_a_proposal(sampler):
+    result = mcbe.estimate(constant(2, 0.5), MCMC(sampler, stats.uniform(-3, 6)), rng=0)
+    assert not result.reliable or abs(result.value / 1.25 - 1) < 4 * result.rel_error < 0.1
+    assert result.reliable or sampler == "emcee"  # whose jumps never lead out of the box
+
+
+def test_chains_can_be_reweighted_to_a_nearby_matrix():
+    momenta = np.random.default_rng(1).uniform(0, 2, 6)
+    A, B = (mcbe.correlation_matrix(momenta, sigma) for sigma in (0.7, 0.6))
+    chains = mcbe.sample(A, sampler="hmc", steps=1000, rng=0)
+    old, new = (mcbe.Integrand(x).action(chains.x, chains.y) for x in (A, B))
+    ratios = np.exp(old - new).reshape(32, -1).mean(axis=1) / math.exp(exact(B) - exact(A))
+    assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios) < 0.06
 
 
 def test_a_wrong_proposal_names_its_cause():

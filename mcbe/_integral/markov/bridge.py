@@ -17,6 +17,8 @@ from mcbe._support.checks import Array
 
 # The iteration usually settles in five steps. Without overlap it never does, and is stopped here.
 _MOST_ITERATIONS = 200
+# No ln w comes near this, except where it is infinite.
+_FAR = 1e30
 
 
 def bridge(target: Array, source: Array, signs: Array) -> tuple[float, float, float]:
@@ -26,9 +28,10 @@ def bridge(target: Array, source: Array, signs: Array) -> tuple[float, float, fl
     `source` at independent draws from the proposal. The error is that of Frühwirth-Schnatter
     (Econom. J. 7, 143).
     """
-    target = target.reshape(len(target), -1)
+    # Outside a proposal's support w is infinite. That does no harm, but ArviZ needs numbers.
+    target = np.clip(target.reshape(len(target), -1), -_FAR, _FAR)
     log_odds = math.log(min(arviz_adapter.ess(target, "bulk"), target.size) / source.size)
-    log_value = float(np.median(target[np.isfinite(target)])) if np.isfinite(target).any() else 0.0
+    log_value = float(np.median(np.clip(target, source.min(), source.max())))
     for _ in range(_MOST_ITERATIONS):
         forward = special.expit(source - log_value + log_odds) / math.exp(log_odds)
         backward = special.expit(log_value - target - log_odds)

@@ -53,14 +53,15 @@ def default_warmup(steps: int) -> int:
     return steps // _WARM_UP
 
 
-def warm_up(steps: Iterator[Step], count: int) -> None:
-    """Pass over this many steps, or as many as the time allows."""
+def warm_up(steps: Iterator[Step], count: int) -> int:
+    """Pass over this many steps, or as many as the time allows, and return their number."""
     clock = current_clock()
     enough = (1 - _WARM_UP_TIME) * clock.remaining
     for done in range(count):
         if not clock.tick(done, count) or clock.remaining < enough:
-            return
+            return done
         next(steps)
+    return count
 
 
 class Hamiltonian:
@@ -132,7 +133,7 @@ def run_chains(
 ) -> Chains:
     """Warm up, take the steps, and store evenly spaced draws."""
     began = current_clock().elapsed
-    warm_up(source, warmup)
+    warmup = warm_up(source, warmup)
     if isinstance(source, Hamiltonian):
         source.end_tuning()
     stored, counts, thin, done = _thinned(source, steps)
@@ -158,6 +159,7 @@ def run_chains(
         thin=thin,
         seconds=current_clock().elapsed - began,
         steps=done,
+        warmup=warmup,
         sample_stats=stats,
         _ends=_ends(len(frame.E), saddle),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -125,7 +126,8 @@ def sample(
     source = generator(rng)
     A = checked_matrix(A, hermitian=True)
     if not len(A) or not A.any(axis=1).all():
-        raise ValueError("there is nothing to sample: the matrix is empty or has a zero row")
+        cause = "the matrix has a zero row" if len(A) else "there are no particles"
+        raise ValueError(f"there is nothing to sample: {cause}")
     with Clock(sampler or "sample", max_seconds), serial_blas:
         starts = Starts(A, Integrand(A), start)
         frame, saddle = starts.frame, starts.saddle
@@ -156,7 +158,14 @@ def sample(
                 step=step_size or leapfrog.FIRST_STEP,
                 acceptance=target_acceptance or ACCEPTANCE,
             )
-        return replace(run_chains(moves, frame, saddle, steps, warmup), _seed=draw_seed(source))
+        found = run_chains(moves, frame, saddle, steps, warmup)
+    if found.warmup < warmup or found.steps < steps:
+        warnings.warn(
+            f"max_seconds ran out: the chains took {found.warmup:,} of {warmup:,} steps of warm-up, "
+            f"and {found.steps:,} of {steps:,} after it",
+            stacklevel=2,
+        )
+    return replace(found, _seed=draw_seed(source))
 
 
 def _checked_tuning(sampler: str | None, step: Any, acceptance: Any, warmup: int | None) -> bool:

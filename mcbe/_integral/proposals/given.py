@@ -11,11 +11,8 @@ from mcbe._integral.integrand import Integrand
 from mcbe._integral.proposals.proposal import Frame, Proposal, as_columns, as_rows
 from mcbe._support.checks import Array
 
-# This many draws test whether a distribution covers the circle of U(1).
-_TRIAL = 1024
-# It does not if turned points carry this many times the squared weight of the drawn ones. For one
-# that does, the two are equal but for noise.
-_UNCOVERED = 1000.0
+# This many draws from another proposal show a region that holds a thousandth of W.
+_TRIAL = 4096
 
 
 def is_distribution(thing: Any) -> bool:
@@ -23,8 +20,19 @@ def is_distribution(thing: Any) -> bool:
 
 
 def is_univariate(distribution: Any) -> bool:
-    """Whether it draws single numbers. It then serves for each of the 2n coordinates."""
-    return np.size(distribution.rvs(size=2, random_state=np.random.default_rng(0))) == 2
+    """Whether its `logpdf` takes each number by itself, as that of `scipy.stats.norm` does.
+
+    It then serves for each of the 2n coordinates, with the same parameters or an array of them.
+    """
+    point = np.asarray(
+        distribution.rvs(random_state=np.random.default_rng(0), **_one(distribution))
+    )
+    return np.size(distribution.logpdf(point)) == point.size
+
+
+def _one(distribution: Any) -> dict[str, int]:
+    """SciPy's laws draw one point without a size, and refuse size=1 with arrays of parameters."""
+    return {} if type(distribution).__module__.startswith("scipy.") else {"size": 1}
 
 
 class Given(Proposal):
@@ -47,7 +55,14 @@ class Given(Proposal):
 
     def random(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         width = 2 * len(self.A)
-        drawn = self._law.rvs(size=(size, width) if self._univariate else size, random_state=rng)
+        try:
+            drawn = self._law.rvs(
+                size=(size, width) if self._univariate else size, random_state=rng
+            )
+        except ValueError as error:
+            raise ValueError(
+                f"the proposal cannot draw the {width} numbers (x, y): {error}"
+            ) from error
         points = np.atleast_2d(np.asarray(drawn, float))
         if points.shape != (size, width):
             raise ValueError(
@@ -87,18 +102,20 @@ class Given(Proposal):
         x, y = np.hsplit(points.T, 2)
         return x.copy(), y.copy(), self.integrand._log_size(x, y)
 
-    def misses_the_circle(self, rng: np.random.Generator) -> bool:
-        """Whether the integrand has weight where this distribution never goes.
+    def weights_where_needed(
+        self, other: Proposal, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """ln(|I|/qW) at points from another proposal, and the share of W that each stands for.
 
-        I is the same at a point p and at p′, its turn by any phase. So the weights' second moment
-        ∫ I²/q is also the mean of I²/(q(p) q(p′)), which sees the whole circle from one place on
-        it.
+        N draws from q hardly ever reach a point where this weight is above N. So these tell how
+        much of the integrand a run has missed, which its own weights cannot.
         """
-        points, log_density = self.random(_TRIAL, rng)
-        turned = as_columns(as_rows(points) * np.exp(2j * np.pi * rng.random((_TRIAL, 1))))
-        log_squares = 2 * (self.log_integrand(points)[0] - log_density)
-        everywhere = special.logsumexp(log_squares + log_density - self.log_density(turned))
-        return bool(everywhere > special.logsumexp(log_squares) + math.log(_UNCOVERED))
+        batch = other.weighed(_TRIAL, rng)
+        assert batch.points is not None
+        x, y, log_integrand = other.locate(batch.points, rng)
+        log_total = special.logsumexp(batch.log_weights) - math.log(_TRIAL)
+        log_weights = log_integrand - self.log_density(np.hstack([x, y]).T) - log_total
+        return log_weights, special.softmax(batch.log_weights)
 
 
 def frame_of(integrand: Integrand) -> Frame:

@@ -26,10 +26,13 @@ from mcbe._support.jit import kernel
 CAP = 6.0
 # Points are weighed this many at a time, so that their fields stay in the first cache.
 _TILE = 64
-# With up to this many modes, the core's weights stay near one loop.
-FEW_MODES = 20
-# With more modes they still do while Σμ² is below this.
+# With up to this many modes, the smooth map follows the peak.
+_FEW_MODES = 20
+# With more modes it still does while Σμ² is below this.
 _MILD = 0.5
+# Beyond the softest mode, the paper's events have Σμ² ≈ 0.03. Up to this, those modes count as
+# stiff.
+_FURTHER_MODES = 0.2
 # Beyond this variance of the phases much of W lies outside the core, so its weights get no cap.
 WRAPPING = 0.25
 # A pattern has this many strata, so that the tail's single one costs 3% of the points.
@@ -51,12 +54,13 @@ _WIDEST = 0.03
 
 
 def is_mild(saddle: Saddle) -> bool:
-    """Whether the core's weights stay near one loop.
+    """Whether the smooth map can follow the peak. Over many soft modes the mixture does better."""
+    return len(saddle.mu) <= _FEW_MODES or float(saddle.mu @ saddle.mu) < _MILD
 
-    Over many modes that are all somewhat soft they spread far above it, and a cap would hand
-    most of W to the other two laws, which never find it.
-    """
-    return len(saddle.mu) <= FEW_MODES or float(saddle.mu @ saddle.mu) < _MILD
+
+def has_one_soft_mode(saddle: Saddle) -> bool:
+    """Whether the phases can wind in hardly more than one way, which the wound law then covers."""
+    return len(saddle.mu) <= _FEW_MODES and float(saddle.mu[1:] @ saddle.mu[1:]) < _FURTHER_MODES
 
 
 class SmoothProposal(Mixture):
@@ -75,7 +79,10 @@ class SmoothProposal(Mixture):
         tail = _FAR_STRATA if n <= FEW_PARTICLES else 1
         self.pattern = (TAIL,) * tail + (WOUND,) * wound + (CORE,) * (_STRATA - tail - wound)
         self.shares = np.bincount(self.pattern) / len(self.pattern)
-        capped = spread < WRAPPING and is_mild(saddle)
+        # Over several soft modes the core's weights spread far above one loop, and a cap would hand
+        # much of W to the other two laws, which never find it.
+        near_one_loop = has_one_soft_mode(saddle) or float(saddle.mu @ saddle.mu) < _MILD
+        capped = spread < WRAPPING and near_one_loop
         self._log_cap = saddle.log_one_loop() + math.log(CAP) if capped else None
         left, widths = 2.0 * (n + 1) + np.arange(2 * self.m), self.widths[CORE]
         stretch = 3 * np.tile(saddle.mu, 2) * widths**2
