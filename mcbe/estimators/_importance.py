@@ -136,8 +136,8 @@ class _OwnSampler(ProposalSampler):
         if missed < min(outcome.rel_error or 0.0, 0.5):
             return outcome
         doubt = (
-            f"the proposal hardly reaches about {missed:.1%} of the integrand, so W is too low; widen "
-            "it, and let it cover the whole circle of U(1)"
+            f"the proposal hardly reaches about {missed:.1%} of the integrand, so W is too low; "
+            "widen it, and let it cover the whole circle of U(1)"
         )
         return replace(outcome, doubts=(doubt, *outcome.doubts))
 

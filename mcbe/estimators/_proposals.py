@@ -38,7 +38,9 @@ _SAFE_PHASES = 0.8
 _SAFE_WITH_MANY = 0.3
 # Near condensation many soft modes add up to more than any one of them shows. Above this Σ v_i²,
 # over the particles' variances of the phase, part of W lies where the proposals do not go.
-_CROWDED = 0.6
+_CROWDED = 0.5
+# That takes this many equally soft modes. A line of momenta has a few, and is covered well.
+_MANY = 6
 # In between, pilots of this many draws decide.
 _PILOT = 2048
 # The tilt serves if its pilot keeps this share of its effective size.
@@ -116,7 +118,8 @@ def _doubts(saddle: Saddle) -> tuple[str, ...]:
     """Why the saddle's proposals would miss part of the integrand."""
     if doubts := saddle.doubts(COMPLEX_PHASE_LIMIT if saddle.A.dtype.kind == "c" else PHASE_LIMIT):
         return doubts
-    if not has_one_soft_mode(saddle) and saddle.crowding > _CROWDED:
+    squares = saddle.mu**2
+    if squares.sum() ** 2 > _MANY * (squares @ squares) and saddle.crowding > _CROWDED:
         return ("the saddle has many soft modes, along which the phases wrap around",)
     return ()
 

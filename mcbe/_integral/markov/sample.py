@@ -161,8 +161,8 @@ def sample(
         found = run_chains(moves, frame, saddle, steps, warmup)
     if found.warmup < warmup or found.steps < steps:
         warnings.warn(
-            f"max_seconds ran out: the chains took {found.warmup:,} of {warmup:,} steps of warm-up, "
-            f"and {found.steps:,} of {steps:,} after it",
+            f"max_seconds ran out: the chains took {found.warmup:,} of {warmup:,} steps of "
+            f"warm-up, and {found.steps:,} of {steps:,} after it",
             stacklevel=2,
         )
     return replace(found, _seed=draw_seed(source))
