@@ -90,6 +90,11 @@ CASES = {
     "tree": "Other", "unit": "MeV", "weights": "w2.csv", "keep": True, "warmup": 3, "start": "tilt",
     "step_size": 0.1, "target_acceptance": 0.5, "decayed": ({"species": "pi+"}, True),
     "statuses": "1,2", "quantity": "k*", "errors": "error2",
+    "compare.statuses": ({"file": "odd.hepmc3"}, "1"),
+    "sample.statuses": ({"file": "odd.hepmc3"}, "1"),
+    "correlate.statuses": ({"events": "odd.hepmc3", "weights": None}, "1"),
+    "tune.errors": ({"measurement": "parts.csv"}, "stat"),
+    "study.n": [5],
     "weigh.samples": ({"method": "sis"}, 128),
     "unweight.samples": ({"method": "sis", "draws": 20, "bound": 0.01}, 128),
     "tune.pairs": ({"direct": "ancestry"}, "all"),
@@ -155,6 +160,11 @@ def inputs(tmp_path_factory):
     (folder / "m.csv").write_text("q_low,q_high,first,error,second,error2\n" + "".join(rows))
     (folder / "s.toml").write_text('estimators = ["sis"]\nn = [3]\nsamples = [64]\nseed = 1\n')
     (folder / "mev.csv").write_text("".join(f"{i}00,{i + 1}00,1.1,0.1\n" for i in range(1, 9)))
+    rows = [f"0.{i},0.{i + 1},{a},0.002,0.05\n" for i, (a, _) in enumerate(peaks, 1)]
+    (folder / "parts.csv").write_text("q_low,q_high,C,stat,syst\n" + "".join(rows))
+    # The pions that fly towards −x get a status of the generator's own.
+    text = (folder / "in.hepmc3").read_text()
+    (folder / "odd.hepmc3").write_text(re.sub(r"(?m)^(P \S+ \S+ 211 -.*) 1$", r"\1 999", text))
     np.savetxt(folder / "a.txt", A[:3, :3])
     return folder
 
