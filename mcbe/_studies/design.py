@@ -4,7 +4,7 @@ import itertools
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,14 @@ import numpy as np
 from mcbe._estimate.driver import MAX_SAMPLES
 from mcbe._matrix.blocks import check_size
 from mcbe._sampling.protocol import Estimator
-from mcbe._studies.entries import blaming, each, labelled_estimators, labelled_families
+from mcbe._studies.entries import (
+    blaming,
+    each,
+    label_text,
+    labelled_estimators,
+    labelled_families,
+    spellings,
+)
 from mcbe._studies.given import Given, Member
 from mcbe._support.checks import choice, count, positive, some_of
 from mcbe.estimators._table import identity
@@ -122,6 +129,19 @@ class Design:
         count("the number of runs", cells * design.most_events * design.replicates, most=MAX_RUNS)
         return design
 
+    def labelled_as(self, settings: dict[str, Any]) -> "Design":
+        """With the spelling that an earlier study gave its numeric labels. Seeds follow from it."""
+        estimator, family = (
+            spellings(getattr(self, key), dict(settings.get(key, ())))
+            for key in ("estimators", "families")
+        )
+        return replace(
+            self,
+            estimators={estimator[label]: x for label, x in self.estimators.items()},
+            families={family[label]: x for label, x in self.families.items()},
+            own_budgets={estimator[label]: x for label, x in self.own_budgets.items()},
+        )
+
     def events_of(self, family: str, n: int) -> int:
         chosen = self.families[family]
         return len(chosen.members.get(n, ())) if isinstance(chosen, Given) else self.events
@@ -139,7 +159,7 @@ class Design:
 
     def settings(self) -> dict[str, Any]:
         found = vars(self) | {
-            key: [(label, identity(thing)) for label, thing in getattr(self, key).items()]
+            key: [(label, _described(thing)) for label, thing in getattr(self, key).items()]
             for key in ("estimators", "families")
         }
         if not self.own_budgets:
@@ -158,6 +178,14 @@ class Design:
                     for start in range(0, self.replicates, REPLICATES_PER_TASK):
                         stop = min(start + REPLICATES_PER_TASK, self.replicates)
                         yield Task("runs", place, estimator, budget, start, stop)
+
+
+def _described(thing: Any) -> str:
+    """An estimator or family with its options, and with the name of a user's proposal."""
+    proposal = getattr(thing, "proposal", None)
+    if isinstance(proposal, str | None):
+        return identity(thing)
+    return f"{identity(thing)} with {getattr(proposal, '__name__', type(proposal).__name__)}"
 
 
 def _sizes(n: Any, families: dict[str, Any]) -> tuple[int, ...]:
@@ -204,7 +232,8 @@ def _budgets(
             warnings.warn(f"{kind} is ignored: none of these estimators takes it", stacklevel=4)
         return kind, each(kind, asked, check), {}
     with blaming(kind):
-        asked = {choice("estimator", str(label), estimators): asked[label] for label in asked}
+        spelled = spellings([label_text(label) for label in asked], estimators)
+        asked = {choice("estimator", spelled[label_text(x)], estimators): asked[x] for x in asked}
         if not asked:
             raise ValueError("it is empty")
         if lacking := [label for label in users if label not in asked]:

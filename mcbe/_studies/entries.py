@@ -3,10 +3,12 @@
 import importlib
 import inspect
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mcbe import families as built_in
 from mcbe._sampling.protocol import Estimator
@@ -14,6 +16,9 @@ from mcbe._studies.given import Given, are_matrices
 from mcbe._support.checks import choice
 from mcbe._support.workers import send_whole
 from mcbe.estimators._table import METHODS, resolve
+
+# A number keeps this many digits as a label, which drops the rounding in 0.1 + 0.2.
+_LABEL_DIGITS = 12
 
 
 class _Demo:
@@ -66,6 +71,24 @@ def each(key: str, values: Any, check: Callable[[str, Any], Any]) -> tuple[Any, 
     return checked
 
 
+def label_text(label: Any) -> str:
+    return str(_number(str(label)) if isinstance(label, float | np.floating) else label)
+
+
+def _number(label: str) -> float | str:
+    """The number that a label stands for, or else the label."""
+    try:
+        return float(f"{float(label):.{_LABEL_DIGITS}g}")
+    except ValueError:
+        return label
+
+
+def spellings(labels: Collection[str], known: Collection[str]) -> dict[str, str]:
+    """Each label as it is spelled among the `known` ones, where "1.0" may be "1"."""
+    free = {_number(label): label for label in known if label not in labels}
+    return {x: x if x in known else free.pop(_number(x), x) for x in labels}
+
+
 def _labelled(key: str, entries: Any, build: Callable[[Any], Any]) -> dict[str, Any]:
     """From one entry, a list of them, or a mapping of labels to them."""
     if isinstance(entries, Mapping) and "name" not in entries:
@@ -81,12 +104,12 @@ def _labelled(key: str, entries: Any, build: Callable[[Any], Any]) -> dict[str, 
             thing = build(entry)
             if label is None or label == "":
                 label = getattr(thing, "name", getattr(thing, "__name__", key))
-            if str(label) in found:
+            if (label := label_text(label)) in found:
                 raise ValueError(
-                    f"{str(label)!r} appears twice; give each a label, as in "
+                    f"{label!r} appears twice; give each a label, as in "
                     "{'first': ..., 'second': ...}"
                 )
-            found[str(label)] = thing
+            found[label] = thing
     return found
 
 
@@ -98,17 +121,10 @@ def _built(entry: Any, kind: str, table: Mapping[str, Any]) -> Any:
     options.pop("label", None)
     if not isinstance(name := options.pop("name", None), str):
         raise ValueError("it needs a name")
-    if ":" in name:
-        module, _, attribute = name.partition(":")
-        try:
-            loaded = importlib.import_module(module)
-            maker = getattr(loaded, attribute)
-        except (ImportError, AttributeError, SyntaxError) as error:
-            raise ValueError(f"cannot load {name!r}: {error}") from None
-        if "site-packages" not in (loaded.__file__ or "") and not module.startswith("mcbe"):
-            send_whole(loaded)
-    else:
-        maker = table[choice(kind, name, table)]
+    maker: Any = _loaded(name) if ":" in name else table[choice(kind, name, table)]
+    proposal = options.get("proposal")
+    if maker in table.values() and isinstance(proposal, str) and ":" in proposal:
+        options["proposal"] = _loaded(proposal)
     if not isinstance(maker, type):
         if options:
             raise ValueError(f"{name} is not a class, so it takes no options")
@@ -118,6 +134,19 @@ def _built(entry: Any, kind: str, table: Mapping[str, Any]) -> Any:
         for option in options:
             choice("key", option, ["name", "label", *allowed])
     return maker(**options)
+
+
+def _loaded(name: str) -> Any:
+    """What "module:name" stands for."""
+    module, _, attribute = name.partition(":")
+    try:
+        loaded = importlib.import_module(module)
+        found = getattr(loaded, attribute)
+    except (ImportError, AttributeError, SyntaxError) as error:
+        raise ValueError(f"cannot load {name!r}: {error}") from None
+    if "site-packages" not in (loaded.__file__ or "") and not module.startswith("mcbe"):
+        send_whole(loaded)
+    return found
 
 
 def _estimator(entry: Any) -> Estimator:

@@ -29,10 +29,11 @@ _SAME = 1e-9
 
 
 class Catalogue(NamedTuple):
-    """Each event's label and checksum, and what `study_matrix` needs, as text."""
+    """Each event's label, checksum and given ln W, and what `study_matrix` needs, as text."""
 
     labels: dict[Place, str]
     checksums: dict[Place, float]
+    log_values: dict[Place, float | None]
     packed: str
 
     @classmethod
@@ -43,13 +44,15 @@ class Catalogue(NamedTuple):
             for label, family in design.families.items()
             if type(family) in RANDOM_FAMILIES.values()
         }
-        labels, checksums, stored, entries = {}, {}, {}, 0
+        labels, checksums, log_values, stored, entries = {}, {}, {}, {}, 0
         for place in design.places():
-            matrix, _, labels[place] = draw(design.families[place.family], place, seed)
+            family = design.families[place.family]
+            matrix, log_values[place], labels[place] = draw(family, place, seed)
             checksums[place] = checksum(matrix)
             if place.family not in recipes and entries + place.n**2 <= _MOST_STORED:
                 stored[json.dumps(place)], entries = _pack(matrix), entries + place.n**2
-        return cls(labels, checksums, json.dumps({"recipes": recipes, "stored": stored}))
+        packed = json.dumps({"recipes": recipes, "stored": stored})
+        return cls(labels, checksums, log_values, packed)
 
     def fingerprint(self, design: Design) -> str | None:
         """A few characters that change with any given matrix, for a journal to compare."""

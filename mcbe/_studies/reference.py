@@ -22,6 +22,8 @@ _LARGEST_SADDLE = 2000
 _VARIANCE_RTOL = 0.02
 # That variance is a permanent of twice the size. Beyond this n it would dominate a study's time.
 _LARGEST_VARIANCE = 100
+# The method of a reference that the family itself gave.
+CLOSED_FORM = "closed form"
 
 
 class Reference(NamedTuple):

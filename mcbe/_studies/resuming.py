@@ -11,6 +11,7 @@ from scipy import special
 from mcbe._storage.journal import Journal
 from mcbe._studies.design import REPLICATES_PER_TASK, Design, Place, Task
 from mcbe._studies.matrices import Catalogue, same
+from mcbe._studies.reference import CLOSED_FORM
 from mcbe._studies.results import Results
 from mcbe._studies.runs import FIELDS, names_in
 
@@ -74,6 +75,13 @@ def take_finished(
                         *map(names_in, (proposals, samplers)),
                     ],
                 )
+
+
+def drop_outdated_references(results: Results, catalogue: Catalogue) -> None:
+    """Where a family's ln W was corrected, added or withdrawn. No run depends on it."""
+    for place, old in list(results.references.items()):
+        if catalogue.log_values[place] != (old.log_value if old.method == CLOSED_FORM else None):
+            del results.references[place]
 
 
 def _budgets_of(settings: dict[str, Any], estimator: str) -> list[Any]:

@@ -9,7 +9,7 @@ from mcbe._estimate.driver import estimate, warm_up
 from mcbe._estimate.result import Estimate
 from mcbe._studies.design import Design, Task, draw, seeded, takes
 from mcbe._studies.given import Given, Member
-from mcbe._studies.reference import naive_variance, one_loop_and_gap, reference
+from mcbe._studies.reference import CLOSED_FORM, naive_variance, one_loop_and_gap, reference
 from mcbe._support.checks import MethodError
 from mcbe.estimators._table import identity
 
@@ -64,7 +64,7 @@ class Runner:
             except MethodError:
                 return []  # It would take hours; the first reference stands, with its error.
         if log_value is not None:
-            return [float(log_value), 0.0, "closed form", *one_loop_and_gap(A)]
+            return [float(log_value), 0.0, CLOSED_FORM, *one_loop_and_gap(A)]
         return [*reference(A, self.design.reference_rtol, rng), *one_loop_and_gap(A)]
 
     def _runs(self, A: Any, task: Task) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,7 +14,12 @@ from mcbe._studies.design import Design
 from mcbe._studies.given import Given
 from mcbe._studies.matrices import Catalogue
 from mcbe._studies.results import Results
-from mcbe._studies.resuming import journal_row, take_finished, take_journal
+from mcbe._studies.resuming import (
+    drop_outdated_references,
+    journal_row,
+    take_finished,
+    take_journal,
+)
 from mcbe._studies.runs import Runner, with_matrix
 from mcbe._support.checks import Seed, recorded_seed
 from mcbe._support.clock import Clock
@@ -58,10 +64,12 @@ def study(
     samples, rtol
         The budgets, as either sample counts or target errors: one list for all, or a mapping from
         each estimator's label to its own. With neither, each estimator uses its default, and the
-        budget is labelled 0. An estimator that takes no such budget runs without it.
+        budget is labelled 0. An estimator that takes no such budget runs without it. `samples`
+        is for each block of a matrix, while the dataset's `samples` is the total.
     events, replicates
         Events to draw for each random family and n, and runs on each event. All estimators get
-        the same events.
+        the same events. Standard errors include the scatter between a cell's events, given ones
+        too; with one event they hold for that event alone.
     max_seconds
         A limit for each run.
     reference_rtol
@@ -114,6 +122,8 @@ def study(
     _claim(design, path, table, overwrite, finished)
     stored = earlier or (None if finished is None else finished.attrs)
     seed = int(stored["seed"]) if stored and rng is None else recorded_seed(rng)
+    if stored:
+        design = design.labelled_as(earlier or json.loads(stored["settings"]))
 
     catalogue, results = Catalogue.of(design, seed), Results(design)
     settings = design.settings() | {"seed": seed}
@@ -126,6 +136,7 @@ def study(
         if path is not None:
             journal = stack.enter_context(Journal(path).open(settings, ["result"], earlier))
             take_journal(results, journal)
+            drop_outdated_references(results, catalogue)
         runner, jobs = Runner.of(design, seed), jobs or (None if executor else 1)
         for pending in results.planned, results.refinements:
             tasks = list(pending())

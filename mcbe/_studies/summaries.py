@@ -1,4 +1,10 @@
-"""From a study's runs to the summaries of each cell: one estimator, family, n and budget."""
+"""From a study's runs to the summaries of each cell: one estimator, family, n and budget.
+
+The replicates of one event are alike, so the events are the independent units. Each standard error
+is the larger of two: that of the jackknife over events, and that of the runs and references with
+the events held fixed. The second is all that one event has, and it guards against a few events
+that agree by luck.
+"""
 
 from typing import Any
 
@@ -16,7 +22,7 @@ _LEAST_LEVER = 1e-6
 
 SUMMARIES = {
     "bias": "mean of estimate/reference − 1",
-    "bias_error": "standard error of the bias, with that of the reference",
+    "bias_error": "standard error of the bias, from events, replicates and the reference",
     "variance": "variance of estimate/reference between replicates, averaged over events",
     "rmse": "root mean square of estimate/reference − 1, less the reference's own variance",
     "median_error": "median of |estimate/reference − 1|",
@@ -25,11 +31,11 @@ SUMMARIES = {
     "reliable": "share of the runs marked reliable",
     "ess": "median effective sample size",
     "pareto_k": "median Pareto k",
-    "samples": "mean number of samples used",
+    "samples": "mean number of samples used, in all blocks together",
     "seconds": "mean time of a run",
     "variance_time": "variance × seconds",
     "rate": "fitted exponent r in rmse ∝ samples^r, without reference-limited cells",
-    "rmse_error": "standard error of the rmse, with that of the reference",
+    "rmse_error": "standard error of the rmse, from events, replicates and the reference",
     "rate_error": "standard error of the rate",
     "reference_limited": "1 where the reference is unreliable, or its error is half the rmse",
     "variance_error": "standard error of the variance; too small if the runs missed a heavy tail",
@@ -47,29 +53,38 @@ def summarise(data: xr.Dataset) -> None:
     pull = abs(log_ratio) / np.hypot(data.run_rel_error, data.reference_error)
     level = 2 * xr.apply_ufunc(special.stdtr, data.run_dof.clip(max=_NORMAL_DOF), pull) - 1
     data["run_level"] = level.where((data.run_rel_error > 0) & (data.run_error_is_bound == 0))
+    summarise_cells(data)
+
+
+def summarise_cells(data: xr.Dataset) -> None:
+    """Add the SUMMARIES, from the runs with their deviations and levels."""
+    deviation = data.run_deviation
+    shared = (data.reference_error**2).mean("event")
+    # The variance of the references' mean.
+    common = shared / data.log_reference.count("event")
     data["bias"] = deviation.mean(RUNS)
-    runs, shared = deviation.count(RUNS), (data.reference_error**2).mean("event")
-    events = data.log_reference.count("event")
-    data["bias_error"] = np.sqrt(deviation.var(RUNS, ddof=1) / runs + shared / events)
-    data["variance"], data["variance_error"] = _variance(deviation)
-    # A reference that is off by δ scales the variance by 1 − 2δ.
-    data["variance_error"] = np.hypot(
-        data["variance_error"], 2 * data["variance"] * np.sqrt(shared / events)
+    data["bias_error"] = np.fmax(
+        np.sqrt(_within_events(deviation) + common), jackknife(without_each_event(deviation))
     )
+    data["variance"], data["variance_error"] = _variance(deviation, common)
     square = (deviation**2).mean(RUNS)
     # The mean square cannot be below the variance, whatever the reference's luck.
     floor = np.minimum(data["variance"].fillna(0), square)
     data["rmse"] = np.sqrt(np.maximum(square - shared, floor))
-    doubt = (deviation**2).var(RUNS) / runs + (2 * shared + 4 * data["bias"] ** 2) * shared / events
-    data["rmse_error"] = np.sqrt(data["rmse"] ** 2 + np.sqrt(doubt)) - data["rmse"]
-    unreliable = data.reference_method.str.contains("unreliable").any("event")
+    doubt = _within_events(deviation**2) + (2 * shared + 4 * data["bias"] ** 2) * common
+    fixed_error = np.sqrt(data["rmse"] ** 2 + np.sqrt(doubt)) - data["rmse"]
+    # The factor by which the rmse changes as each event is left out.
+    change = np.sqrt(without_each_event(deviation**2).clip(min=0) / square)
+    data["rmse_error"] = np.fmax(fixed_error, data["rmse"] * jackknife(change))
+    unreliable = data.reference_method.astype(str).str.contains("unreliable").any("event")
     limited = unreliable | ((shared > 0) & (4 * shared >= data["rmse"] ** 2))
-    data["reference_limited"] = limited.transpose(*CELL).astype("int8")
+    data["reference_limited"] = limited.transpose(*CELL, ...).astype("int8")
     data["median_error"] = abs(deviation).median(RUNS)
     data["rel_error"] = np.sqrt((data.run_rel_error**2).mean(RUNS))
-    data["coverage"] = (level <= 0.95).where(data.run_level.notnull()).mean(RUNS)
+    data["coverage"] = (data.run_level <= 0.95).where(data.run_level.notnull()).mean(RUNS)
     for name in "reliable", "samples", "seconds", "error_is_bound":
-        data[name] = data[f"run_{name}"].mean(RUNS)
+        if f"run_{name}" in data:  # Early studies know of no bounds.
+            data[name] = data[f"run_{name}"].mean(RUNS)
     for name in "ess", "pareto_k":
         data[name] = data[f"run_{name}"].median(RUNS)
     data["variance_time"] = data["variance"] * data["seconds"]
@@ -79,16 +94,40 @@ def summarise(data: xr.Dataset) -> None:
     x = x - x.mean("budget")
     lever = (x**2).sum("budget").where(lambda spread: spread > _LEAST_LEVER)
     data["rate"] = (x * y).sum("budget") / lever
-    data["rate_error"] = (
-        np.sqrt(((x * data["rmse_error"] / data["rmse"]) ** 2).sum("budget")) / lever
+    # All budgets have the same events, so much of their scatter cancels in the rate.
+    shifts = (x * np.log(change)).sum("budget", min_count=1) / lever
+    data["rate_error"] = np.fmax(
+        np.sqrt(((x * fixed_error / data["rmse"]) ** 2).sum("budget", min_count=1)) / lever,
+        jackknife(shifts),
     )
 
 
-def _variance(deviation: Any) -> tuple[Any, Any]:
+def without_each_event(values: Any) -> Any:
+    """For each event that has runs, the mean over the runs of all the others."""
+    sums, counts = values.sum("replicate"), values.count("replicate")
+    others = counts.sum("event") - counts
+    return (sums.sum("event") - sums) / others.where((counts > 0) & (others > 0))
+
+
+def jackknife(left_out: Any) -> Any:
+    """The standard error √[(E − 1) Var θ₋ₑ], from a summary's values without each of E events."""
+    events = left_out.count("event")
+    return np.sqrt((events.where(events > 1) - 1) * left_out.var("event"))
+
+
+def _within_events(values: Any) -> Any:
+    """The variance of the mean of all runs, if the same events were run again."""
+    counts = values.count("replicate")
+    spread = (counts * values.var("replicate", ddof=1)).sum("event", min_count=1)
+    return spread / counts.sum("event") ** 2
+
+
+def _variance(deviation: Any, common: Any) -> tuple[Any, Any]:
     """The variance s² between replicates, averaged over events, and its standard error.
 
     For R runs with the fourth central moment m₄, Var(s²) = [m₄ − s⁴ (R − 3)/(R − 1)] / R. With one
-    replicate, the events take the place of the replicates.
+    replicate, the events take the place of the replicates. A reference that is off by δ scales
+    s² by 1 − 2δ, and `common` is the variance of δ.
     """
     over = "replicate" if deviation.sizes["replicate"] > 1 else "event"
     deviation = deviation - deviation.min(over)  # So that equal runs give exactly zero.
@@ -96,7 +135,8 @@ def _variance(deviation: Any) -> tuple[Any, Any]:
     fourth = ((deviation - deviation.mean(over)) ** 4).mean(over)
     square_error = (fourth - variance**2 * (runs - 3) / (runs - 1)) / runs
     if over == "event":
-        return variance.isel(replicate=0, drop=True), np.sqrt(
-            square_error.isel(replicate=0, drop=True)
-        )
-    return variance.mean("event"), np.sqrt(square_error.mean("event") / variance.count("event"))
+        mean, square_error = (v.isel(replicate=0, drop=True) for v in (variance, square_error))
+        return mean, np.sqrt(square_error + 4 * mean**2 * common)
+    mean, events = variance.mean("event"), variance.count("event")
+    fixed = square_error.mean("event") / events + 4 * mean**2 * common
+    return mean, np.sqrt(np.fmax(fixed, variance.var("event", ddof=1) / events))

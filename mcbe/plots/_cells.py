@@ -3,29 +3,36 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from mcbe._studies.summaries import SUMMARIES, summarise_cells
 from mcbe._support.checks import Array
 from mcbe.plots._style import literal, mark_warnings
 
 RUNS = ("event", "replicate")
 # A cell counts as reliable if at least this share of its runs is.
 TRUSTED = 0.8
+# These lose their dimension `event` when one is selected, but the summaries stay those of all.
+_OF_EVENTS = (
+    "log_reference", "reference_error", "log_one_loop", "gap", "one_loop_correction",
+    "naive_variance", "naive_variance_error",
+)  # fmt: skip
 _LABELS = {
     "n": "particles, $n$",
     "seconds": "time (s)",
     "rmse": "relative RMSE",
     "bias": "relative bias",
     "variance": "relative variance",
-    "variance_per_sample": "relative variance × samples",
-    "naive_variance": "exact variance of one naive sample",
+    "variance_per_sample": "rel. variance × samples",
+    "naive_variance": "naive variance, exact",
     "median_error": "median relative error",
     "rel_error": "reported relative error",
-    "variance_time": "relative variance × time (s)",
+    "variance_time": "rel. variance × time (s)",
     "ess": "effective sample size",
     "pareto_k": "Pareto $k$",
     "gap": "gap of the saddle",
@@ -46,6 +53,28 @@ def with_dimensions(data: Any, names: Iterable[str]) -> Any:
     """Give back the dimensions that selecting one value took away."""
     lost = [name for name in names if name in data.coords and name not in data.dims]
     return data.expand_dims(lost) if lost else data
+
+
+def describes_events(data: Any, name: str) -> bool:
+    return name in _OF_EVENTS or "event" in data[name].dims
+
+
+def by_event(data: Any, x: str, y: str) -> Any:
+    """The study with each event as a cell of its own, along the dimension `point`."""
+    own = [name for name in (x, y) if name not in SUMMARIES]
+    if y in own and not describes_events(data, y) and data.sizes.get("event", 1) > 1:
+        raise ValueError(f"{x} is a number for each event, but {y} is one for all of them")
+    needed = ["log_reference", "reference_error", "reference_method", "run_deviation"]
+    if lacking := [name for name in needed if name not in data]:
+        raise ValueError(f"a plot against {x} needs the whole dataset, and it lacks {lacking[0]}")
+    runs = [str(name) for name in data.data_vars if name.startswith("run_")]
+    names = [*needed, *runs, *own, *(["naive_variance"] if "naive_variance" in data else [])]
+    events = with_dimensions(data[list(dict.fromkeys(names))], RUNS)
+    events = events.rename(event="member").expand_dims("event")
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)  # Empty cells.
+        summarise_cells(events)
+    return events.stack(point=["family", "n", "member"], create_index=False)
 
 
 def methods(data: Any) -> dict[str, str]:

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcbe.plots._results import Results, best, named
-from mcbe.plots._style import axes, literal, looks
+from mcbe.plots._style import axes, literal, looks, wrap_label
+from mcbe.plots._ticks import spaced_ticks
 
 # In per cent: a result further off than this is an arrow at this place.
 _EDGE = 130
@@ -48,11 +49,12 @@ def deviations(results: Results, *, ax: Axes | None = None) -> Axes:
             x, row, xerr=error, markersize=6, mfc=None if result.reliable else "white", **look
         )
     ax.set_xscale("asinh", linear_width=0.1)
-    ticks = [-100, -10, -1, -0.1, 0.1, 1, 10, 100]
-    ax.set_xticks(ticks, [str(tick).replace("-", "−") for tick in ticks])
+    spaced_ticks(ax.xaxis, [-100, 100, -1, 1, -10, 10, -0.1, 0.1])
     ax.set_xticks([], minor=True)
     ax.set_yticks(range(len(results)), [literal(label) for label in results])
     ax.set(xlim=(-200, 200), ylim=(len(results) - 0.5, -0.5))
-    ax.set_xlabel(f"deviation from {literal(name)} (%); hollow is unreliable")
+    key = "" if all(result.reliable for result in results.values()) else "\nhollow is unreliable"
+    ax.set_xlabel(f"deviation from {literal(name)} (%){key}")
+    wrap_label(ax.xaxis)
     ax.grid(axis="y", color="0.92")
     return ax

@@ -78,6 +78,7 @@ def correction(data: Any, x: str = "n", *, ax: Axes | None = None) -> Axes:
             curve(ax, literal(label), look[label], *points, error=bars, joined=False)
     if logarithmic:
         ax.set_yscale("log")
+        plain_ticks(ax.yaxis)
     if x == "n" or 0 < _WIDE_ACROSS * position.min() < position.max():
         ax.set_xscale("log")
         plain_ticks(ax.xaxis, whole=x == "n")

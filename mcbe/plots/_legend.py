@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,7 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.transforms import ScaledTranslation
 
-from mcbe.plots._style import GUARD, HOLLOW_KEY, add_hollow_key
+from mcbe.plots._style import GUARD, HOLLOW_KEY, add_hollow_key, wrap_label
 
 _COMPACT: dict[str, Any] = {
     "frameon": False,
@@ -24,6 +23,8 @@ _COMPACT: dict[str, Any] = {
 }
 # A legend may take this share of its figure's width; the rest is left as margins.
 _WIDEST = 0.96
+# That of one panel may take this share, since it is centred on axes that the y label pushes aside.
+_WIDEST_PANEL = 0.775
 # A longer single column would squeeze the axes, so two columns of smaller type are tried first.
 _LONGEST_COLUMN = 3
 # Without a layout engine, axes give up at most this share of their height to the legend.
@@ -34,8 +35,12 @@ _given_up: WeakKeyDictionary[Axes, float] = WeakKeyDictionary()
 
 
 def legend_below(ax: Axes) -> None:
-    """The legend under the x label, in as many columns as the axes' width holds."""
+    """The legend under the x label, in as many columns as the axes' width holds.
+
+    It takes height from the axes, so a y label that no longer fits is wrapped.
+    """
     add_hollow_key(ax)
+    wrap_label(ax.yaxis)
     entries = _entries([ax])
     if not entries:
         return
@@ -47,7 +52,7 @@ def legend_below(ax: Axes) -> None:
         "bbox_to_anchor": (0.5, 0),
         "bbox_transform": ax.transAxes + shift,
     }
-    legend = _fitted(ax.legend, entries, box.width, place)
+    ax.legend_ = legend = _FittedLegend(ax, entries, place)
     if ax.figure.figure.get_layout_engine() is None:
         # Half the depth again, for the margins and for a tick label that has yet to grow.
         _make_room(ax, (legend.get_window_extent().height + depth / 2) / ax.figure.bbox.height)
@@ -94,8 +99,9 @@ def shared_legend(figure: Any) -> Legend:
         earlier.remove()
     if not isinstance(figure.figure.get_layout_engine(), ConstrainedLayoutEngine):
         figure.figure.set_layout_engine("constrained")  # No other engine makes room for it.
-    width = _WIDEST * figure.bbox.width
-    return _fitted(figure.legend, entries, width, {"loc": "outside lower center"})
+    place = {"loc": "outside lower center", "bbox_transform": figure.transSubfigure}
+    figure.legends.append(legend := _FittedLegend(figure, entries, place))
+    return legend
 
 
 def _entries(panels: list[Axes]) -> dict[str, Any]:
@@ -107,21 +113,54 @@ def _entries(panels: list[Axes]) -> dict[str, Any]:
     return dict(sorted(found.items(), key=lambda entry: entry[0] == HOLLOW_KEY))
 
 
-def _fitted(
-    make: Callable[..., Legend], entries: dict[str, Any], width: float, place: dict[str, Any]
-) -> Legend:
-    """The legend with the fewest rows that is no wider than `width` pixels."""
-    counts = sorted({math.ceil(len(entries) / (rows + 1)) for rows in range(len(entries))})
-    shapes = [(columns, "small") for columns in counts[::-1]]
-    if len(entries) > _LONGEST_COLUMN:
-        shapes.insert(-1, (2, "x-small"))
-    for columns, size in shapes:
-        options = {"ncols": columns, "fontsize": size} | place | _COMPACT
-        legend = make(list(entries.values()), list(entries), **options)
-        if columns == 1 or legend.get_window_extent().width <= width:
-            break
-        legend.remove()
-    for text in legend.get_texts():
-        if text.get_text().startswith(GUARD + "_"):
-            text.set_text(text.get_text().removeprefix(GUARD))
-    return legend
+class _FittedLegend(Legend):
+    """The legend with the fewest rows that fits, also after the figure has been resized."""
+
+    def __init__(self, owner: Any, entries: dict[str, Any], place: dict[str, Any]) -> None:
+        self._owner, self._entries, self._place = owner, entries, place
+        self._inches: tuple[float, ...] = ()
+        self._shape: dict[str, Any] = {}
+        self._fit(None)
+
+    def _fit(self, renderer: Any) -> None:
+        owner = self._owner
+        inches = tuple(owner.figure.figure.get_size_inches())
+        if inches == self._inches:
+            return
+        self._inches, width = inches, _WIDEST * owner.bbox.width
+        if isinstance(owner, Axes):
+            width = min(owner.bbox.width, _WIDEST_PANEL * owner.figure.bbox.width)
+        content = owner, list(self._entries.values()), list(self._entries)
+        for shape in _shapes(len(self._entries)):
+            options = shape | self._place | _COMPACT
+            if Legend(*content, **options).get_window_extent(renderer).width <= width:
+                break
+        if shape != self._shape:
+            self._shape = shape
+            super().__init__(*content, **options)  # A legend cannot change its columns otherwise.
+            for text in self.get_texts():
+                if text.get_text().startswith(GUARD + "_"):
+                    text.set_text(text.get_text().removeprefix(GUARD))
+
+    def get_tightbbox(self, renderer: Any = None) -> Any:
+        self._fit(renderer)
+        return super().get_tightbbox(renderer)
+
+    def draw(self, renderer: Any) -> None:
+        self._fit(renderer)
+        super().draw(renderer)
+
+    def remove(self) -> None:
+        if isinstance(self._owner, Axes):
+            self._owner.legend_ = None
+        else:
+            self._owner.legends.remove(self)
+
+
+def _shapes(entries: int) -> list[dict[str, Any]]:
+    """The options of ever narrower legends."""
+    counts = sorted({math.ceil(entries / (rows + 1)) for rows in range(entries)})
+    shapes = [{"ncols": columns, "fontsize": "small"} for columns in counts[::-1]]
+    if entries > _LONGEST_COLUMN:
+        shapes.insert(-1, {"ncols": 2, "fontsize": "x-small"})
+    return shapes

@@ -13,7 +13,7 @@ from mcbe._support.checks import Array, positive
 from mcbe.plots._legend import legend_below
 from mcbe.plots._results import Results, best, named
 from mcbe.plots._style import axes, curve, level, literal, looks
-from mcbe.plots._ticks import plain_ticks
+from mcbe.plots._ticks import plain_ticks, spaced_ticks
 
 # A run is shown from this share of its samples on; before that it would only hide the others.
 _SHOWN_FROM = 0.01
@@ -34,7 +34,8 @@ def running(
 ) -> Axes:
     """How estimates of one matrix settle as samples are added, each within one standard error.
 
-    The last two decades of each run are shown. Results without samples are level lines.
+    The last two decades of each run are shown. Results without samples are level lines. The axis
+    counts the samples of all blocks together.
 
     Parameters
     ----------
@@ -130,7 +131,6 @@ def _deviation_axis(ax: Axes, span: float | None) -> None:
         ax.set_ylim(-span, span)
         return
     ax.set_yscale("asinh", linear_width=_LINEAR_WITHIN)
-    ticks = [-100, -30, -10, -3, 0, 3, 10, 30]
-    ax.set_yticks(ticks, [str(tick).replace("-", "−") for tick in ticks])
-    ax.set_yticks([-2, -1, 1, 2], [""] * 4, minor=True)
+    spaced_ticks(ax.yaxis, [0, -100, -10, 10, -30, 30, -3, 3])
+    ax.set_yticks([-30, -3, -2, -1, 1, 2, 3, 30], [""] * 8, minor=True)
     ax.set_ylim(_LOWEST, _HIGHEST)

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcbe._studies.design import NAIVE
+from mcbe._studies.summaries import jackknife, without_each_event
 from mcbe._support.checks import Array, choice
 from mcbe.plots import _cells as cells
 from mcbe.plots._legend import legend_below
@@ -52,10 +53,11 @@ def scaling(
         The dataset of `mcbe.study`. Select one value of each dimension that is not drawn, with
         `.sel`.
     y
-        A variable of the dataset. One that describes events is averaged over them.
+        A variable of the dataset. One that describes events is averaged over those of a point.
     x
         "samples", "seconds", "n", "gap", "family" if the labels are numbers, or any other numeric
-        variable or coordinate, your own included.
+        variable or coordinate, your own included. If it describes events, as "gap" does, every
+        event is a point, with y from its own replicates. "samples" counts all blocks together.
     slopes
         Adds grey guides y ∝ x^slope.
 
@@ -80,13 +82,20 @@ def scaling(
     data = cells.with_dimensions(data, ["estimator", "family", "n", "budget"])
     if "estimator" not in data.dims:
         data = data.expand_dims(estimator=[y])
-    along, method = _along(data, x, y), cells.methods(data)
-    lines = {label: _line(data.isel(estimator=i), x, y, along) for i, label in enumerate(method)}
-    if "estimator" not in data[y].dims:  # It describes the events, whatever ran on them.
-        lines, method = (
-            {y: next(iter(lines.values())).drop_vars("reliable", errors="ignore")},
-            {y: y},
-        )
+    method = cells.methods(data)
+    if cells.describes_events(data, x):
+        if y in _VARIANCES and data.sizes.get("replicate", 1) == 1:
+            raise ValueError(f"{y} against {x} is that of each event, so it needs two replicates")
+        several = [name for name in ("family", "n", "event") if data.sizes.get(name, 1) > 1]
+        points, along = cells.by_event(data, x, y), "point"
+        joined = several in (["family"], ["n"])
+    else:
+        points, along, joined = data, _along(data, x, y), True
+    lines = {label: _line(points.isel(estimator=i), x, y, along) for i, label in enumerate(method)}
+    if cells.describes_events(data, y) or "estimator" not in data[y].dims:  # Whatever ran.
+        line = next(iter(lines.values())).drop_vars("reliable", errors="ignore")
+        name = y.replace("_", " ")
+        lines, method = {name: line}, {name: y}
     ax, slopes = axes(ax), list(slopes)
     look, across = looks(ax, method), cells.numbers(data, x).values
     across = across[np.isfinite(across)]
@@ -96,13 +105,15 @@ def scaling(
         y=y not in _LINEAR and not (data[y] < 0).any(),
     )
     for label, line in lines.items():
-        _draw(ax, line, y, log, label, method[label], look[label])
+        _draw(ax, line, y, log, label, method[label], look[label], joined)
         if method[label] in NAIVE:
-            _exact_naive(ax, line, x, y)
+            _exact_naive(ax, line, y, joined)
     ax.set(xscale="log" if log.x else "linear", yscale="log" if log.y else "linear")
-    ax.set(xlabel=cells.axis_label(data, x), ylabel=cells.axis_label(data, y))
-    plain_ticks(ax.xaxis, whole=x == "n")
+    mean = "mean " if points[y].sizes.get("event", 1) > 1 else ""
+    ax.set(xlabel=cells.axis_label(data, x), ylabel=mean + cells.axis_label(data, y))
     _guides(ax, slopes)
+    plain_ticks(ax.xaxis, whole=x == "n")
+    plain_ticks(ax.yaxis)
     cells.mark_doubts(ax, data)
     legend_below(ax)
     return ax
@@ -139,7 +150,14 @@ def _per_point(line: Any, name: str, default: float) -> Array:
 
 
 def _draw(
-    ax: Axes, line: Any, y: str, log: _Logarithmic, label: str, method: str, look: dict[str, Any]
+    ax: Axes,
+    line: Any,
+    y: str,
+    log: _Logarithmic,
+    label: str,
+    method: str,
+    look: dict[str, Any],
+    joined: bool,
 ) -> None:
     across, up = line["_x"].values, line["_y"].values
     least = _NO_VARIANCE if y in _VARIANCES else 0
@@ -154,38 +172,62 @@ def _draw(
     shown = known & np.isfinite(across) & ((across > 0) | (not log.x))
     if not shown.any():
         return
-    error = _error(line, y)[shown]
+    bars = _bars(line, y, log.y)[:, shown]
     across, up = across[shown], up[shown]
-    curve(ax, text, look, across, up, trusted[shown], error=error_bars(up, error, log.y))
+    curve(ax, text, look, across, up, trusted[shown], error=bars, joined=joined)
     limited = _per_point(line, "reference_limited", 0)[shown] > 0
     if y in _NEED_THE_REFERENCE and limited.any():
         key = "" if _LIMITED in ax.get_legend_handles_labels()[1] else _LIMITED
         ax.plot(across[limited], up[limited], "x", color="black", markersize=8, label=key)
 
 
-def _error(line: Any, y: str) -> Array:
-    """The standard error of y at each point, or NaN where it is not known."""
+def _bars(line: Any, y: str, logarithmic: bool) -> Array:
+    """One standard error of y below and above each point, or NaN where it is not known."""
     up = line["_y"].values
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # Empty cells.
-        if y in _VARIANCES:
-            share = _per_point(line, "variance_error", np.nan) / _per_point(line, "variance", 1)
-            return np.asarray(up * share)
-        if y in ("coverage", "median_error") and {"run_level", "run_deviation"} <= set(line):
-            runs = line["run_level" if y == "coverage" else "run_deviation"]
-            runs = abs(runs.transpose(*line["_x"].dims, ...).values.reshape(len(up), -1))
-            number = np.isfinite(runs).sum(axis=1)
-            if y == "coverage":  # Binomial, with Laplace's rule so that 100% has an error too.
-                p = (up * number + 1) / (number + 2)
-                return np.asarray(np.sqrt(p * (1 - p) / number))
+        if y == "coverage" and "run_level" in line:
+            levels = _runs(line, "run_level")
+            number = _independent_runs((levels <= 0.95).where(levels.notnull()))
+            # Wilson's interval, which stays within 0 and 1 and gives 100% an error too.
+            centre = (up * number + 0.5) / (number + 1)
+            reach = np.sqrt(up * (1 - up) * number + 0.25) / (number + 1)
+            return np.maximum([up - centre + reach, centre + reach - up], 0)
+        if y == "median_error" and "run_deviation" in line:
+            sizes = abs(_runs(line, "run_deviation"))
+            number = _independent_runs((sizes <= line["_y"]).where(sizes.notnull()))
             # The median's rank is uncertain by √N/2.
-            reach = 0.5 / np.sqrt(np.maximum(number, 1))
-            ends = [np.nanquantile(r, [0.5 - d, 0.5 + d]) for r, d in zip(runs, reach, strict=True)]
-            return np.asarray(np.ptp(ends, axis=1) / 2)
+            rows = zip(sizes.values, 0.5 / np.sqrt(np.maximum(number, 1)), strict=True)
+            ends = np.array([np.nanquantile(runs, [0.5 - d, 0.5 + d]) for runs, d in rows])
+            return np.asarray(abs(ends.T - up))
+        return error_bars(up, _error(line, y), logarithmic)
+
+
+def _error(line: Any, y: str) -> Array:
+    if y in _VARIANCES:
+        share = _per_point(line, "variance_error", np.nan) / _per_point(line, "variance", 1)
+        return np.asarray(line["_y"].values * share)
+    if line[y].sizes.get("event", 1) > 1:
+        return np.ravel(line[y].std("event", ddof=1) / np.sqrt(line[y].count("event")))
     return _per_point(line, f"{y}_error", np.nan)
 
 
-def _exact_naive(ax: Axes, line: Any, x: str, y: str) -> None:
+def _runs(line: Any, name: str) -> Any:
+    """A variable of the runs, over the curve's points, the events and the replicates."""
+    runs = line[name]
+    runs = runs.expand_dims([dimension for dimension in cells.RUNS if dimension not in runs.dims])
+    return runs.transpose(*line["_x"].dims, ...)
+
+
+def _independent_runs(hits: Any) -> Array:
+    """How many independent runs would give the share of hits its error between events."""
+    share, runs = hits.mean(cells.RUNS), hits.count(cells.RUNS)
+    events = hits.notnull().any("replicate").sum("event")
+    number = np.fmin(share * (1 - share) / jackknife(without_each_event(hits)) ** 2, runs)
+    return np.asarray(np.fmax(number, events))
+
+
+def _exact_naive(ax: Axes, line: Any, y: str, joined: bool) -> None:
     """What y would be for `naive` with infinitely many runs."""
     if y not in (*_VARIANCES, "rmse", "rel_error") or not {"naive_variance", "run_samples"} <= set(
         line
@@ -204,11 +246,16 @@ def _exact_naive(ax: Axes, line: Any, x: str, y: str) -> None:
         up = up * _per_point(line, factor, 1)
     else:
         up = np.sqrt(up)
-    shown = np.isfinite(up) & (up > 0)
-    if shown.any():
-        look = {"color": style("naive")["color"], "marker": "_" if shown.sum() == 1 else ""}
+    # The line breaks where `naive` ran but has no exact value, and a lone point is a dash.
+    ran = samples.notnull().any(runs).values
+    across, up = line["_x"].values[ran], np.where(up > 0, up, np.nan)[ran]
+    known = np.pad(np.isfinite(up), 1)
+    if known.any():
+        lone = known[1:-1] & ~(joined & (known[:-2] | known[2:]))
+        look: dict[str, Any] = {"color": style("naive")["color"], "ls": "--" if joined else ""}
+        look |= {"marker": "_", "markevery": lone.tolist()} if lone.any() else {}
         key = "" if _EXACT in ax.get_legend_handles_labels()[1] else _EXACT
-        ax.plot(line["_x"].values[shown], up[shown], "--", lw=1, label=key, **look)
+        ax.plot(across, up, lw=1, label=key, **look)
 
 
 def _guides(ax: Axes, slopes: list[float]) -> None:
@@ -229,7 +276,7 @@ def _guides(ax: Axes, slopes: list[float]) -> None:
         across, up = (np.asarray(values, float) for values in line.get_data())
         near = np.append(across <= reach, False)
         near[1:] |= near[:-1].copy()  # A curve's next point bounds it up to there.
-        floor = min(floor, up[near[:-1]].min(initial=top))
+        floor = min(floor, np.nanmin(up[near[:-1]], initial=top))
     gap = (top / bottom) ** 0.09
     start = min(bottom * gap / lowest, floor / gap / highest)
     ax.set_ylim(min(bottom, start * lowest / gap), top)

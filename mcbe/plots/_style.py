@@ -112,6 +112,12 @@ def literal(text: object) -> str:
     return GUARD + escaped if escaped.startswith("_") else escaped
 
 
+def wrap_label(axis: Any) -> None:
+    """Let an axis' label break into lines where the figure is too small for it."""
+    formulas = re.split(r"(?<!\\)\$", axis.get_label_text())[1::2]
+    axis.label.set_wrap(not any(" " in formula for formula in formulas))
+
+
 def curve(
     ax: Axes,
     label: str,

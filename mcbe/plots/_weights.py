@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from mcbe._sampling.tally import HEAVY, VERY_HEAVY, Tally
 from mcbe._support.checks import Array
 from mcbe.plots._legend import legend_below
 from mcbe.plots._results import Results, named
@@ -27,7 +28,9 @@ def weights(results: Results, *, ax: Axes | None = None) -> Axes:
 
     Each curve is the share of the weights whose size is at least x times their mean size. A tail
     with Pareto's k falls as x^(−1/k). The grey guide is k = ½: a tail that stays flatter than it
-    has no variance. Where a matrix has several blocks, the largest is shown.
+    has no variance. Where a matrix has several blocks, the largest is shown, with its own k;
+    `Estimate.pareto_k` is that of the worst. The legend says "short tail" where the fit gives k > ½
+    although no weight stands out, as happens for weights that take few values.
 
     Parameters
     ----------
@@ -60,18 +63,37 @@ def weights(results: Results, *, ax: Axes | None = None) -> Axes:
         x = np.exp(np.sort(logs[label])[-rank] - special.logsumexp(logs[label]) + np.log(size))
         x, rank = x[x > 0], rank[x > 0]
         marked = np.searchsorted(rank, np.geomspace(1, rank[-1], _MARKERS + 1)[:-1])
-        k = "" if result.pareto_k is None else f", $k$ = {result.pareto_k:.2f}".replace("-", "−")
         trusted = np.full(len(x), result.reliable)
-        curve(ax, literal(label) + k, look[label], x, rank / size, trusted, marked=marked)
+        curve(
+            ax,
+            literal(label) + _tail(logs[label]),
+            look[label],
+            x,
+            rank / size,
+            trusted,
+            marked=marked,
+        )
         low, high = min(low, x[-1]), max(high, x[0])
     ax.set(xscale="log", yscale="log", xlim=(max(low, _SMALLEST) / 1.5, high * 1.5))
     ax.set_ylim(0.5 / max(map(len, logs.values())), 1.5)
     guide = np.array([1, high * 1.5])
     ax.plot(guide, guide**-2.0, color="0.55", linewidth=0.8, zorder=1, label="$k$ = 1/2")
-    ax.set(xlabel="weight / mean weight", ylabel="share at least as large")
+    where = ", largest block" if any(len(r.blocks) > 1 for r in results.values()) else ""
+    ax.set(xlabel="weight / mean" + (where or " weight"), ylabel="share above")
     plain_ticks(ax.xaxis)
     legend_below(ax)
     return ax
+
+
+def _tail(log_weights: Array) -> str:
+    """What the legend says of the tail of these very weights."""
+    tally = Tally()
+    tally.add(np.ascontiguousarray(log_weights, float))
+    if (k := tally.pareto_k()) is None:
+        return ""
+    if k > HEAVY.k and tally.largest_share() < VERY_HEAVY.share:
+        return ", short tail"
+    return f", $k$ = {k:.2f}".replace("-", "−")
 
 
 def _log_weights(label: str, result: Any) -> Array:

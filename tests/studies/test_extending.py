@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from stand_ins import Known, without_series  # noqa: F401
 from support import event
 
 import mcbe
+from mcbe._studies.study_file import read_study
 
 STORED = Path(__file__).parents[1] / "stored"
 TIMES = ["run_seconds", "seconds", "variance_time"]
@@ -73,6 +75,14 @@ def test_a_refined_reference_is_refined_again_as_it_would_be_afresh(tmp_path):
     assert_same(grown, mcbe.study(samples=[512, 8192], **shared))
 
 
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    path = tmp_path_factory.mktemp("finished") / "s.nc"
+    options = {"estimators": Known("k"), "families": event(4), "samples": 32, "replicates": 2}
+    mcbe.study(**options, output=path, rng=1)
+    return path, options
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -87,10 +97,10 @@ def test_a_refined_reference_is_refined_again_as_it_would_be_afresh(tmp_path):
         ({"csv": "other.csv"}, "other.csv exists"),
     ],
 )
-def test_what_would_lose_or_mix_runs_is_refused(tmp_path, monkeypatch, change, cause):
+def test_what_would_lose_or_mix_runs_is_refused(finished, tmp_path, monkeypatch, change, cause):
     monkeypatch.chdir(tmp_path)
-    options = {"estimators": Known("k"), "families": event(4), "samples": 32, "replicates": 2}
-    mcbe.study(**options, output="s.nc", rng=1)
+    stored, options = finished
+    shutil.copy(stored, "s.nc")
     Path("other.csv").write_text("mine")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     with pytest.raises((ValueError, FileExistsError), match=cause):
@@ -98,6 +108,7 @@ def test_what_would_lose_or_mix_runs_is_refused(tmp_path, monkeypatch, change, c
     assert before == {path: path.read_bytes() for path in Path().iterdir()}
 
 
+@pytest.mark.long
 def test_a_killed_extension_keeps_the_old_study_and_continues(tmp_path):
     files = {"output": tmp_path / "s.nc", "csv": tmp_path / "s.csv", "resume": True}
     shared = {"samples": 32, "replicates": 2, "rng": 1}
@@ -127,3 +138,41 @@ def test_a_study_of_an_earlier_release_gives_its_matrix_and_is_extended(tmp_path
     for key in "run_log_value", "run_level":
         np.testing.assert_allclose(new[key].sel(replicate=[0, 1]), old[key], rtol=1e-6)
     assert new.run_log_value.count() == 5 and new.gap.notnull().all()
+
+
+def test_a_corrected_or_withdrawn_value_is_taken_and_the_runs_are_kept(tmp_path):
+    files, A = {"output": tmp_path / "s.nc", "resume": True}, event(4)
+    first = mcbe.study("sis", {"m": [(A, 1.0)]}, samples=32, replicates=2, rng=1, **files)
+    for entry, value in ((A, 2.0), 2), (A, mcbe.estimate(A, "exact").log_value):
+        data = mcbe.study("sis", {"m": [entry]}, samples=32, replicates=2, **files)
+        assert data.log_reference.item() == value and data.run_seconds.equals(first.run_seconds)
+        assert data.bias.item() == pytest.approx(np.expm1(first.run_log_value - value).mean())
+
+
+def test_a_numeric_label_is_its_number(tmp_path):
+    shared = {"n": 3, "replicates": 1, "output": tmp_path / "s.nc", "resume": True}
+    first = mcbe.study({4: "sis"}, {1: "paper"}, samples={4.0: 32}, **shared)
+    families = dict.fromkeys(np.array([1, 0.1 + 0.2, 2]), "paper")
+    grown = mcbe.study({4.0: "sis"}, families, samples={4: 32}, **shared)
+    assert grown.family.values.tolist() == ["1", "0.3", "2.0"]
+    assert grown.run_seconds.sel(family=["1"]).equals(first.run_seconds)
+
+
+def test_a_study_file_names_a_proposal_and_cannot_swap_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    (tmp_path / "own_laws.py").write_text(
+        "from scipy import stats\n"
+        "def wide(integrand): return stats.norm(scale=1.6)\n"
+        "def wider(integrand): return stats.norm(scale=2)\n"
+    )
+
+    def run(name):
+        entry = f'{{ name = "importance", proposal = "own_laws:{name}" }}'
+        (tmp_path / "s.toml").write_text(f"estimators = [{entry}]\nn = 2\nsamples = 512\nseed = 1")
+        return mcbe.study(**read_study(tmp_path / "s.toml"), output=tmp_path / "s.nc", resume=True)
+
+    data = run("wide")
+    assert abs(data.bias) < 4 * data.bias_error and data.proposal.item() not in ("smooth", "tilt")
+    for name, cause in ("wider", "'importance' changed"), ("absent", "cannot load"):
+        with pytest.raises(ValueError, match=cause):
+            run(name)

@@ -10,11 +10,13 @@ import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
+from scipy.linalg import block_diag
 from stand_ins import Known
 from support import event
 
 import mcbe
 from mcbe import plots
+from mcbe._sampling.tally import Tally
 from mcbe.estimators._table import METHODS
 from mcbe.families import Uniform
 from mcbe.plots._style import looks, style
@@ -55,7 +57,7 @@ def points(ax, label):
     return next(line for line in ax.lines if line.get_color() == colour).get_xydata().T
 
 
-@pytest.mark.parametrize("layout", ["constrained", None])
+@pytest.mark.parametrize("layout", ["constrained", pytest.param(None, marks=pytest.mark.long)])
 def test_no_legend_is_on_the_data_or_off_the_page(data, results, tmp_path, layout):
     before = dict(matplotlib.rcParams)
     for draw in (
@@ -198,3 +200,55 @@ def test_the_tail_of_the_weights():
         plots.weights(mcbe.estimate(event(3), Pareto(), rng=0))
     with pytest.raises(ValueError, match="averages no weights"):
         plots.weights(mcbe.estimate(event(3), "exact", keep=True))
+
+
+def test_the_legend_describes_the_tail_that_is_drawn():
+    rng = np.random.default_rng(3)
+    large, small = Uniform()(5, rng), Uniform(4)(3, rng)
+    result = mcbe.estimate(block_diag(small, large), "importance", samples=512, keep=True, rng=1)
+    for draws in result.draws:
+        tally = Tally()
+        tally.add(draws.log_weights)
+        ax = plots.weights(replace(result, draws=(draws,)), ax=panel())
+        assert labels(ax)[0].replace("−", "-") == f"importance, $k$ = {tally.pareto_k():.2f}"
+    assert labels(plots.weights(result, ax=panel())) == labels(ax)
+    discrete = mcbe.estimate(mcbe.families.demo_event(), "sis", samples=4096, keep=True, rng=1)
+    assert "$k$" not in labels(plots.weights(discrete, ax=panel()))[0]
+
+
+def test_against_the_gap_each_event_is_a_point():
+    data = mcbe.study("one-loop", n=[3, 4], events=3, replicates=2, rng=0)
+    for part in data, data.sel(event=1):
+        gap, error = part.gap.values.ravel(), abs(1 / part.one_loop_correction.values.ravel() - 1)
+        ax = plots.scaling(part, "rmse", "gap", ax=panel())
+        np.testing.assert_allclose(ax.lines[0].get_data(), [np.sort(gap), error[gap.argsort()]])
+    assert plots.scaling(data, "gap", "n", ax=panel()).get_ylabel().startswith("mean gap")
+
+
+def test_no_bar_or_line_claims_too_much(data):
+    ax = plots.scaling(data.sel(n=3, family="4"), "coverage", ax=panel())
+    ends = np.array([bars.lines[2][0].get_segments() for bars in ax.containers])[..., 1]
+    assert ends.min() >= 0 and ends.max() == pytest.approx(1) and np.ptp(ends, axis=-1).all()
+    cut = data.sel(n=3, budget=[64, 1024])
+    cut["naive_variance"] = cut.naive_variance.where(cut.family != "4")
+    exact = line(plots.scaling(cut, "variance", "family", ax=panel()), "naive, exact")
+    assert np.isnan(exact.get_ydata()).tolist() == [False, True, False]
+    assert exact.get_markevery() == [True, False, True]
+
+
+@pytest.mark.parametrize("panels", [1, 2])
+def test_a_figure_that_is_shrunk_to_one_column_stays_legible(data, results, panels):
+    figure = Figure((9, 5), layout="constrained")
+    if panels == 1:
+        legend = plots.running(results, ax=figure.subplots()).get_legend()
+    else:
+        for ax, x in zip(figure.subplots(1, 2), ["samples", "seconds"], strict=True):
+            plots.scaling(data.sel(n=3, family="4"), "variance_per_sample", x, ax=ax)
+        legend = plots.shared_legend(figure)
+    figure.set_size_inches(3.4, 2.8)
+    figure.draw_without_rendering()
+    for part in legend, *(ax.yaxis.label for ax in figure.axes):
+        assert all(figure.bbox.contains(*xy) for xy in part.get_window_extent().get_points())
+    for axis in [ax.xaxis for ax in figure.axes] + [figure.axes[0].yaxis]:
+        boxes = [text.get_window_extent() for text in axis.get_ticklabels()]
+        assert boxes and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))

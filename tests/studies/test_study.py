@@ -27,7 +27,10 @@ def test_summaries_against_known_values(data):
     assert (abs(fair.bias) < 4 * fair.bias_error).all()
     assert (abs(biased.bias - 0.03) < 4 * biased.bias_error).all()
     expected = np.sqrt(0.25 / fair.budget / 100)
-    assert float((fair.bias_error / expected).mean()) == pytest.approx(1, abs=0.1)
+    between = fair.run_deviation.mean("replicate").std("event", ddof=1) / np.sqrt(2)
+    assert float((fair.bias_error / np.maximum(expected, between)).mean()) == pytest.approx(
+        1, abs=0.1
+    )
     assert np.unique(fair.run_log_value).size == fair.run_log_value.size
     assert float((fair.variance * fair.budget).mean()) == pytest.approx(0.25, rel=0.2)
     assert float(fair.coverage.mean()) == pytest.approx(0.95, abs=0.03)
@@ -38,6 +41,7 @@ def test_summaries_against_known_values(data):
     assert (data.reference_method == "exact").all()
 
 
+@pytest.mark.long
 def test_files_workers_and_resuming(tmp_path):
     options = {"n": [3, 4, 5], "samples": 64, "replicates": 3, "rng": 1}
     whole = mcbe.study(
@@ -55,6 +59,7 @@ def test_files_workers_and_resuming(tmp_path):
     xr.testing.assert_equal(resumed.run_log_value, whole.run_log_value)
 
 
+@pytest.mark.long
 def test_references_and_refusals():
     data = mcbe.study(
         ["exact", "sweep"], ["paper", "constant"], n=70, rtol=0.05, replicates=2, rng=0
@@ -96,6 +101,7 @@ def test_mistakes_name_their_key(change, cause):
 
 
 @pytest.mark.usefixtures("without_series")
+@pytest.mark.long
 def test_a_sampled_reference_is_refined_and_its_error_counted():
     data = mcbe.study("importance", n=40, samples=[1024, 4096, 16384], replicates=24, rng=0)
     assert (abs(data.bias) < 4 * data.bias_error).all() and not data.reference_limited.any()
@@ -103,6 +109,7 @@ def test_a_sampled_reference_is_refined_and_its_error_counted():
 
 
 @pytest.mark.usefixtures("without_series")
+@pytest.mark.long
 def test_cells_that_the_reference_limits_are_marked(monkeypatch):
     monkeypatch.setattr(Results, "targets", lambda _: {})
     data = mcbe.study(
@@ -123,6 +130,7 @@ def test_the_series_is_the_reference_and_its_bound_has_no_coverage():
     assert abs(sampled.bias) < 4 * sampled.bias_error
 
 
+@pytest.mark.long
 def test_the_variance_s_error_is_its_scatter():
     """Each family label is a study of its own, of weights with the variance ¼."""
     same = dict.fromkeys(range(60), np.array([[1, 0.5], [0.5, 1]]))
@@ -132,6 +140,7 @@ def test_the_variance_s_error_is_its_scatter():
     assert ratio == pytest.approx(1, abs=0.28)  # Three errors of a deviation from 60 values.
 
 
+@pytest.mark.long
 def test_what_the_dataset_says_of_each_event():
     data = mcbe.study(["naive", "one-loop"], n=3, events=2, samples=2048, replicates=200, rng=0)
     for number in range(2):
@@ -150,6 +159,7 @@ def test_what_the_dataset_says_of_each_event():
     assert (data.variance.sel(estimator="one-loop") == 0).all()
 
 
+@pytest.mark.long
 def test_the_exact_naive_variance_counts_each_block_s_samples():
     pair = [[1, 0.5], [0.5, 1]]
     A = sparse.block_diag([pair, pair, pair, [[2.0]]])
@@ -198,6 +208,7 @@ def test_a_matrix_that_is_not_stored_is_drawn_again_and_checked(monkeypatch):
         mcbe.study_matrix(data.sel(event=1), source=Uniform(3.01))
 
 
+@pytest.mark.long
 def test_the_events_of_a_file_through_a_study_file(tmp_path, monkeypatch):
     from click.testing import CliRunner
 
@@ -263,6 +274,7 @@ def test_a_whole_run_gets_only_the_budgets_of_the_study():
     assert asked == {500, 900}
 
 
+@pytest.mark.long
 def test_the_proposal_and_the_sampler_are_named():
     estimators = {"i": "importance", "h": mcbe.estimators.MCMC("hmc"), "s": "sis"}
     families = {"strong": event(4, 0, 1.0), "weak": np.eye(4) + 0.002}
