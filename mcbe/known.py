@@ -102,12 +102,12 @@ def naive_variance(A: ArrayLike, *, rtol: float = 0.01, rng: Seed = None) -> _Va
 
     Returns
     -------
-    A named tuple.
+    A named tuple. Its value is infinite where it overflows a double.
 
     Raises
     ------
     ValueError
-        If A has a negative eigenvalue.
+        If A has a negative eigenvalue, or a row of zeros, which makes W = 0.
 
     References
     ----------
@@ -120,6 +120,11 @@ def naive_variance(A: ArrayLike, *, rtol: float = 0.01, rng: Seed = None) -> _Va
     """
     A, source = checked_matrix(A), generator(rng)
     vectors(A)
+    if not A.diagonal().all():
+        raise ValueError(
+            f"W = 0, since row {np.argmin(A.diagonal() != 0)} of the matrix is zero, and so a "
+            "variance over W² has no value"
+        )
     first = _best(A, positive("rtol", rtol) / 4, source)
     second = _best(np.kron(A, np.ones((2, 2))), rtol, source)
     log_ratio = second.log_value - 2 * first.log_value
@@ -131,7 +136,7 @@ def naive_variance(A: ArrayLike, *, rtol: float = 0.01, rng: Seed = None) -> _Va
 
 
 def _best(A: Array, rtol: float, rng: np.random.Generator) -> Estimate:
-    if len(A) > ALWAYS_EXACT and A.any(axis=1).all() and may_serve(A):
+    if len(A) > ALWAYS_EXACT and may_serve(A):
         with contextlib.suppress(MethodError):
             if ((summed := estimate(A, "series")).rel_error or 0.0) <= rtol:
                 return summed

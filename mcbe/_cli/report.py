@@ -91,11 +91,7 @@ def _percent(value: float | None, sign: str = "+") -> str:
         return ">999%" if not sign else f"×{value + 1:.2g}" if value < 1e99 else ">×1e+99"
     if -1 <= value < -0.9:
         return f"×{value + 1:.2g}" if value + 1 > 1e-14 else "<×1e-14"
-    return (
-        "0"
-        if abs(value) < 1e-12 + 1e-10 * bool(sign)
-        else f"{float(f'{100 * value:.2g}'):{sign}g}%"
-    )
+    return f"{float(f'{100 * value:.2g}'):{sign}g}%" if value else "0"
 
 
 def _what_ran(result: Estimate) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcbe._estimate.result import Block, Estimate, Running
+from mcbe._matrix.asymmetry import asymmetry
 from mcbe._matrix.balance import balanced
 from mcbe._matrix.blocks import block_of, checked_matrix, cut_strength, dense, split, supported
 from mcbe._sampling.draws import Draws, keeping
@@ -18,11 +19,16 @@ from mcbe._sampling.whole_runs import whole_runs
 from mcbe._support.checks import Array, MethodError, Seed, count, generator, positive, real_array
 from mcbe._support.clock import Clock
 from mcbe._support.threads import serial_blas
+from mcbe.estimators._exact import Rounded, TooLong
 from mcbe.estimators._rescaled import rescaled
 from mcbe.estimators._table import resolve
 
 MAX_SAMPLES = 10**12
 _IDLE = {"samples": "draws no samples", "rtol": "has no error that more work would lower"}
+# W feels only the square of an asymmetry, so one below this is too slight to show in a double.
+_VISIBLE_ASYMMETRY = 1e-10
+# The factors' logarithms, and their sum, are good to this many units in their last place.
+_LAST_PLACES = 4
 
 
 def estimate(
@@ -42,7 +48,8 @@ def estimate(
     ----------
     A
         A real symmetric or complex Hermitian matrix, dense or sparse, with n ≤ 20,000. It
-        usually comes from `correlation_matrix`.
+        usually comes from `correlation_matrix`. An asymmetry of up to 10⁻⁵, as single precision
+        leaves, is averaged away with a warning.
     method
         A method's name, or an object from `mcbe.estimators`, or your own.
     samples
@@ -99,7 +106,8 @@ def estimate(
         raise ValueError(f"epsilon must be at least 0 and below 1, got {epsilon!r}")
     source = generator(rng)
     with Clock(estimator.name, max_seconds) as clock, serial_blas, keeping(bool(keep)):
-        A = supported(checked_matrix(A, keep_sparse=True, hermitian=True))
+        given, A = A, checked_matrix(A, keep_sparse=True, hermitian=True)
+        skew, A = asymmetry(given, A), supported(A)
         blocks = split(A, epsilon or 0.0)
         if not getattr(estimator, "splits", True) and A.shape[0] > 1:
             if epsilon:
@@ -112,6 +120,11 @@ def estimate(
             A, A.diagonal()[alone].real, clusters, outcomes, estimator.name, rtol, clock
         )
         notes = [f"{name} is ignored: {estimator.name} {_IDLE[name]}" for name in idle]
+        if skew > _VISIBLE_ASYMMETRY:
+            notes.append(
+                f"the matrix is asymmetric by up to {skew:.1g}; W and its error are those of its "
+                "symmetric part (A + A†)/2"
+            )
         if samples and (most := max((o.samples for o in outcomes), default=0)) > samples:
             notes.append(
                 f"{estimator.name} took {most:,} samples, and not the {samples:,} asked for"
@@ -147,27 +160,65 @@ def _solve(
         target = math.sqrt(math.expm1(share * variance)) if rtol else None
         if rtol and getattr(estimator, "gives_bound", False):
             target = math.expm1(math.log1p(rtol) * len(indices) / sum(map(len, clusters)))
-        block = block_of(A, indices)
-        if not getattr(estimator, "takes_sparse", False):
-            block = dense(block, estimator.name)
-        if block.dtype.kind == "c" and not block.imag.any():
-            block = block.real.copy()
-        if block.dtype.kind == "c" and not getattr(estimator, "takes_complex", False):
-            raise MethodError(f"{estimator.name} cannot take a complex matrix; use method='auto'")
-        block, log_factor = balanced(block)
-        prepares = hasattr(estimator, "prepare")
-        plan = estimator.prepare(block, rng) if prepares else whole_runs(estimator, block)
-        if not hasattr(plan, "solve"):
-            raise TypeError(f"{estimator.name}.prepare must return a Sampler or a Value: {plan!r}")
-        outcome = rescaled(plan.solve(samples, target, rng), log_factor)
-        if log_factor and (kept := outcome.draws):  # Its points are those of another matrix.
-            log_weights = None if kept.log_weights is None else kept.log_weights + log_factor
-            outcome = replace(outcome, draws=Draws(log_weights, kept.signs, kept.groups))
-        outcomes.append(outcome)
+        try:
+            outcomes.append(_solve_block(block_of(A, indices), estimator, samples, target, rng))
+        except MethodError as error:
+            if len(indices) < A.shape[0]:
+                several = len(clusters) > 1
+                text = error.among_blocks if several and isinstance(error, TooLong) else error
+                error.args = (f"block of {len(indices)} of the {A.shape[0]} particles: {text}",)
+            raise
         particles -= len(indices)
         used = math.log1p(min(outcomes[-1].rel_error or 0.0, 1e9) ** 2)
         variance = max(variance - used, allowed * particles / A.shape[0] / 2)
     return outcomes
+
+
+def _solve_block(
+    block: Array,
+    estimator: Estimator,
+    samples: int | None,
+    rtol: float | None,
+    rng: np.random.Generator,
+) -> Outcome:
+    if not getattr(estimator, "takes_sparse", False):
+        block = dense(block, estimator.name)
+    if block.dtype.kind == "c" and not block.imag.any():
+        block = block.real.copy()
+    if block.dtype.kind == "c" and not getattr(estimator, "takes_complex", False):
+        raise MethodError(f"{estimator.name} cannot take a complex matrix; use method='auto'")
+    block, log_factor = balanced(block)
+    prepares = hasattr(estimator, "prepare")
+    plan = estimator.prepare(block, rng) if prepares else whole_runs(estimator, block)
+    if not hasattr(plan, "solve"):
+        raise TypeError(f"{estimator.name}.prepare must return a Sampler or a Value: {plan!r}")
+    outcome = rescaled(plan.solve(samples, rtol, rng), log_factor)
+    if log_factor and (kept := outcome.draws):  # Its points are those of another matrix.
+        log_weights = None if kept.log_weights is None else kept.log_weights + log_factor
+        outcome = replace(outcome, draws=Draws(log_weights, kept.signs, kept.groups))
+    return outcome
+
+
+def _bound(logs: list[float], outcomes: list[Outcome]) -> tuple[float, tuple[float, float] | None]:
+    """What the series' blocks add to the error of ln W = Σ logs, and any proven limits on ln W.
+
+    Bounds add as they are, and not in quadrature. Beside them the rounding of an exact sum can
+    show, so it is added too. It is only estimated, and so there are limits only if the series
+    weighed every block.
+    """
+    bounded = [o for o in outcomes if o.log_limits is not None]
+    if not bounded:
+        return 0.0, None
+    terms = [abs(x) for x in logs if x and math.isfinite(x)]
+    slack = _LAST_PLACES * math.ulp(sum(terms)) if len(terms) > 1 else 0.0
+    errors = [o.rel_error or 0.0 for o in bounded]
+    errors += [o.rounding for o in outcomes if isinstance(o, Rounded)]
+    bound = math.expm1(slack + sum(map(math.log1p, errors)))
+    if len(bounded) < len(outcomes):
+        return bound, None
+    below, above = np.sum([np.subtract(o.log_limits or 0, o.log_value) for o in bounded], axis=0)
+    log_value = math.fsum(logs)
+    return bound, (float(log_value + (below - slack)), float(log_value + (above + slack)))
 
 
 def _combine(
@@ -180,24 +231,17 @@ def _combine(
     clock: Clock,
 ) -> Estimate:
     factors = alone.tolist()
-    log_value = sum(math.log(abs(entry)) if entry else -math.inf for entry in factors)
-    log_value += sum(outcome.log_value for outcome in outcomes)
+    logs = [math.log(abs(entry)) if entry else -math.inf for entry in factors]
+    logs += [outcome.log_value for outcome in outcomes]
+    log_value = math.fsum(logs) if all(map(math.isfinite, logs)) else sum(logs)
     sign = math.prod([(x > 0) - (x < 0) for x in factors] + [o.sign for o in outcomes])
     sampled = [outcome for outcome in outcomes if outcome.samples]
     analytic = any(outcome.rel_error is None for outcome in outcomes)
     variances = [min(outcome.rel_error or 0.0, 1e100) ** 2 for outcome in sampled]
     log_moment = sum(map(math.log1p, variances))
     rel_error = math.sqrt(math.expm1(log_moment)) if log_moment < 400 else math.inf
-    # Bounds add as they are, and not in quadrature.
-    bounded = [o for o in outcomes if o.log_limits is not None]
-    bound = math.expm1(sum(math.log1p(o.rel_error or 0.0) for o in bounded))
+    bound, limits = _bound(logs, outcomes)
     rel_error += bound
-    limits = None
-    if bounded and not sampled and not analytic:
-        below, above = np.sum(
-            [np.subtract(o.log_limits or 0, o.log_value) for o in bounded], axis=0
-        )
-        limits = float(log_value + below), float(log_value + above)
     # Welch and Satterthwaite's degrees of freedom for a sum of variances.
     spread = sum(
         (v / sum(variances)) ** 2 / o.dof for v, o in zip(variances, sampled, strict=True) if v

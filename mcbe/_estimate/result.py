@@ -69,7 +69,8 @@ class Estimate(Shown):
         With `keep=True`, the samples of each block as `mcbe.Draws`, in the order of `blocks`. An
         entry is None for a block that was not sampled.
     error_is_bound
-        True where `rel_error` is a proven bound and no standard error, as for `series`.
+        True where `rel_error` is a proven bound and no standard error. For that, `series` must
+        have weighed every block.
     partial_sums
         For `series`, the partial sums of each block, in the order of `blocks`. An entry is None
         for a block that another method weighed.

@@ -8,10 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcbe._matrix.balance import balanced
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._permutations.glynn import complex_partial_sum, partial_sum, steps
-from mcbe._sampling.protocol import Value
+from mcbe._sampling.protocol import Outcome, Value
 from mcbe._support.checks import Array, MethodError, duration
 from mcbe._support.clock import current_clock
 from mcbe._support.threads import thread_map
@@ -42,6 +41,36 @@ def exact_seconds(n: int) -> float:
     return _FACTOR_SECONDS * n * 2.0 ** (n - 1) if n <= LARGEST else math.inf
 
 
+class TooLong(MethodError):
+    """The sum is refused. `among_blocks` is the message for a matrix that has further blocks.
+
+    The series may serve this block and refuse another, so that message does not recommend it.
+    """
+
+    among_blocks = ""
+
+
+def _too_long(A: Array, reason: str, otherwise: str = "") -> TooLong:
+    error = TooLong(f"{reason}; {advice(A)}{otherwise}")
+    error.among_blocks = f"{reason}; use method='auto'{otherwise}"
+    return error
+
+
+@dataclass(frozen=True)
+class Rounded(Outcome):
+    """An exact sum, with an estimate of its relative rounding. That is generous, but no proof."""
+
+    rounding: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Sum(Value):
+    rounding: float = 0.0
+
+    def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
+        return Rounded(self.log_value, 0.0, self.sign, doubts=self.doubts, rounding=self.rounding)
+
+
 @dataclass(frozen=True)
 class Exact:
     """Glynn's sum of 2ⁿ⁻¹ terms (Eur. J. Comb. 31, 1887), vectorised and threaded.
@@ -55,17 +84,17 @@ class Exact:
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Value:
         n, clock = len(A), current_clock()
-        A, log_factor = balanced(A)
         if n > LARGEST:
-            raise MethodError(f"the exact sum is out of reach at n = {n}; {advice(A)}")
+            raise _too_long(A, f"the exact sum is out of reach at n = {n}")
         real = A.dtype.kind != "c"
         seconds = exact_seconds(n) * (1 if real else COMPLEX_COST)
         if clock.refuses(seconds) or seconds > max(
             _DOUBT * (clock.max_seconds or math.inf), _MOMENT
         ):
-            raise MethodError(
-                f"the exact sum for n = {n} would take about {duration(seconds)} of one core; "
-                f"{advice(A)}, or ask for the sum expressly with max_seconds=math.inf"
+            raise _too_long(
+                A,
+                f"the exact sum for n = {n} would take about {duration(seconds)} of one core",
+                ", or ask for the sum expressly with max_seconds=math.inf",
             )
         # Equal row sums keep the terms near 1 and their cancellation mild.
         P, d, log_scale = sinkhorn(A if real else np.abs(A), _ROUGH_SCALING)
@@ -88,7 +117,8 @@ class Exact:
         total += lost
         doubts: tuple[str, ...] = ()
         # Column sums can cancel too, which the 1 allows for: no term can be larger.
-        if _FACTOR_ROUNDING * n * math.sqrt(1 + squares) > _VISIBLE * abs(total):
+        rounding = _FACTOR_ROUNDING * n * math.sqrt(1 + squares) / abs(total) if total else math.inf
+        if rounding > _VISIBLE:
             doubts = ("the terms of the exact sum cancel, so rounding may show in the result",)
         log_value = log_scale + math.log(abs(total)) - (n - 1) * math.log(2) if total else -math.inf
-        return Value(log_value + log_factor, sign=int(np.sign(total)), doubts=doubts)
+        return _Sum(log_value, sign=int(np.sign(total)), doubts=doubts, rounding=rounding)

@@ -36,8 +36,9 @@ class Series:
 
     `rel_error` is a bound and no standard error. It counts the dropped terms, the error of the
     saddle and of its modes, and rounding. `rtol` is the bound to reach. Without it, each block is
-    summed to 10⁻¹⁰, or as far as about two seconds allow. The terms are counted first, and a sum
-    that is out of reach is refused at once. `Estimate.partial_sums` has the sums order by order.
+    summed to 10⁻¹⁰, or as far as about two seconds and rounding allow, with a warning. The terms
+    are counted first, and a sum that is out of reach is refused at once. `Estimate.partial_sums`
+    has the sums order by order.
 
     It serves strongly correlated particles at any n, such as the paper's ensemble. The matrix may
     be indefinite or complex.
@@ -79,6 +80,13 @@ class _Plan:
                 "or max_seconds to go further"
             )
             return replace(outcome, notes=(note,))
+        if rtol is None and (outcome.rel_error or 0.0) > DEFAULT_BOUND:
+            note = (
+                f"the series proves only {outcome.rel_error:.2g}, and not {DEFAULT_BOUND:g}: "
+                f"rounding grows with n, as the gap ({plan.modes.gap:.2g}) closes, and where terms "
+                "cancel"
+            )
+            return replace(outcome, notes=(note,))
         return outcome
 
 
@@ -109,7 +117,7 @@ def advice(A: Array) -> str:
     if may_serve(A):
         for bound in _ADVISED_BOUNDS:
             if (plan := series_within(A, bound, _QUICK)) and plan.bound <= bound:
-                return f"use method='series', which proves this W to {bound:g}"
+                return f"use method='series', which can prove this W to about {bound:g}"
     return "use method='auto'"
 
 

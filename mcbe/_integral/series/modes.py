@@ -48,6 +48,8 @@ def scaling(A: Array) -> Array:
     also turn each particle's phase towards that of its field, as the saddle equations ask.
     """
     n, sizes = len(A), np.abs(A).max(axis=1)
+    if A.dtype.kind != "c" and A[0].max() <= 0 and A.max() <= 0:
+        A = -A
     with np.errstate(all="ignore"):
         y = sizes**-0.5
         if signed := A.dtype.kind == "c" or A.min() < 0:
@@ -57,7 +59,9 @@ def scaling(A: Array) -> Array:
             field = A @ y / n
             step = np.sqrt(np.abs(y * field))
             y, last = (np.abs(y) * field / np.abs(field) if signed else y) / step, y
-            if not np.abs(y / last - 1).max() > _SCALING_TOLERANCE:
+            # Where the leading eigenvalue is negative, y changes its sign at each step.
+            turn = -1 if (y[0] / last[0]).real < 0 else 1
+            if not np.abs(y / last - turn).max() > _SCALING_TOLERANCE:
                 break
     d = np.abs(y)
     if not (d.min() > 1 / _WIDEST_SCALE and d.max() < _WIDEST_SCALE):
@@ -73,6 +77,9 @@ class Modes:
     Column 0 is the saddle itself. The others follow from the softest to the stiffest, and `mu`
     holds the sizes of their eigenvalues, relative to the largest. The series and its bounds are
     in units of per T / n!, and `unit` is what the leading eigenvalue alone makes of that: about 1.
+
+    If the leading eigenvalue of the given matrix is negative, `A` is minus that matrix, and `sign`
+    is the factor (−1)ⁿ between their permanents.
     """
 
     A: Array
@@ -83,6 +90,7 @@ class Modes:
     leading: float
     unit: float
     complete: bool  # No more modes are to be found.
+    sign: int
 
     @classmethod
     def of(cls, A: Array, d: Array, width: int) -> Modes:
@@ -93,9 +101,10 @@ class Modes:
         else:
             values, vectors = np.linalg.eigh(A * np.outer(d, d))
         leading = float(np.abs(values).max())
-        found = 0 < leading < 2 * n and abs(n * math.log(leading / n)) < _LOST
-        if not (found and values[-1] > _TIED * leading):
+        if not (0 < leading < 2 * n and abs(n * math.log(leading / n)) < _LOST):
             raise MethodError(_NO_SADDLE)
+        if negated := values[-1] <= _TIED * leading:
+            A, values, vectors = -A, -values[::-1], vectors[:, ::-1]
         others = np.argsort(-np.abs(values[:-1]), kind="stable")
         strong = np.count_nonzero(np.abs(values) > _NOISE * leading)
         order = np.append(len(values) - 1, others[: max(strong - 1, 1)])
@@ -113,6 +122,7 @@ class Modes:
             leading,
             (leading / n) ** n,
             bool(width >= n or strong < width - 1),
+            (-1) ** n if negated else 1,
         )
 
     @property

@@ -156,7 +156,7 @@ class Summation:
         return Outcome(
             log_value,
             float(errors[-1]),
-            sign,
+            sign * modes.sign,
             log_limits=(log_value - float(below[-1]), log_value + float(above[-1])),
             partial_sums=PartialSums(orders, counts, log_values, errors),
         )
