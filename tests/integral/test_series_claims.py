@@ -63,7 +63,8 @@ def test_a_refusal_names_its_block_and_advises_for_the_whole_matrix():
         mcbe.estimate(A[:60, :60], "exact")
 
 
-def test_compare_prints_a_tiny_bound(tmp_path):
+def test_compare_prints_a_tiny_bound(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     np.savetxt(path := tmp_path / "q.txt", np.linspace(0, 1, 16))
     options = ["--sigma", "1", "-m", "series,exact", "--rtol", "1e-12"]
     output = CliRunner().invoke(main, ["compare", str(path), *options]).output
