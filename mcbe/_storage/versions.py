@@ -17,10 +17,10 @@ VERSIONS = {
     "correlation": 2,
     "fit": 1,
     "tuned": 3,
-    "comparison": 1,
+    "comparison": 2,
     "study": 2,
     "study file": 2,
-    "chains": 1,
+    "chains": 2,
 }
 
 
