@@ -54,9 +54,13 @@ class Run(NamedTuple):
 
 
 def inherited_warnings(source: Source) -> list[str]:
-    """The doubts about the input, among them that it has its correlations already."""
-    found = [*source.settings.get("warnings", ()), *source.warnings]
-    if source.settings.get("mcbe_format") in SYMMETRISED_FORMATS:
+    """The doubts about the input, among them that it has its correlations already.
+
+    Those of the run that made the input say so, since their advice is not about this run's options.
+    """
+    settings = source.settings
+    found = [*(f"the input: {text}" for text in settings.get("warnings", ())), *source.warnings]
+    if settings.get("mcbe_format") in SYMMETRISED_FORMATS and settings.get("strength") != 0:
         found.append("these events are already symmetrised, so the effect now counts twice")
     if SHIFTED in source.notes:
         found.append(SHIFTED)

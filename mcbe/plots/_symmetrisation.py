@@ -50,7 +50,9 @@ def symmetrisation(result: Symmetrised, *, ax: Axes | None = None) -> Axes:
     for name, values in result.factor.curves.items():
         factor.plot(result.factor.at, values, ".-", label=literal(name))
     if result.factor.name == "z":
-        factor.set(xlabel=f"the boson's {momentum} (GeV)", ylabel="$z$")
+        factor.set(
+            xlabel=f"the boson's {momentum} (GeV)", ylabel="$z$, the factor on each exchange"
+        )
         factor.set_xscale("asinh", linear_width=0.2)
         factor.set_xticks([0, 0.2, 0.5, 1, 2, 5], ["0", "0.2", "0.5", "1", "2", "5"])
     else:
@@ -69,7 +71,7 @@ def _peak(ax: Axes, result: Symmetrised, momentum: str) -> None:
     names = [range_name(i).removesuffix(" GeV") for i in places.tolist()]
     ax.set_xticks(places, names, fontsize="small")
     ax.set(xlabel=f"the pair's mean {momentum} (GeV)", ylabel="$C(Q < \\sigma)$")
-    legend(ax)
+    _legend_above(ax)
 
 
 def _fits(left: Axes, right: Axes, fits: ByMultiplicity, strength: float) -> None:
@@ -83,7 +85,14 @@ def _fits(left: Axes, right: Axes, fits: ByMultiplicity, strength: float) -> Non
         ax.errorbar(places, value, error, fmt="o", color=_BLUE, label="fitted")
         ax.set_xticks(places, names, fontsize="x-small", rotation=30)
         ax.set(xlabel="selected bosons", ylabel=label)
-        legend(ax)
+        _legend_above(ax)
+
+
+def _legend_above(ax: Axes) -> None:
+    """In a strip of its own, where its marker cannot be taken for a point."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.15 * (high - low))
+    legend(ax, loc="upper center", ncols=2)
 
 
 def _spectrum(ax: Axes, result: Symmetrised, momentum: str) -> None:

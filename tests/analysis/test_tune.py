@@ -9,6 +9,7 @@ from support import long
 
 import mcbe
 from mcbe._analysis.fitting.measurement import Measurement
+from mcbe._analysis.tuning.conclusion import _higher_peak
 from mcbe._analysis.tuning.response import ClosedForm
 from mcbe._analysis.tuning.search import Limits, search
 from mcbe._analysis.tuning.simulator import Simulator
@@ -28,6 +29,20 @@ def test_known_parameters_come_back_from_other_events(model):
     assert abs(result.sigma - 0.13) < 4 * result.sigma_error < 0.04
     assert abs(result.strength - 0.6) < 4 * result.strength_error < 0.35
     assert result.chi2 < 3.5 * result.ndf and result.ndf == 9
+
+
+@pytest.mark.parametrize(
+    ("model", "direct", "min_width", "advice"),
+    [
+        ("global", "resonances", 0.02, "--model local"),
+        ("local", "ancestry", 0.02, "--direct resonances"),
+        ("local", "resonances", 0.02, "--min-width 0.005"),
+        ("local", "resonances", 0.005, "a smaller --min-width"),
+    ],
+)
+def test_the_advice_for_a_higher_peak_is_a_step_not_yet_taken(model, direct, min_width, advice):
+    text = _higher_peak({"model": model, "direct": direct, "min_width": min_width})
+    assert advice in text and text.count("--") == 1
 
 
 def test_all_pions_are_paired_on_request_and_the_calibration_hands_that_on(tmp_path):

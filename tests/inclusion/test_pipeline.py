@@ -120,6 +120,72 @@ def test_the_event_loop_warns_once_of_other_events(model):
     assert "unlike those" not in str(calibration.symmetrise(gas(70, 10, 1)))
 
 
+def test_the_event_loop_warns_of_its_own_mistakes(recwarn):
+    mcbe.calibrate(gas(200, 10), 0.3, rng=1).save("c")
+
+    def said(events, rng):
+        calibration = mcbe.Calibration.load("c")
+        recwarn.clear()
+        for event in events:
+            calibration.apply(event, rng=rng)
+        assert all(warning.filename == __file__ for warning in recwarn)
+        return " ".join(str(warning.message) for warning in recwarn), str(calibration.report())
+
+    rng = np.random.default_rng(0)
+    assert not said(gas(70, 10, 1), rng)[0]
+    assert all(text.count("same random numbers") == 1 for text in said(gas(30, 10, 1), 7))
+    twice = [event for event in gas(10, 10, 1) for _ in range(2)]
+    assert all(text.count("apply twice") == 1 for text in said(twice, rng))
+    partons = [mcbe.Event([21, 21], [[0, 0, 5, 5], [0, 0, -5, 5]])] * 130
+    assert said(partons, rng)[0].count("none of the first 64") == 1
+
+
+def test_a_warning_says_which_run_it_is_of():
+    first = mcbe.symmetrise("in.hepmc3", 0.2, output="once.hepmc3", rng=1)
+    calibration = mcbe.calibrate("once.hepmc3", 0.2, direct="resonances", rng=1)
+    assert "min_width: 0.02, decayed: False" in str(calibration)
+    held = next(text for text in first.warnings if "held back" in text)
+    twice = "these events are already symmetrised, so the effect now counts twice"
+    assert {f"the input: {held}", twice} <= set(calibration.warnings)
+    fresh, same = (calibration.symmetrise(x).warnings for x in ("in.hepmc3", "once.hepmc3"))
+    for others in fresh, calibration.report().warnings:
+        assert f"the calibration: {twice}" in others and twice not in others
+    assert twice in same and not any(text.startswith("the calibration") for text in same)
+
+
+def test_a_shared_calibration_names_the_species_that_these_events_have_decayed():
+    calibration = mcbe.calibrate(gas(50, 10), 0.1, rng=1)
+    assert "decayed every pi0" not in str(calibration)
+    assert "decayed every pi0" in str(calibration.symmetrise("in.hepmc3"))
+
+
+def test_a_copy_at_no_strength_is_not_symmetrised():
+    assert "held back" not in str(mcbe.symmetrise("in.hepmc3", 0.2, strength=0, output="0.hepmc3"))
+    assert "counts twice" not in str(mcbe.symmetrise("0.hepmc3", 0.2, output="1.hepmc3"))
+    mcbe.symmetrise("1.hepmc3", 0.2, strength=0, output="2.hepmc3")
+    assert "counts twice" in str(mcbe.symmetrise("2.hepmc3", 0.2))
+
+
+def test_the_report_s_legends_cover_no_point():
+    ax = mcbe.plots.symmetrisation(mcbe.symmetrise(gas(600, 10), 0.2, model="local", rng=1))
+    ax.figure.draw_without_rendering()
+    panels = [panel for panel in ax.child_axes if panel.containers and panel.get_legend()]
+    assert len(panels) == 3
+    for panel in panels:
+        highest = panel.transData.transform((0, panel.dataLim.y1))[1]
+        assert highest < panel.get_legend().get_window_extent().y0
+
+
+def test_a_plain_table_in_mev_is_warned_of(recwarn):
+    p = np.random.default_rng(0).normal(0, 300, (4, 3))
+    for values, sigma, warned in (p, 0.3, True), (p, 300, False), (p / 1000, 0.3, False):
+        np.savetxt("p.txt", values)
+        recwarn.clear()
+        output = run(f"compare p.txt --sigma {sigma} -m exact --json").output
+        said = " ".join([output, *(str(warning.message) for warning in recwarn)])
+        assert ("if they are in MeV" in said) == warned
+
+
 def test_a_sorted_sample_is_warned_of_when_it_is_calibrated():
     events = [event for n in range(4, 14) for event in gas(20, n, n)]
     with pytest.warns(UserWarning, match="sorted by multiplicity"):

@@ -22,6 +22,8 @@ from mcbe._storage.versions import stamp
 
 # A strength this near its largest value is held there by the limit.
 _AT_LIMIT = 1e-3
+# In GeV: a cut on the width that the ω, of 8.7 MeV, passes, and the φ, of 4.2 MeV, does not.
+_BELOW_OMEGA = 0.005
 
 
 def concluded(
@@ -45,8 +47,8 @@ def concluded(
         )
     if settings["direct"] and limits.free[1] and limits.high[1] - found.point[1] < _AT_LIMIT:
         own.append(
-            "the bosons that move cannot carry so high a peak; let more of them move, with "
-            "--direct resonances and a smaller --min-width, such as 0.005 for the ω's daughters"
+            "the table may need a higher peak than the bosons that move can carry; "
+            + _higher_peak(settings)
         )
     scale = np.array([math.exp(found.point[0]), 1, 1, 1, 1])
     values, covariance = (
@@ -73,6 +75,19 @@ def concluded(
         command=_command(source, named, settings),
         settings=stamp("tuned") | settings,
     )
+
+
+def _higher_peak(settings: dict[str, Any]) -> str:
+    """The next thing to try, from these options."""
+    if settings["model"] == "global":
+        return "--model local takes a strength of up to 2"
+    if settings["direct"] != "resonances":
+        return (
+            "let more of them move with --direct resonances, which needs events with their decays"
+        )
+    if settings["min_width"] > _BELOW_OMEGA:
+        return f"let the ω's daughters move too, with --min-width {_BELOW_OMEGA}"
+    return "let more of them move, with a smaller --min-width"
 
 
 def _command(source: Source, found: dict[str, float], settings: dict[str, Any]) -> str:

@@ -20,7 +20,7 @@ from mcbe._inclusion.run import inherited_warnings
 from mcbe._inclusion.symmetrising.event_loop import Tally
 from mcbe._inclusion.symmetrising.models import MODELS, Calibrated, first_sample, warn_if_sorted
 from mcbe._inclusion.symmetrising.result import Symmetrised, figures_of
-from mcbe._inclusion.symmetrising.running import Job, checked_request, opened
+from mcbe._inclusion.symmetrising.running import Job, checked_request, joined, opened
 from mcbe._inclusion.symmetrising.stored import table
 from mcbe._inclusion.symmetrising.symmetriser import first_fault
 from mcbe._inclusion.symmetrising.task import STEPS, AskedPeak, Draws
@@ -63,7 +63,8 @@ class Calibration(Shown):
         Generator: one integer would give all events the same random numbers.
 
         `report` sums up the calls so far. A warning is raised, once, if the events turn out to be
-        unlike those of the calibration.
+        unlike those of the calibration, if the first 64 have none of its bosons, if an event comes
+        twice in a row, or if the random numbers repeat.
         """
         selection = self._calibrated.request.selection
         final, write_back = editable(event, selection.direct == "vertex")
@@ -73,8 +74,9 @@ class Calibration(Shown):
             raise ValueError(fault[1])
         notes = notes_of(final)
         self._tally.note(x for x in notes if x != ONE_VERTEX or selection.direct == "vertex")
-        draws = Draws(generator(rng).integers(2**64, dtype=np.uint64), 0)
-        momenta, sums = self._calibrated.move(batch, draws, audited=False)
+        key = generator(rng).integers(2**64, dtype=np.uint64)
+        self._tally.check_call(final.momenta, int(key))
+        momenta, sums = self._calibrated.move(batch, Draws(key, 0), audited=False)
         if sums["moved"]:
             write_back(momenta)
         self._tally.add(batch, momenta, sums)
@@ -91,10 +93,9 @@ class Calibration(Shown):
         """
         tally, calibrated = self._tally, self._calibrated
         tally.audit()
-        doubts = dict.fromkeys([*self.warnings, *tally.warned, *calibrated.doubts(tally.sums)])
         return Symmetrised(
             **figures_of(tally.sums, calibrated),
-            warnings=tuple(doubts),
+            warnings=joined(self.warnings, [*tally.warned, *calibrated.doubts(tally.sums)]),
             settings=self.settings | {"events": int(tally.sums["events"])},
             _events=None,
         )
@@ -113,10 +114,11 @@ class Calibration(Shown):
     ) -> Symmetrised:
         """As `mcbe.symmetrise`, which has these options too, but with no calibration of its own."""
         source, rng = opened(events, draws, rng)
-        selection = self._calibrated.request.selection
+        selection, first = self._calibrated.request.selection, source.probe()
         Selection.supported(
-            selection.species, selection.direct, 1.0, 1.0, source, selection.decayed
+            selection.species, selection.direct, 1.0, 1.0, source, selection.decayed, first
         )
+        source.warnings += [x for x in selection.left_out(first) if x not in source.warnings]
         job = Job.claimed(source, output, resume, overwrite, jobs, executor, rng)
         return job.run(self._calibrated, self.warnings, shared=True)
 
@@ -148,8 +150,12 @@ class Calibration(Shown):
             raise FileError(f"{path} is a damaged calibration: {cause}") from None
 
     def __repr__(self) -> str:
-        names = "model", "sigma", "strength", "alpha", "metric", "species", "direct", "axis"
-        head = ", ".join(f"{name}: {self.settings[name]}" for name in names)
+        settings = self.settings
+        names = ["model", "sigma", "strength", "alpha", "metric", "species", "direct"]
+        names += {"vertex": ["max_distance"], "resonances": ["min_width"]}.get(
+            settings["direct"], []
+        )
+        head = ", ".join(f"{name}: {settings[name]}" for name in [*names, "decayed", "axis"])
         return "\n  - ".join([head, *self.warnings])
 
 

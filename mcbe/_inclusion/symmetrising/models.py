@@ -140,7 +140,14 @@ class Calibrated:
             batch, momenta = undecayed.batch, undecayed.gathered(momenta)
         return report.audit(Task.of(batch, self.request), momenta, self.request, self.model.classes)
 
+    @property
+    def is_idle(self) -> bool:
+        """At a strength of 0 nothing moves, so nothing about the model is in doubt."""
+        return not self.request.correlation.typical.strength
+
     def sample_doubts(self) -> Iterator[str]:
+        if self.is_idle:
+            return
         if self.is_sorted:
             yield likeness.SORTED
         yield from self.model.sample_doubts(self.request)
@@ -157,6 +164,8 @@ class Calibrated:
                 if sums["events"]
                 else "there are no events"
             )
+            return
+        if self.is_idle:
             return
         yield from self.sample_doubts()
         yield from self.model.run_doubts(sums)

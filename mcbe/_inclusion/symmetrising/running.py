@@ -59,6 +59,12 @@ def checked_request(
     return Request(correlation, selection, model, axis, count("steps", steps, 4, MAX_STEPS))
 
 
+def joined(of_calibration: Iterable[str], of_run: Iterable[str]) -> tuple[str, ...]:
+    """All warnings of a run. Those that only its calibration has say so, being of other events."""
+    own = dict.fromkeys(of_run)
+    return (*(f"the calibration: {text}" for text in of_calibration if text not in own), *own)
+
+
 @dataclass(frozen=True)
 class Job:
     """Where the events come from and go to, and who works on them."""
@@ -110,9 +116,7 @@ class Job:
         symmetriser, sums = Symmetriser(calibrated, seed, as_hepmc), Sums()
 
         def result(events: Path | Spool[bytes] | None) -> Symmetrised:
-            found = tuple(
-                dict.fromkeys([*doubts, *inherited_warnings(self.source), *calibrated.doubts(sums)])
-            )
+            found = joined(doubts, [*inherited_warnings(self.source), *calibrated.doubts(sums)])
             figures = figures_of(sums, calibrated)
             stored = self._stamped(settings | plain(figures), found) | {
                 "events": int(sums["events"])
@@ -120,7 +124,7 @@ class Job:
             return Symmetrised(**figures, warnings=found, settings=stored, _events=events)
 
         if self.piped:
-            known = [*doubts, *inherited_warnings(self.source), *calibrated.sample_doubts()]
+            known = joined(doubts, [*inherited_warnings(self.source), *calibrated.sample_doubts()])
             with standard_output() as stream:
                 writer = HepMCWriter(stream, self._stamped(settings, known))
                 with closing(self._pieces(symmetriser, sums)) as pieces:
