@@ -66,9 +66,18 @@ def w_mass(events):
     return np.sqrt(sums[:, 3] ** 2 - (sums[:, :3] ** 2).sum(axis=1))
 
 
-def v2(events):
-    p = bosons(events, (211, -211, 111))[0]
-    return np.cos(2 * np.arctan2(p[:, 1], p[:, 0]))
+def v2(event):
+    p = event.momenta[np.isin(event.pdg, (211, -211, 111))]
+    return np.cos(2 * np.arctan2(p[:, 1], p[:, 0])).mean()
+
+
+def flow_changes(sigma, count):
+    """Of each event's v₂ over the toy's 0.1, in four samples with a calibration each."""
+    events = flowing(4 * count)
+    for i in range(4):
+        own = events[i * count : (i + 1) * count]
+        moved = mcbe.symmetrise(own, sigma, model="local", rng=i + 1)
+        yield from ((v2(new) - v2(old)) / 0.1 for old, new in zip(own, moved, strict=True))
 
 
 peaks, rest, notes, loaded = [], [], [], None
@@ -83,7 +92,7 @@ for name, *case in CASES:
         shift = 1000 * (w_mass(moved) - w_mass(events))
         notes.append(f"W mass: {shift.mean():+.0f} ± {shift.std() / len(shift) ** 0.5:.0f} MeV")
     if name == "flow":
-        change = (v2(moved) - v2(events)) / v2(events).mean()
+        change = np.array(list(flow_changes(case[0], len(events))))
         notes.append(f"v₂: {change.mean():+.1%} ± {change.std() / len(change) ** 0.5:.1%}")
     if name == "pp":
         widths = case[0] * np.array([1.0, 1.4, 0.7])
