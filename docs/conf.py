@@ -3,6 +3,8 @@
 import importlib.util
 import logging
 
+from pygments.lexers import TextLexer
+
 import mcbe
 
 logging.getLogger("traitlets").setLevel(logging.WARNING)
@@ -17,7 +19,7 @@ extensions = [
 html_theme, html_title = "furo", "mcbe"
 html_static_path, html_css_files = ["_static"], ["mcbe.css"]
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "auto", 600, True
 nb_merge_streams = True
 # Pythia is optional. Without it, its notebook shows the code alone.
@@ -43,6 +45,7 @@ def _no_constructor(app, what, name, thing, *_):
 
 
 def setup(app):
+    app.add_lexer("csv", TextLexer)
     app.connect("autodoc-process-signature", _no_constructor)
     for event in "autodoc-process-docstring", "sphinx-click-process-options":
         app.connect(event, _plain_bars)

@@ -7,7 +7,9 @@ import tempfile
 
 from common import seconds, table
 
-ESTIMATE = """import numpy as np, mcbe
+ESTIMATE = """import mcbe
+mcbe.estimate(mcbe.families.demo_event(), mcbe.estimators.Importance(proposal="tilt"), rng=1)"""
+AUTO = """import numpy as np, mcbe
 momenta = np.random.default_rng(1).normal(0, 0.3, (100, 3))
 mcbe.estimate(mcbe.correlation_matrix(momenta, sigma=0.1), rtol=0.01, rng=1)"""
 STARTS = {
@@ -15,7 +17,11 @@ STARTS = {
     "import mcbe": ["-c", "import mcbe"],
     "mcbe --help": ["-m", "mcbe", "--help"],
 }
-FIRST_RUNS = {"the README's estimate": ["-c", ESTIMATE], "mcbe demo": ["-m", "mcbe", "demo"]}
+FIRST_RUNS = {
+    "the README's first example": ["-c", ESTIMATE],
+    "auto on 100 particles": ["-c", AUTO],
+    "mcbe demo": ["-m", "mcbe", "demo"],
+}
 
 
 def timed(arguments, folder, repeats=1):
