@@ -33,8 +33,6 @@ from mcbe.estimators._sequential import ROUNDING_PER_FIELD
 
 # Stiffer modes than these gain nothing from Sobol points.
 QUASI_MODES = 12
-# Nor do modes whose μ is below this share of the largest, since they hardly move a weight.
-_QUASI_RANGE = 1e-4
 # The walk's weights spread more than the saddle's, and cost less, so it takes more by default.
 _WALK_SAMPLES = 2**17
 # Its pilot must be this long to see their tail.
@@ -109,8 +107,7 @@ class Importance:
         options["batch"] = batch_size(2 * m + n // 8 if smooth else n + 100)
         if not (self.quasi and isinstance(proposal, Mixture)):
             return ProposalSampler.of(proposal, **options)
-        sizes = np.abs(proposal.saddle.mu[:QUASI_MODES])
-        dimension = proposal.dimension(int((sizes > _QUASI_RANGE * sizes[0]).sum()))
+        dimension = proposal.dimension(min(m, QUASI_MODES))
         return _SobolSampler.of(
             proposal, weigh=proposal.weigh, dimension=dimension, pattern=proposal.pattern, **options
         )

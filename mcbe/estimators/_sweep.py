@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -90,7 +91,8 @@ class Sweep:
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler:
         sweeper, width = Sweeper.of(*scaled(A, self.name)), int(self.width or _USUAL_WIDTH)
         if sweeper.wants_guide(SWEEPS * sweeper.seconds(width), width):
-            sweeper = sweeper.with_guide()
+            with contextlib.suppress(OutOfTime):  # An unguided sweep is better than none.
+                sweeper = sweeper.with_guide()
         return sweep_sampler(sweeper, width, adaptive=self.width is None)
 
 

@@ -105,7 +105,7 @@ def test_sample_writes_chains_that_arviz_opens():
     assert "R-hat" in mcbe("sample p.txt --sigma 0.7 -o chains.nc --steps 100 --seed 1")
     posterior = az.from_netcdf("chains.nc").posterior
     assert posterior["intensity"].shape == (4, 3200, 4)
-    assert posterior.attrs["mcbe_format_version"] == 1 and Path("chains.png").exists()
+    assert posterior.attrs["mcbe_format_version"] == 2 and Path("chains.png").exists()
 
 
 @pytest.mark.parametrize("suffix", ["csv", "hepmc3"])

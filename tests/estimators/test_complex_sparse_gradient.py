@@ -61,7 +61,9 @@ def test_a_large_complex_matrix():
     result = mcbe.estimate(A, rtol=0.003, rng=0)
     assert result.reliable and abs(result.log_value - truth) < 4 * result.rel_error < 0.015
     assert mcbe.estimate(A, "one-loop").log_value == pytest.approx(truth, abs=0.01)
-    for method in "sweep", "sis", "annealed", "two-loop", "mcmc":
+    result = mcbe.estimate(A, "mcmc", rng=0)
+    assert result.reliable and abs(result.log_value - truth) < 4 * result.rel_error < 0.015
+    for method in "sweep", "sis", "annealed", "two-loop":
         with pytest.raises(mcbe.MethodError, match="complex"):
             mcbe.estimate(A, method)
 

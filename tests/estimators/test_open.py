@@ -126,7 +126,7 @@ def test_the_kept_draws_of_chains_follow_the_integrand(method):
     [
         ("importance", event(20), (None, "smooth")),
         ("importance", constant(6, -0.1), (None, "tilt")),
-        ("importance", mcbe.families.demo_event(), (None, "smooth, tilt")),
+        ("importance", mcbe.families.demo_event(), (None, "tilt")),
         ("mcmc", event(20), ("emcee", "smooth")),
         ("mcmc", event(22, 0, 9.0), ("hmc", "tilt")),
     ],

@@ -54,8 +54,15 @@ class AroundSaddle(Proposal):
 
 
 def normals(u: Array, m: int, rng: np.random.Generator) -> Array:
-    """2m rows of normal numbers: first those with the quantiles u, and then random ones."""
+    """2m rows of normal numbers, two for each mode: first from the uniform rows u, then at random.
+
+    The softest mode takes the normal quantiles of u. Any other acts mostly through its radius, so
+    it takes that from one row and its angle from the next, as Box and Muller do.
+    """
     z = np.empty((2 * m, u.shape[1]))
-    special.ndtri(u, out=z[: len(u)])
+    special.ndtri(u[:2], out=z[:2])
+    radius, angle = np.sqrt(-2 * np.log(u[2::2])), (2 * np.pi * u[3::2]).astype("f4")
+    np.multiply(radius, np.cos(angle), out=z[2 : len(u) : 2])
+    np.multiply(radius, np.sin(angle), out=z[3 : len(u) : 2])
     rng.standard_normal(out=z[len(u) :])
     return z

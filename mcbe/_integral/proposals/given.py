@@ -48,6 +48,7 @@ class Given(Proposal):
                 f"the proposal must return a distribution with rvs and logpdf, got {self._law!r}"
             )
         self._univariate = is_univariate(self._law)
+        self.random(2, np.random.default_rng(0))  # A wrong shape is best explained here.
 
     @cached_property
     def frame(self) -> Frame:
