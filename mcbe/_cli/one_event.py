@@ -65,7 +65,10 @@ def load(
             "decayed",
         )
         options.report_ignored(idle, "--matrix takes the matrix as it is")
-        A = checked_matrix(read_array(path, matrix=True, decimal=decimal), hermitian=True)
+        given = read_array(path, matrix=True, decimal=decimal)
+        A = checked_matrix(given, hermitian=True)
+        if A.size:  # It goes on unaveraged, so that `estimate` can report any asymmetry.
+            A = given if np.iscomplexobj(A) else np.real(given).astype(float)
         return A, f"a matrix, n = {len(A)}"
     if sigma is None:
         raise ValueError("give --sigma, or --matrix if the file holds a matrix")

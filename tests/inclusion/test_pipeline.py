@@ -186,6 +186,12 @@ def test_a_plain_table_in_mev_is_warned_of(recwarn):
         assert ("if they are in MeV" in said) == warned
 
 
+@pytest.mark.parametrize("skew", [0, 4e-6])
+def test_compare_reports_a_matrix_s_asymmetry(skew):
+    np.savetxt("A.txt", [[1, 0.5 + skew], [0.5, 1]])
+    assert ("asymmetric" in run("compare A.txt --matrix -m exact").output) == bool(skew)
+
+
 def test_a_sorted_sample_is_warned_of_when_it_is_calibrated():
     events = [event for n in range(4, 14) for event in gas(20, n, n)]
     with pytest.warns(UserWarning, match="sorted by multiplicity"):
