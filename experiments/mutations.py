@@ -13,16 +13,16 @@ MUTATIONS = {
         ("_estimate/driver.py", "sum(map(math.log1p, variances))", "max([0.0, *variances])"),
         ("_estimate/driver.py", "if rtol and rel_error > rtol:", "if False:"),
         ("_estimate/result.py", "(1 + level) / 2", "level"),
-        ("estimators/_naive.py", "math.log2(outcome.samples / _LEAST_EFFECTIVE) >= self.n", "True"),
+        ("estimators/_naive.py", "math.log2(outcome.samples / _LEAST_EFFECTIVE) >= n", "True"),
     ],
     "estimators/test_statistics.py": [
         ("_sampling/tally.py", "error = math.sqrt(state", "error = 0.5 * math.sqrt(state"),
         ("_sampling/quasi.py", "float(means.std(ddof=1))", "float(means.std(ddof=1)) / 2"),
         ("_sampling/sampler.py", "if k is not None and any(", "if False and any("),
         ("_sampling/sampler.py", "share / counts", "0 * counts"),
-        ("_integral/proposal.py", "peaks - (self.n + m + 1)", "peaks - (self.n + m)"),
-        ("estimators/_gaussian.py", "np.log(np.maximum(t, 0) / math.sqrt(n))", "np.log(t > 0)"),
-        ("estimators/_mcmc.py", "math.sqrt(variance), ess", "math.sqrt(variance) / 2, ess"),
+        ("_integral/proposals/mixture.py", "peaks - (self.n + m + 1)", "peaks - (self.n + m)"),
+        ("_integral/proposals/gaussians.py", "np.log(np.maximum(t, 0) / math.sqrt(n))", "np.log(t > 0)"),
+        ("_integral/markov/bridge.py", "math.sqrt(variance), ess", "math.sqrt(variance) / 2, ess"),
     ],
     "estimators/test_budgets.py estimators/test_complex_sparse_gradient.py": [
         ("_sampling/stages.py", "error = math.sqrt(self._var", "error = 0.5 * math.sqrt(self._var"),
@@ -43,7 +43,7 @@ MUTATIONS = {
         ("_permutations/sweep/states.py", "c, floor if light else share", "c, share"),
         ("_permutations/sweep/rows.py", "return torn > _MOST_TORN", "return False"),
         ("_permutations/annealing/annealing.py", "+ total * rise /", "+ 0.97 * total * rise /"),
-        ("estimators/_exact.py", "> 1e-6 * abs(total):", "> math.inf:"),
+        ("estimators/_exact.py", "> _VISIBLE * abs(total):", "> math.inf:"),
     ],
     "formats": [
         ("_text/numbers.py", " and not padded", ""),
@@ -55,7 +55,7 @@ MUTATIONS = {
         ("_text/lines.py", 'text.replace(codecs.BOM_UTF8, b"") if', "text if"),
         ("_particles/history.py", "narrowest = min(width[k], own[k])", "narrowest = own[k]"),
         ("_particles/event.py", "np.sqrt(np.maximum(transverse,", "np.sqrt(np.minimum(transverse,"),
-        ("_formats/hepmc/graph.py", "_FM_PER_MM * graph.mm", "_FM_PER_MM"),
+        ("_formats/hepmc/graph.py", "FM_PER_MM * graph.mm", "FM_PER_MM"),
         ("_formats/hepmc/reading.py", "if not closed:", "if False:"),
         ("_formats/columnar/columns.py", 'np.sinh(kept["eta"])', 'np.sinh(1.01 * kept["eta"])'),
         ("_formats/event_table.py", 'if "pdg" not in self.roles:', "if False:"),
@@ -81,13 +81,13 @@ MUTATIONS = {
     "inclusion/test_symmetrise.py": [
         ("_inclusion/symmetrising/global_model/model.py", "log_factor(task.bosons) / 2", "log_factor(task.bosons) * 0"),
         ("_particles/following.py", "flight * outgoing[end, axis]", "flight * outgoing[end, axis] / 2"),
-        ("_storage/journal.py", "            file.truncate(end)", "            pass"),
+        ("_storage/journal.py", "file.truncate(file.tell())", "pass"),
         ("_inclusion/run.py", 'if source.settings.get("mcbe_format") in SYMMETRISED_FORMATS:', "if False:"),
         ("_inclusion/symmetrising/recoil.py", "+ dot(was, was), 0.0", "+ 1.001 * dot(was, was), 0.0"),
         ("_inclusion/symmetrising/models.py", 'if abs(sums["drift"]) >', 'if 0 * abs(sums["drift"]) >'),
     ],
     "inclusion/test_local_model.py": [
-        ("_inclusion/symmetrising/local_model/fugacity.py", "* self.whole[..., OVERLAP]", "* 1.15 * self.whole[..., OVERLAP]"),
+        ("_inclusion/symmetrising/local_model/pilots.py", "old.by_q, gain.by_q, strict", "old.by_q, 1.3 * gain.by_q, strict"),
         ("_inclusion/symmetrising/report.py", "error = np.sqrt(np.maximum(", "error = 0.5 * np.sqrt(np.maximum("),
     ],
     "inclusion/test_generation.py": [
@@ -102,7 +102,7 @@ MUTATIONS = {
         ("_analysis/fitting/coulomb.py", "* FINE_STRUCTURE /", "* 1.1 * FINE_STRUCTURE /"),
         ("_analysis/fitting/curve.py", "self.radius_error / HBAR_C", "self.radius_error / HBAR_C / 2"),
         ("_analysis/fitting/minuit.py", "<= _AT_LIMIT", "< 0"),
-        ("_analysis/fitting/reading/variables.py", "np.sqrt(np.sum([error.size**2 for", "(np.sum([error.size for"),
+        ("_analysis/fitting/reading/errors.py", "np.sqrt(np.sum([error.size**2 for", "(np.sum([error.size for"),
     ],
     "analysis/test_search.py analysis/test_tune.py": [
         ("_analysis/tuning/search.py", "np.ix_(free, free)] = self.covariance", "np.ix_(free, free)] = self.covariance / 4"),
@@ -110,8 +110,8 @@ MUTATIONS = {
     ],
     "studies": [
         ("_studies/runs.py", "task.budget, replicate)", "task.budget, replicate // 2)"),
-        ("_studies/dataset.py", '["bias_error"] = np.sqrt(', '["bias_error"] = 0.5 * np.sqrt('),
-        ("_studies/dataset.py", "(level <= 0.95)", "(level <= 0.995)"),
+        ("_studies/summaries.py", '["bias_error"] = np.sqrt(', '["bias_error"] = 0.5 * np.sqrt('),
+        ("_studies/summaries.py", "(level <= 0.95)", "(level <= 0.995)"),
     ],
     "cli/test_guards.py storage cli/test_cli.py": [
         ("_storage/outputs.py", "if path.exists() and any(path.samefile", "if False and any(path.samefile"),
@@ -178,7 +178,7 @@ MUTATIONS = {
         ("_inclusion/symmetrising/running.py", "warn_if_sorted(sample)", "pass"),
         ("_inclusion/symmetrising/report.py", "{fits.radius_error[i]:.2f}", "{fits.radius_error[i] / 2:.2f}"),
         ("_inclusion/symmetrising/report.py", "_class_sums(task, old, new,", "_class_sums(task, old, old,"),
-        ("_inclusion/symmetrising/result.py", "fits_of(sums, calibrated.request", "fits_of(sums, 1.2 * calibrated.request"),
+        ("_inclusion/symmetrising/result.py", "typical, calibrated.model.classes)", "typical, None)"),
     ],
     "storage/test_nothing_lost.py": [
         ("_storage/journal.py", "self._file.truncate(0)", "pass"),
