@@ -129,30 +129,30 @@ MUTATIONS = {
         ("estimators/_loops.py", "if abs(shift) > _LARGE:", "if False:"),
         ("known.py", "second.log_value - 2 * first.log_value", "second.log_value - first.log_value"),
     ],
-    "integral/test_series.py": [
+    "integral/test_series_orders.py integral/test_series.py": [
         ("_integral/series/modes.py", "for start in range(0, self.n, step):", "for start in range(step, self.n, step):"),
         ("_integral/series/bounds.py", "mu * np.exp(log_s), n)", "mu * np.exp(log_s / 2), n)"),
         ("_integral/series/product.py", "rows.real / divisors", "1.0001 * rows.real / divisors"),
         ("_integral/series/product.py", '1 + (rows.dtype.kind == "c")', "1"),
         ("_integral/series/octets.py", "builder.fmul(*values,", "builder.fmul(values[0], values[0],"),
     ],
-    "estimators/test_open.py": [
+    "estimators/test_saddle_doubts.py estimators/test_open.py": [
         ("reference.py", "np.where(accept, reached, level)", "reached"),
         ("reference.py", "if self.gap < NARROW else", "if False else"),
         ("reference.py", "if eigenvalues[0] < -1e-10 * eigenvalues[-1]:", "if False:"),
     ],
-    "estimators/test_open.py estimators/test_estimate.py estimators/test_statistics.py": [
+    "estimators/test_saddle_doubts.py estimators/test_open.py estimators/test_estimate.py estimators/test_statistics.py": [
         ("estimators/_bridged.py", "[0] - log_density)", "[0] - log_density + 0.02)"),
         ("_integral/proposals/gaussians.py", "+ 0.5 * (normal**2).sum(axis=0)\n        with", "+ 0.49 * (normal**2).sum(axis=0)\n        with"),
         ("estimators/_proposals.py", 'if wanted == "tilt":', "if False:"),
         ("estimators/_proposals.py", "for x in _doubts(saddle)))", "for x in ()))"),
         ("estimators/_importance.py", "not (self.quasi and isinstance(proposal, Mixture))", "not isinstance(proposal, Mixture)"),
     ],
-    "integral/test_leapfrog.py integral/test_chains.py": [
+    "integral/test_ladder.py integral/test_leapfrog.py integral/test_chains.py": [
         ("_integral/markov/leapfrog.py", "_F(math.sin(angle))", "_F(angle)"),
         ("_integral/markov/ladder.py", "log_weights[count - 1].astype", "log_weights[0].astype"),
     ],
-    "formats/test_measurements.py formats/test_evidence.py analysis/test_fit.py": [
+    "formats/test_measurement_titles.py formats/test_measurements.py formats/test_evidence.py analysis/test_fit.py": [
         ("_analysis/fitting/reading/axis_columns.py", "if not own:", "if True:"),
         ("_analysis/fitting/reading/delimited.py", "whole_rows(lines(table.path))", "lines(table.path)"),
         ("_analysis/fitting/reading/error_columns.py", 're.sub(r"(?<=\\w)\\(.*?\\)(?=.)", "", error.title.text)', "error.title.text"),
@@ -164,37 +164,37 @@ MUTATIONS = {
         ("_events/source.py", "self.notes.add(note)", "pass"),
         ("_formats/momenta.py", "for _, c in rows}) > 1:", "for _, c in rows}) > 2:"),
     ],
-    "inclusion/test_decayed.py": [
+    "inclusion/test_what_is_reported.py inclusion/test_decayed.py": [
         ("_events/selection.py", "{PI0, ETA, K0S}.isdisjoint(codes)", "{PI0, ETA}.isdisjoint(codes)"),
         ("_events/selection.py", "return [text] if names else []", "return []"),
         ("_events/decayed.py", "heads, p = rows[first],", "heads, p = first,"),
         ("_analysis/correlating/acceptance.py", "batch if self.charged else self.selection.seen(batch)", "batch"),
     ],
-    "inclusion/test_pythia.py": [
+    "inclusion/test_what_is_reported.py inclusion/test_pythia.py": [
         ("_events/adapters.py", "weight_of(thing), True, distances)", "weight_of(thing), True, False)"),
     ],
-    "inclusion/test_local_model.py inclusion/test_symmetrise.py": [
+    "inclusion/test_what_is_reported.py inclusion/test_local_model.py inclusion/test_symmetrise.py": [
         ("_inclusion/symmetrising/close_pairs.py", "+= stride * overlap", "+= overlap"),
         ("_inclusion/symmetrising/running.py", "warn_if_sorted(sample)", "pass"),
         ("_inclusion/symmetrising/report.py", "{fits.radius_error[i]:.2f}", "{fits.radius_error[i] / 2:.2f}"),
         ("_inclusion/symmetrising/report.py", "_class_sums(task, old, new,", "_class_sums(task, old, old,"),
         ("_inclusion/symmetrising/result.py", "typical, calibrated.model.classes)", "typical, None)"),
     ],
-    "storage/test_nothing_lost.py": [
+    "storage/test_starting_again.py storage/test_nothing_lost.py": [
         ("_storage/journal.py", "self._file.truncate(0)", "pass"),
     ],
     "analysis/test_tune.py": [
         ("_analysis/tuning/conclusion.py", "own += doubts", "pass"),
     ],
-    "studies/test_extending.py studies/test_study.py": [
+    "studies/test_shown_doubts.py studies/test_extending.py studies/test_study.py": [
         ("_studies/dataset.py", "if isinstance(family, Given)\n        for text", "if False\n        for text"),
         ("_studies/resuming.py", 'warnings.warn(\n            f"{path} is from', '"".format(\n            f"{path} is from'),
     ],
-    "studies/test_plots.py": [
+    "studies/test_shown_doubts.py studies/test_plots.py": [
         ("plots/_running.py", "1 + np.minimum(error, 10)", "1 + np.minimum(error / 2, 10)"),
         ("plots/_correction.py", '"unreliable")).any():', '"unreliable")).any() and False:'),
     ],
-    "cli/test_cli.py cli/test_every_option.py": [
+    "cli/test_demo_seed.py cli/test_cli.py cli/test_every_option.py": [
         ("_cli/compare.py", "Uniform()(20, np.random.default_rng(rng))", "Uniform()(20, np.random.default_rng())"),
     ],
 }
