@@ -43,7 +43,7 @@ MUTATIONS = {
         ("_permutations/sweep/states.py", "c, floor if light else share", "c, share"),
         ("_permutations/sweep/rows.py", "return torn > _MOST_TORN", "return False"),
         ("_permutations/annealing/annealing.py", "+ total * rise /", "+ 0.97 * total * rise /"),
-        ("estimators/_exact.py", "> _VISIBLE * abs(total):", "> math.inf:"),
+        ("estimators/_exact.py", "if rounding > _VISIBLE:", "if False:"),
     ],
     "formats": [
         ("_text/numbers.py", " and not padded", ""),
@@ -82,7 +82,7 @@ MUTATIONS = {
         ("_inclusion/symmetrising/global_model/model.py", "log_factor(task.bosons) / 2", "log_factor(task.bosons) * 0"),
         ("_particles/following.py", "flight * outgoing[end, axis]", "flight * outgoing[end, axis] / 2"),
         ("_storage/journal.py", "file.truncate(file.tell())", "pass"),
-        ("_inclusion/run.py", 'if source.settings.get("mcbe_format") in SYMMETRISED_FORMATS:', "if False:"),
+        ("_inclusion/run.py", "in SYMMETRISED_FORMATS and", "in () and"),
         ("_inclusion/symmetrising/recoil.py", "+ dot(was, was), 0.0", "+ 1.001 * dot(was, was), 0.0"),
         ("_inclusion/symmetrising/models.py", 'if abs(sums["drift"]) >', 'if 0 * abs(sums["drift"]) >'),
     ],
@@ -110,8 +110,8 @@ MUTATIONS = {
     ],
     "studies": [
         ("_studies/runs.py", "task.budget, replicate)", "task.budget, replicate // 2)"),
-        ("_studies/summaries.py", '["bias_error"] = np.sqrt(', '["bias_error"] = 0.5 * np.sqrt('),
-        ("_studies/summaries.py", "(level <= 0.95)", "(level <= 0.995)"),
+        ("_studies/summaries.py", '["bias_error"] = np.fmax(', '["bias_error"] = 0.5 * np.fmax('),
+        ("_studies/summaries.py", "run_level <= 0.95)", "run_level <= 0.995)"),
     ],
     "cli/test_guards.py storage cli/test_cli.py": [
         ("_storage/outputs.py", "if path.exists() and any(path.samefile", "if False and any(path.samefile"),
