@@ -8,6 +8,7 @@ machine cannot fail it. With more threads it reads the clock.
 import math
 import os
 import signal
+import threading
 import time
 
 import numpy as np
@@ -60,6 +61,9 @@ def interrupt(*_):
 
 def seconds(A, method, max_seconds, interrupt_at):
     """How long a run takes. The signal raises what Ctrl-C does, and is seen at the same places."""
+    for thread in set(threading.enumerate()) - {threading.current_thread()}:
+        if not thread.daemon:  # An eigenproblem that the last run left behind would slow this one.
+            thread.join()
     signal.signal(alarm, interrupt)
     start = now()
     try:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from mcbe._support.checks import Array
+from mcbe._support.stopping import untimed
 
 
 @functools.cache
 def _arviz() -> Any:
-    with warnings.catch_warnings():
+    with untimed(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import.
         try:
             import arviz

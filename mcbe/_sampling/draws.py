@@ -85,6 +85,10 @@ class Keeper:
         self._wanted, self._batches = is_keeping(), list[Weighed]()
         self._samples, self._locate, self._seed = samples, locate, seed
 
+    def needed(self, batch: Weighed) -> Weighed:
+        """The batch without its points unless they are kept, so that the next can reuse the memory."""
+        return batch if self._wanted else batch._replace(points=None)
+
     def add(self, batch: Weighed) -> None:
         if not self._wanted:
             return

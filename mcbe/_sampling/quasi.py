@@ -96,7 +96,7 @@ class QuasiSampler(Sampler):
 
         def work(first: int) -> Weighed:
             u, strata = points(sequence, first, min(self.batch, samples - first))
-            return self.weigh(u, strata, np.random.default_rng([seed, first]))
+            return keeper.needed(self.weigh(u, strata, np.random.default_rng([seed, first])))
 
         sums, shift, done, mark, rows = np.zeros(scrambles), -math.inf, 0, 2 * scrambles, []
         threaded = samples > self.batch and samples * self.cost > _WORTH_THREADS

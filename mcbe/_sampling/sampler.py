@@ -190,7 +190,7 @@ class Sampler:
 
         def work(task: tuple[int, int]) -> Weighed:
             size, number = task
-            return self._weighed(size, np.random.default_rng([seed, number]))
+            return keeper.needed(self._weighed(size, np.random.default_rng([seed, number])))
 
         def judged(wanted: int) -> Outcome:
             outcome = self.judge(pooled, pooled.count - 1, wanted)

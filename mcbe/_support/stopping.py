@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 from mcbe._support.checks import Array, MethodError
-from mcbe._support.clock import current_clock, now
+from mcbe._support.clock import current_clock, now, pauses
 
 R = TypeVar("R")
 
@@ -39,6 +39,16 @@ def overseeing() -> Iterator[Callable[[], object]]:
         yield lambda: _owner.set(owner)
     finally:
         owner[1].set()
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """For importing a heavy library, which like compiling is no method's work."""
+    pauses.begin()
+    try:
+        yield
+    finally:
+        pauses.end()
 
 
 def checkpoint(seconds: float) -> None:

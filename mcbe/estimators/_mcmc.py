@@ -13,6 +13,7 @@ from mcbe._integral.proposals.walk import Walk
 from mcbe._sampling.protocol import Value
 from mcbe._sampling.sampler import Sampler
 from mcbe._support.checks import Array, choice
+from mcbe._support.stopping import checkpoint
 from mcbe.estimators._bridged import Bridged
 from mcbe.estimators._laddered import Laddered
 from mcbe.estimators._proposals import check_proposal, choose, serves_blocks
@@ -23,6 +24,8 @@ _TRIAL = 512
 _LEAST_ACCEPTANCE = 0.55
 # An ensemble needs two walkers for each coordinate, which beyond this many makes it too slow.
 _MOST_COORDINATES = 64
+# Even the shortest run takes up to this long, so over many blocks it would outlast `max_seconds`.
+_LEAST_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class MCMC:
         return serves_blocks(self.proposal)
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler | Value:
+        checkpoint(_LEAST_SECONDS)
         proposal, saddle, doubts = choose(A, self.proposal, rng, chains=True)
         if proposal is None:  # All momenta are equal, and the radius was the only variable.
             assert saddle is not None

@@ -8,6 +8,7 @@ from mcbe._integral.field import log_intensities
 from mcbe._integral.markov.running import Step
 from mcbe._integral.proposals.proposal import Frame, Proposal
 from mcbe._support.checks import Array, draw_seed
+from mcbe._support.stopping import untimed
 
 # The share of moves that jump to the proposal's draws. The others free a walker in its tail.
 _JUMPS = 0.85
@@ -73,7 +74,8 @@ def walk_with(
 def _ensembles(
     start: Array, log_density: Callable, jump: Callable | None, rng: np.random.Generator
 ) -> Iterator[tuple[Array, dict[str, Array]]]:
-    import emcee
+    with untimed():
+        import emcee
 
     interrupts: list[KeyboardInterrupt] = []
 

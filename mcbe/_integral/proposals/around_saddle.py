@@ -61,8 +61,10 @@ def normals(u: Array, m: int, rng: np.random.Generator) -> Array:
     """
     z = np.empty((2 * m, u.shape[1]))
     special.ndtri(u[:2], out=z[:2])
-    radius, angle = np.sqrt(-2 * np.log(u[2::2])), (2 * np.pi * u[3::2]).astype("f4")
-    np.multiply(radius, np.cos(angle), out=z[2 : len(u) : 2])
-    np.multiply(radius, np.sin(angle), out=z[3 : len(u) : 2])
+    # Single precision is much quicker, and its rounding moves W by far less than any error.
+    radius, angle = u[2::2].astype(np.float32), u[3::2].astype(np.float32)
+    radius = np.sqrt(-2 * np.log(radius))
+    angle *= 2 * np.pi
+    z[2 : len(u) : 2], z[3 : len(u) : 2] = radius * np.cos(angle), radius * np.sin(angle)
     rng.standard_normal(out=z[len(u) :])
     return z
