@@ -86,7 +86,7 @@ class Keeper:
         self._samples, self._locate, self._seed = samples, locate, seed
 
     def needed(self, batch: Weighed) -> Weighed:
-        """The batch without its points unless they are kept, so that the next can reuse the memory."""
+        """The batch without its points, unless they are kept."""
         return batch if self._wanted else batch._replace(points=None)
 
     def add(self, batch: Weighed) -> None:
