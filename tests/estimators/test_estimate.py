@@ -103,7 +103,7 @@ def test_max_seconds_returns_what_there_is(method):
 @pytest.mark.parametrize("method", ["sis", long("auto")])
 def test_hours_are_not_started_silently(method):
     with pytest.raises(mcbe.MethodError, match=r"would take about.*max_seconds"):
-        mcbe.estimate(event(80), method, rtol=1e-9, rng=0)
+        mcbe.estimate(event(80, 0, 8.0), method, rtol=1e-9, rng=0)  # beyond the series
 
 
 def test_auto_serves_negative_entries():
