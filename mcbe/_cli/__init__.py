@@ -15,14 +15,16 @@ from mcbe._cli.compiling import compile_
 from mcbe._cli.events import inspect, symmetrise, unweight, weigh
 from mcbe._cli.fitting import fit
 from mcbe._cli.generate import generate
+from mcbe._cli.options import LAYOUT
 from mcbe._cli.printing import safe_printing
 from mcbe._cli.research import sample
 from mcbe._cli.studying import study
 from mcbe._support.version import __version__
 
-# New objects between two searches for garbage. Python's own number is 700 or 2,000.
+# Python searches for garbage after this many new objects. Its own number is 700 or 2,000.
 _BETWEEN_COLLECTIONS = 50_000
-# A thread that returns from a kernel waits this long for Python's lock, and not 5 ms.
+# A thread that returns from a kernel waits this many seconds for Python's lock. The usual 5 ms
+# would leave cores idle.
 _SWITCH_SECONDS = 2e-4
 
 
@@ -89,4 +91,6 @@ for _command in (
     study,
     compile_,
 ):
+    # Few users need the options for reading unusual files, so the help lists them last.
+    _command.params.sort(key=lambda parameter: parameter.name in LAYOUT)
     main.add_command(_command)

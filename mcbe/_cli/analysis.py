@@ -11,38 +11,90 @@ from mcbe._cli import fitting, options
 
 @click.command()
 @options.events
-@click.option("--weights", "-w", type=options.INPUT, help="What mcbe weigh wrote.")
+@click.option(
+    "--weights", "-w", type=options.INPUT, help="The file that mcbe weigh wrote for these events."
+)
 @click.option(
     "--reference",
     multiple=True,
     metavar="PATH",
-    help="Unsymmetrised events to divide by, or unlike-sign.",
+    help="The unsymmetrised events to divide by; repeat it for several files. The word "
+    "unlike-sign divides by the sample's own unlike-sign pairs.",
 )
-@click.option("--double-ratio", is_flag=True, help="Divide both by their unlike-sign pairs first.")
 @click.option(
-    "--observable", type=click.Choice(["correlation", "delta", "three-pion"]), default="correlation"
+    "--double-ratio",
+    is_flag=True,
+    help="First divide both the sample and its reference by their own unlike-sign pairs.",
 )
-@click.option("--species", help="[default: as recorded]")
+@click.option(
+    "--observable",
+    type=click.Choice(["correlation", "delta", "three-pion"]),
+    default="correlation",
+    help="correlation is the ratio C(Q) of pairs, and three-pion that of triplets. delta is the "
+    "unlike-sign minus the like-sign pairs, per particle.",
+)
+@click.option(
+    "--species", help="The bosons to pair, as names or PDG codes.  [default: as recorded]"
+)
 @options.direct
-@click.option("--min-width", type=float, help="For --direct resonances.  [default: as recorded]")
+@click.option(
+    "--min-width",
+    type=float,
+    help="For --direct resonances: the width in GeV that a boson's decayed ancestors must exceed.  "
+    "[default: as recorded]",
+)
 @click.option(
     "--decayed/--no-decayed",
     default=None,
-    help="Pair a pi0, eta or K0S though it has decayed.  [default: as recorded]",
+    help="Whether to pair a pi0, eta or K0S that the generator has decayed.  [default: as "
+    "recorded]",
 )
 @options.acceptance
-@click.option("--metric", type=options.METRIC, help="[default: as recorded]")
-@click.option("--q-max", type=float, help="In GeV.  [default: 5 sigma]")
-@click.option("--bins", type=int, help="[default: 40, or 15 on each of three axes]")
-@click.option("--kt-bins", callback=options.numbers, metavar="A,B,...", help="Edges in GeV.")
-@click.option("--multiplicity-bins", callback=options.numbers, metavar="A,B,...", help="Edges.")
-@click.option("--alpha", callback=options.number_or_free, help="The fit's Levy index, or free.")
 @click.option(
-    "--plot", "-o", type=options.OUTPUT, help="[default: EVENTS's stem + -correlation.png, here]"
+    "--metric",
+    type=options.METRIC,
+    help="How Q is measured. out-side-long gives the function in three dimensions, and is used "
+    "only if you ask for it.  [default: as recorded]",
 )
-@click.option("--csv", type=options.OUTPUT, help="Also save the table.")
 @click.option(
-    "--save", type=options.OUTPUT, multiple=True, help="Also save as .root, .yoda or .json."
+    "--q-max",
+    type=float,
+    help="The end of the histogram, in GeV.  [default: 5 sigma, or 3 sigma in three dimensions]",
+)
+@click.option(
+    "--bins", type=int, help="The number of bins in Q.  [default: 40, or 15 on each of three axes]"
+)
+@click.option(
+    "--kt-bins",
+    callback=options.numbers,
+    metavar="A,B,...",
+    help="Measure a function in each bin of the pair's mean transverse momentum. These are the "
+    "edges, in GeV.",
+)
+@click.option(
+    "--multiplicity-bins",
+    callback=options.numbers,
+    metavar="A,B,...",
+    help="Measure a function in each bin of the number of accepted particles. These are the edges.",
+)
+@click.option(
+    "--alpha",
+    callback=options.number_or_free,
+    help="The exponent alpha of the fit, or free to fit it too.  [default: as recorded]",
+)
+@click.option(
+    "--plot",
+    "-o",
+    type=options.OUTPUT,
+    help="The picture file for the plot.  [default: NAME-correlation.png in this folder, after the "
+    "events' name]",
+)
+@click.option("--csv", type=options.OUTPUT, help="Also save the function as a CSV table.")
+@click.option(
+    "--save",
+    type=options.OUTPUT,
+    multiple=True,
+    help="Also save the result as .json, .csv, .root or .yoda. Repeat it for several.",
 )
 @options.as_json
 @options.overwrite
@@ -56,10 +108,14 @@ def correlate(
     overwrite: bool,
     **arguments: Any,
 ) -> None:
-    """Plot, tabulate and fit the correlation in Q.
+    """Measure and fit the Bose-Einstein peak of events.
 
-    With weights, from --weights or inside the events, it is weighted over unweighted. Events from
-    symmetrise, generate or unweight are divided by --reference, or else by mixed events.
+    Like-sign pairs are histogrammed in their momentum difference Q, and divided by pairs that lack
+    the effect. For weighted events those are the same pairs without the weights, which come from
+    --weights or from the events' own file. Other events are divided by --reference, or else by
+    pairs of particles from different events.
+
+    "As recorded" below means as weigh or symmetrise stored it with their output.
     """
     from mcbe._analysis.correlating.function import files_of
     from mcbe._storage.outputs import claim, sidecar
@@ -127,7 +183,13 @@ def _is_ours(events: Any) -> bool:
 @click.command()
 @options.events
 @click.argument("measurement", type=options.INPUT)
-@click.option("--observable", type=click.Choice(["correlation", "delta"]), default="correlation")
+@click.option(
+    "--observable",
+    type=click.Choice(["correlation", "delta"]),
+    default="correlation",
+    help="What the table holds: the ratio C(Q), or delta, the unlike-sign minus the like-sign "
+    "pairs per particle.",
+)
 @fitting.reading
 @fitting.coulomb
 @click.option(
@@ -135,31 +197,57 @@ def _is_ours(events: Any) -> bool:
     callback=options.numbers,
     default="0.02,0.6",
     metavar="LOW,HIGH",
-    help="In GeV.",
+    help="The range in which to search for sigma, in GeV.",
 )
 @click.option(
-    "--strength", callback=options.number_or_free, default="free", help="A number, or free."
+    "--strength",
+    callback=options.number_or_free,
+    default="free",
+    help="The height lambda of the peak: a number, or free to tune it.",
 )
-@click.option("--alpha", callback=options.number_or_free, default="2", help="A number, or free.")
 @click.option(
-    "--sigma-power", callback=options.number_or_free, default="0", help="Of n/20 in sigma, or free."
+    "--alpha",
+    callback=options.number_or_free,
+    default="2",
+    help="The exponent alpha of the peak: a number, or free to tune it.",
 )
-@click.option("--norm", callback=options.number_or_free, default="1", help="A factor, or free.")
+@click.option(
+    "--sigma-power",
+    callback=options.number_or_free,
+    default="0",
+    help="Multiply sigma by (n/20) to this power, for n selected bosons: a number, or free to "
+    "tune it.",
+)
+@click.option(
+    "--norm",
+    callback=options.number_or_free,
+    default="1",
+    help="A factor on the simulated curve, which the events do not get: a number, or free to tune "
+    "it.",
+)
 @options.bosons
 @options.chain
 @click.option(
     "--pairs",
     type=click.Choice(["all", "direct"]),
-    help="Pair the species whatever their origin, as a detector does, or only those that move.",
+    help="Which bosons to pair for the comparison. all takes them whatever their origin, as a "
+    "detector does, and direct only those that --direct lets move.",
 )
 @options.acceptance
 @click.option(
-    "--output", "-o", type=options.OUTPUT, help="A .json for the result, which --resume needs."
+    "--output", "-o", type=options.OUTPUT, help="A .json file for the result. --resume needs one."
 )
 @click.option(
-    "--save-calibration", type=options.OUTPUT, help="The tuned model, for symmetrise --calibration."
+    "--save-calibration",
+    type=options.OUTPUT,
+    help="Save the tuned model as JSON, for mcbe symmetrise --calibration.",
 )
-@click.option("--plot", type=options.OUTPUT, help="[default: EVENTS's stem + -tune.png, here]")
+@click.option(
+    "--plot",
+    type=options.OUTPUT,
+    help="The picture file for the plot.  [default: NAME-tune.png in this folder, after the "
+    "events' name]",
+)
 @options.as_json
 @options.workers
 @options.resume
@@ -173,9 +261,10 @@ def tune(
     scheduler: str | None,
     **arguments: Any,
 ) -> None:
-    """Find the sigma and strength with which symmetrise best describes a measurement.
+    """Tune symmetrise to a measured correlation function.
 
-    MEASUREMENT is as for `mcbe fit`.
+    The unsymmetrised EVENTS are symmetrised a dozen times or more, to find the sigma and strength
+    that best describe MEASUREMENT. That is a table as for `mcbe fit`.
     """
     from mcbe._storage.outputs import claim
     from mcbe._support.workers import dask_client

@@ -11,16 +11,33 @@ from mcbe._cli import options
 @click.command()
 @options.one_event
 @click.option(
-    "--method", "-m", "methods", multiple=True, help="Repeat, or use commas.  [default: all]"
+    "--method",
+    "-m",
+    "methods",
+    multiple=True,
+    help="An estimator to run, such as naive, importance or mcmc. Repeat it, or put commas "
+    "between.  [default: all]",
 )
-@click.option("--samples", type=int, help="Samples for each method.  [default: its own]")
-@click.option("--rtol", type=float, help="Relative error for each method to aim for.")
-@click.option("--max-seconds", default=10.0, help="Time limit for each method; inf for none.")
-@click.option("--epsilon", type=float, help="Cut links up to this size: an approximation.")
 @click.option(
-    "--plot", "-o", type=options.OUTPUT, help="[default: FILE's stem + -compare.png, here]"
+    "--samples", type=int, help="The number of samples for each method.  [default: its own]"
 )
-@click.option("--no-plot", is_flag=True)
+@click.option("--rtol", type=float, help="The relative error for each method to aim for.")
+@click.option(
+    "--max-seconds", default=10.0, help="The time limit for each method, or inf for none."
+)
+@click.option(
+    "--epsilon",
+    type=float,
+    help="The paper's epsilon: treat clusters that only entries up to this size join as "
+    "independent. The results are then approximations.",
+)
+@click.option(
+    "--plot",
+    "-o",
+    type=options.OUTPUT,
+    help="The picture file for the plot.  [default: NAME-compare.png in this folder, after FILE]",
+)
+@click.option("--no-plot", is_flag=True, help="Print the table only, and draw no plot.")
 @options.as_json
 @options.seed
 @options.overwrite
@@ -39,7 +56,9 @@ def compare(
 ) -> None:
     """Run the estimators on one event, and compare them.
 
-    FILE is a table of momenta (CSV, TSV, whitespace or .npy), a matrix, or an event file.
+    FILE is a table of momenta, as text or .npy, or an event file. With --matrix it is the
+    correlation matrix itself. Each method's result is printed beside the exact and the one-loop
+    value, and a plot shows how the samplers converge.
     """
     from mcbe._cli import one_event, report
 
@@ -64,12 +83,26 @@ def compare(
 
 
 @click.command()
-@click.option("--plot", "-o", type=options.OUTPUT, help="[default: mcbe-demo.png]")
+@click.option(
+    "--plot",
+    "-o",
+    type=options.OUTPUT,
+    help="The picture file for the plot.  [default: mcbe-demo.png]",
+)
 @options.as_json
-@click.option("--seed", "rng", type=click.IntRange(0), default=1997)
+@click.option(
+    "--seed",
+    "rng",
+    type=click.IntRange(0),
+    default=1997,
+    help="The seed of the random event, and of the estimators.",
+)
 @options.overwrite
 def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
-    """Compare the estimators on two ready-made events."""
+    """Compare the estimators on two ready-made events.
+
+    One is from the paper's ensemble, and the other is a real pp collision.
+    """
     import numpy as np
 
     from mcbe._cli import report

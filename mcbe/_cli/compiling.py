@@ -9,7 +9,7 @@ import click
 import mcbe
 from mcbe._cli import options
 
-# ρ⁰ → π⁺π⁻, since a table has no ancestry to trace.
+# An event with the decay ρ⁰ → π⁺π⁻. A table would not compile the kernels that trace ancestry.
 _DECAY = b"""HepMC::Asciiv3-START_EVENT_LISTING
 E 0 1 3
 U GEV MM
@@ -87,7 +87,7 @@ def _events() -> None:
     list(mcbe.read_events([library.parsed(_DECAY, 3)]))
 
 
-# About equally long, two by two.
+# The parts are in an order in which two workers finish at about the same time.
 _PARTS = _permutations, _events, _integral, _generation
 
 
@@ -100,9 +100,11 @@ def _compile(part: int) -> None:
 @click.command("compile")
 @options.jobs
 def compile_(jobs: int | None) -> None:
-    """Compile the kernels now, as for a container or before batch jobs.
+    """Compile all of mcbe's numerical code now.
 
-    They are kept beside the package, or in NUMBA_CACHE_DIR, and serve this kind of processor.
+    Otherwise each part is compiled at its first use, which takes some seconds. Do this when you
+    build a container, or before you start batch jobs. The compiled code is kept beside the package,
+    or in NUMBA_CACHE_DIR, and serves this kind of processor.
     """
     from mcbe._support.threads import cores
     from mcbe._support.workers import spread

@@ -14,7 +14,12 @@ from mcbe._cli import options
 @options.events
 @options.as_json
 def inspect(events: Any, as_json: bool, **arguments: Any) -> None:
-    """Say what is understood of an event file."""
+    """Say what mcbe understands of an event file.
+
+    It prints the format, the generator, the species, the weights, and which choices of --direct the
+    file supports. The formats are HepMC2, HepMC3, OSCAR, UrQMD, AMPT, JETSCAPE, Les Houches, ROOT,
+    Parquet and text tables.
+    """
     from mcbe._events.inspection import inspect
     from mcbe._events.source import Source
 
@@ -40,12 +45,13 @@ def inspect(events: Any, as_json: bool, **arguments: Any) -> None:
 
 @click.command()
 @options.weighing(rtol=0.01)
-@click.option("--max-seconds", type=float, help="Time limit for each event.")
+@click.option("--max-seconds", type=float, help="The time limit for each event.")
 @options.resume
 def weigh(**arguments: Any) -> None:
-    """Give each event its weight.
+    """Give each event its Bose-Einstein weight.
 
-    EVENTS are files in any format that `mcbe inspect` knows, a pattern, a pipe, or -.
+    EVENTS are one or more files in any format that `mcbe inspect` knows, or a pattern of files. A
+    named pipe serves too, and so does a dash for standard input.
     """
     _weighing(mcbe.weigh, arguments)
 
@@ -53,11 +59,24 @@ def weigh(**arguments: Any) -> None:
 @click.command()
 @options.weighing(rtol=0.3)
 @click.option(
-    "--algorithm", type=click.Choice(["accept-reject", "metropolis"]), default="accept-reject"
+    "--algorithm",
+    type=click.Choice(["accept-reject", "metropolis"]),
+    default="accept-reject",
+    help="accept-reject keeps an event with a chance in proportion to its weight. metropolis "
+    "returns as many events as it read, but more of them are repeats.",
 )
-@click.option("--bound", type=float, help="For accept-reject, in units of the mean weight.")
+@click.option(
+    "--bound",
+    type=float,
+    help="For accept-reject: the weight above which an event is repeated, in units of the mean.  "
+    "[default: that with 5% of the total weight above it]",
+)
 def unweight(**arguments: Any) -> None:
-    """Keep, drop or repeat events by their weight."""
+    """Keep, drop or repeat events by their weight.
+
+    The events that come out have their correlations exactly, and need no weights. EVENTS are as for
+    `mcbe weigh`.
+    """
     _weighing(mcbe.unweight, arguments)
 
 
@@ -76,26 +95,38 @@ _events_or_pipe = click.option(
     "--output",
     "-o",
     type=options.OUTPUT,
-    help="A .csv, .hepmc3, .root or .parquet file, of which text may end in .gz, .bz2, .xz or "
-    ".zst; or - for HepMC3 on standard output.",
+    help="The file to write, named .csv, .hepmc3, .root or .parquet. The first two may end in "
+    ".gz, .bz2, .xz or .zst. A dash writes HepMC3 to standard output.",
 )
 
 
 @click.command()
 @options.inclusion(sigma_required=False, output=_events_or_pipe)
 @options.chain
-@click.option("--calibration", type=options.INPUT, help="Take the model and its options from here.")
 @click.option(
-    "--save-calibration", type=options.OUTPUT, help="As JSON, for other runs. -o is then optional."
+    "--calibration",
+    type=options.INPUT,
+    help="Take the model and all its options from this file, which --save-calibration wrote.",
 )
-@click.option("--plot", type=options.OUTPUT, help="Also draw what the run did to the events.")
+@click.option(
+    "--save-calibration",
+    type=options.OUTPUT,
+    help="Save what the model has learnt from these events as JSON, for other runs. --output is "
+    "then optional.",
+)
+@click.option(
+    "--plot", type=options.OUTPUT, help="Draw what the run did to the events, into this file."
+)
 @options.resume
 def symmetrise(
     calibration: Path | None, save_calibration: Path | None, plot: Path | None, **arguments: Any
 ) -> None:
-    """Move bosons, so that events have their correlations at unit weight.
+    """Give events their correlations by moving bosons.
 
-    EVENTS are files in any format that `mcbe inspect` knows, a pattern, a pipe, or -.
+    The same events come out, with no new weights. Other hadrons take the recoil.
+
+    EVENTS are one or more files in any format that `mcbe inspect` knows, or a pattern of files. A
+    named pipe serves too, and so does a dash for standard input.
     """
     from mcbe._support.checks import recorded_seed
 

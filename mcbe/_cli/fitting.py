@@ -9,32 +9,55 @@ import mcbe
 from mcbe._cli import options
 
 reading = options.group(
-    click.option("--table", help="A part of the variable's name.  [default: the first]"),
+    click.option(
+        "--table",
+        help="Which table of the file to take, by a part of its name.  [default: the first]",
+    ),
     click.option(
         "--unit",
         type=click.Choice(["GeV", "MeV", "1/fm"], case_sensitive=False),
-        help="Of the table's axis, if its title does not say.",
+        help="The unit of the table's axis, if its title does not say.",
     ),
-    click.option("--quantity", metavar="Q|Q^2|k*", help="What the table's axis is; k* is Q/2."),
+    click.option(
+        "--quantity",
+        metavar="Q|Q^2|k*",
+        help="What the table's axis holds, if its title does not say. k* is Q/2.",
+    ),
     click.option(
         "--errors",
         metavar="NAME,NAME",
         multiple=True,
-        help="The table's errors that count.  [default: all, but for the parts of a total]",
+        help="The names of the table's errors to add in quadrature.  [default: all, with the "
+        "parts of a total counted once]",
     ),
 )
-coulomb = click.option("--coulomb", is_flag=True, help="Include the Coulomb force.")
+coulomb = click.option(
+    "--coulomb",
+    is_flag=True,
+    help="Include the Coulomb force between the two bosons. Leave it off for a table that is "
+    "already corrected.",
+)
 
 
 @click.command()
 @click.argument("measurement", type=options.INPUT)
 @reading
-@click.option("--alpha", callback=options.number_or_free, default="2", help="A number, or free.")
+@click.option(
+    "--alpha",
+    callback=options.number_or_free,
+    default="2",
+    help="The exponent alpha of the peak, or free to fit it too.",
+)
 @options.fit_range
 @coulomb
-@click.option("--species", help="For --coulomb.  [default: pi+]")
-@click.option("--output", "-o", type=options.OUTPUT, help="A .json for the result.")
-@click.option("--plot", type=options.OUTPUT, help="[default: MEASUREMENT's stem + -fit.png, here]")
+@click.option("--species", help="The bosons whose force --coulomb includes.  [default: pi+]")
+@click.option("--output", "-o", type=options.OUTPUT, help="A .json file for the result.")
+@click.option(
+    "--plot",
+    type=options.OUTPUT,
+    help="The picture file for the plot.  [default: NAME-fit.png in this folder, after "
+    "MEASUREMENT]",
+)
 @options.as_json
 @options.overwrite
 def fit(
@@ -45,9 +68,10 @@ def fit(
     overwrite: bool,
     **arguments: Any,
 ) -> None:
-    """Fit R, lambda and alpha to a measured correlation function.
+    """Fit the peak of a measured correlation function.
 
-    MEASUREMENT is HEPData's YAML or CSV, YODA, ROOT, plain columns, or a result of correlate.
+    It finds the height lambda, the radius R and, on request, the exponent alpha. MEASUREMENT is a
+    file: HEPData's YAML or CSV, YODA, ROOT, plain columns, or what `mcbe correlate` saved.
     """
     from mcbe._storage.outputs import claim, strict_json, write_json
     from mcbe._storage.versions import stamp

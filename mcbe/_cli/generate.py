@@ -11,15 +11,45 @@ from mcbe._cli import options
 
 
 @click.command()
-@click.option("--n", "-n", type=int, help="Particles in each event.")
-@click.option("--poisson", type=float, help="Instead of --n: the mean before symmetrisation.")
-@click.option("--events", default=10_000)
+@click.option("--n", "-n", type=int, help="The number of particles in each event.")
+@click.option(
+    "--poisson",
+    type=float,
+    help="In place of --n, draw the multiplicity from a Poisson distribution with this mean. "
+    "Symmetrisation then raises the mean.",
+)
+@click.option("--events", default=10_000, help="The number of events to make.")
 @options.correlation()
-@click.option("--source", default="norm", help="SciPy distribution of each momentum component.")
-@click.option("--scale", default=0.3, help="Its scale in GeV.")
-@click.option("--dimensions", "-d", type=click.IntRange(1, 3), default=3)
-@click.option("--metric", type=options.METRIC, default="euclidean")
-@click.option("--sampler", type=click.Choice(["permutation", "field"]), default="permutation")
+@click.option(
+    "--source",
+    default="norm",
+    help="The SciPy distribution of each momentum component, such as norm or laplace.",
+)
+@click.option(
+    "--scale",
+    default=0.3,
+    help="The scale of that distribution in GeV, which for norm is its standard deviation.",
+)
+@click.option(
+    "--dimensions",
+    "-d",
+    type=click.IntRange(1, 3),
+    default=3,
+    help="The number of momentum components. The others are written as 0.",
+)
+@click.option(
+    "--metric",
+    type=options.METRIC,
+    default="euclidean",
+    help="How the momentum difference Q is measured. All but euclidean need three dimensions.",
+)
+@click.option(
+    "--sampler",
+    type=click.Choice(["permutation", "field"]),
+    default="permutation",
+    help="The Markov chain. permutation walks on the momenta and a permutation. field is the "
+    "paper's chain on the momenta and the Gaussian field, and is slower.",
+)
 @options.output
 @options.seed
 @options.overwrite
@@ -38,7 +68,8 @@ def generate(
 ) -> None:
     """Generate events that are already symmetrised.
 
-    The particles are written as pi+.
+    The momenta come from a simple one-particle source, and get their exact Bose-Einstein
+    correlations. The particles are written as pi+.
     """
     from dataclasses import asdict
 

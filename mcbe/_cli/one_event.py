@@ -21,7 +21,8 @@ from mcbe._particles.particles import name_of, on_shell
 from mcbe._support.checks import Array, has_energy_first, is_physical, real_array
 from mcbe._text.streams import as_input
 
-# Few hadrons have a component of this many GeV, and most have one of this many MeV.
+# A momentum component above this suggests MeV: few hadrons have so many GeV, and most have so many
+# MeV.
 _TOO_HARD = 20
 
 

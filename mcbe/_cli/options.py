@@ -22,6 +22,8 @@ class _Events(click.Path):
 EVENTS = _Events(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 METRIC = click.Choice(["invariant", "euclidean", "out-side-long", "lcms"])
+# The options that say how to read an event file.
+LAYOUT = "tree", "collection", "columns", "statuses"
 
 Decorator = Callable[[Any], Any]
 
@@ -64,11 +66,20 @@ def correlation(required: bool = True) -> Decorator:
             "--sigma",
             required=required,
             callback=_widths,
-            help="Width in GeV, or one per axis: a,b,c.",
+            help="The width of the correlation, in GeV. The euclidean and out-side-long metrics "
+            "also take one for each axis, as a,b,c.",
         ),
-        click.option("--alpha", default=2.0, help="Exponent of Q/sigma."),
         click.option(
-            "--strength", default=1.0, help="Strength lambda, from 0 to 1; in the local model to 2."
+            "--alpha",
+            default=2.0,
+            help="The exponent in the peak exp(-(Q/sigma)^alpha): 2 for a Gaussian, 1 for an "
+            "exponential.",
+        ),
+        click.option(
+            "--strength",
+            default=1.0,
+            help="The height lambda of the peak, from 0 to 1. The local model of symmetrise takes "
+            "up to 2.",
         ),
     )
 
@@ -79,42 +90,81 @@ direct = click.option(
     is_flag=False,
     flag_value="any",
     callback=_direct,
-    help="Direct particles only. Alone, it uses whichever the file has.",
+    help="Take only bosons that were made near the collision. ancestry takes those that are no "
+    "decay products, resonances adds the daughters of broad resonances, vertex goes by the "
+    "distance, and no takes all. any, or --direct alone after the file names, means ancestry if "
+    "the file has it, and otherwise vertex.",
 )
 decayed = click.option(
-    "--decayed", is_flag=True, help="Take a pi0, eta or K0S as a boson though it has decayed."
+    "--decayed",
+    is_flag=True,
+    help="Take a pi0, eta or K0S as a boson even if the generator has decayed it.",
 )
 cuts_on_origin = group(
-    click.option("--max-distance", default=20.0, help="Cut for --direct vertex, in fm."),
-    click.option("--min-width", default=0.02, help="Cut for --direct resonances, in GeV."),
+    click.option(
+        "--max-distance",
+        default=20.0,
+        help="For --direct vertex: the largest distance from the collision, in fm.",
+    ),
+    click.option(
+        "--min-width",
+        default=0.02,
+        help="For --direct resonances: the width in GeV that a boson's decayed ancestors must "
+        "exceed.",
+    ),
 )
 output = click.option(
     "--output",
     "-o",
     type=OUTPUT,
     required=True,
-    help="A .csv, .hepmc3, .root or .parquet file; text may end in .gz, .bz2, .xz or .zst.",
+    help="The file to write, named .csv, .hepmc3, .root or .parquet. The first two may end in "
+    ".gz, .bz2, .xz or .zst.",
 )
-seed = click.option("--seed", "rng", type=click.IntRange(0), help="Makes the run repeatable.")
-overwrite = click.option("--overwrite", is_flag=True, help="Replace existing output.")
+seed = click.option(
+    "--seed",
+    "rng",
+    type=click.IntRange(0),
+    help="The seed of the random numbers, which makes the run repeatable.",
+)
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace output files that exist already."
+)
 resume = click.option("--resume", is_flag=True, help="Continue a run that was stopped.")
-as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON for programs.")
-jobs = click.option("--jobs", "-j", type=click.IntRange(1), help="Local workers.")
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as JSON, for other programs."
+)
+jobs = click.option(
+    "--jobs", "-j", type=click.IntRange(1), help="The number of workers on this machine."
+)
 workers = group(
     jobs,
-    click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster."),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Work on the Dask cluster whose scheduler has this address.",
+    ),
 )
 layout = group(
-    click.option("--tree", help="In a ROOT file with several."),
+    click.option("--tree", help="The tree to read, in a ROOT file that has several."),
     click.option(
-        "--collection", help="The prefix of the particles' columns, if there are several."
+        "--collection",
+        help="The prefix of the particles' columns, such as GenPart, in a file that has several "
+        "sets of particles.",
     ),
-    click.option("--column", "columns", multiple=True, metavar="ROLE=NAME", help="As in pdg=type."),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=NAME",
+        help="Name a column that mcbe does not recognise, as in pdg=type. Repeat it for several.",
+    ),
     click.option(
         "--statuses",
         callback=numbers,
         metavar="1,999",
-        help="The status codes of final particles, if in doubt.",
+        help="The status codes of the final particles. Give them if a warning says that they are "
+        "in doubt.",
     ),
 )
 events = group(click.argument("events", type=EVENTS, nargs=-1, required=True), layout)
@@ -123,16 +173,28 @@ one_event = group(
     click.argument("file", type=EVENTS),
     correlation(required=False),
     click.option(
-        "--metric", type=METRIC, help="[default: invariant for four-momenta, else euclidean]"
+        "--metric",
+        type=METRIC,
+        help="How the momentum difference Q is measured.  [default: invariant for four-momenta, "
+        "else euclidean]",
     ),
-    click.option("--matrix", is_flag=True, help="FILE holds the matrix itself."),
-    click.option("--event", help="In an event file, the event's number.  [default: the first]"),
-    click.option("--species", help="A name or PDG code.  [default: pi+]"),
+    click.option(
+        "--matrix", is_flag=True, help="FILE holds the correlation matrix itself, and no momenta."
+    ),
+    click.option(
+        "--event", help="The number of the event to take from an event file.  [default: the first]"
+    ),
+    click.option(
+        "--species",
+        help="The bosons to take from that event, as a name or a PDG code.  [default: pi+]",
+    ),
     direct,
     cuts_on_origin,
     decayed,
     click.option(
-        "--decimal", type=click.Choice([".", ","]), help="Decimal mark, if it is ambiguous."
+        "--decimal",
+        type=click.Choice([".", ","]),
+        help="The decimal mark of a table, if 0,5 could be one number or two.",
     ),
 )
 
@@ -145,8 +207,19 @@ def number_or_free(context: click.Context, parameter: click.Parameter, text: str
 
 
 bosons = group(
-    click.option("--species", default="pi+,pi-,pi0", help="Names or PDG codes."),
-    click.option("--metric", type=METRIC, default="invariant"),
+    click.option(
+        "--species",
+        default="pi+,pi-,pi0",
+        help="The bosons, as names or PDG codes with commas between.",
+    ),
+    click.option(
+        "--metric",
+        type=METRIC,
+        default="invariant",
+        help="How the momentum difference Q is measured. lcms takes it in the pair's "
+        "longitudinally comoving frame, and out-side-long keeps its three components there "
+        "apart.",
+    ),
     direct,
     cuts_on_origin,
     decayed,
@@ -160,9 +233,14 @@ def inclusion(sigma_required: bool = True, output: Decorator = output) -> Decora
         click.option(
             "--sigma-power",
             default=0.0,
-            help="Multiply sigma by (n/pivot) to this power, for n selected bosons.",
+            help="Let sigma depend on the event's number n of selected bosons: multiply it by "
+            "(n/pivot) to this power.",
         ),
-        click.option("--sigma-pivot", default=20.0, help="That pivot."),
+        click.option(
+            "--sigma-pivot",
+            default=20.0,
+            help="The pivot of --sigma-power: the n at which sigma has its given value.",
+        ),
         output,
         bosons,
         workers,
@@ -176,20 +254,49 @@ chain = group(
         "--model",
         type=click.Choice(["local", "global"]),
         default="global",
-        help="local keeps spectra, jets and flow; global imitates the weights.",
+        help="local moves a boson by about sigma, and nearly keeps spectra, jets and flow. global "
+        "imitates the paper's weights, which also soften the spectrum.",
     ),
     click.option(
-        "--axis", type=click.Choice(["beam", "thrust"]), default="beam", help="thrust is for e+e-."
+        "--axis",
+        type=click.Choice(["beam", "thrust"]),
+        default="beam",
+        help="The axis along which events spread: beam for hadron collisions, or thrust for e+e- "
+        "in its rest frame.",
     ),
-    click.option("--steps", default=48, help="Of each event's Markov chain."),
+    click.option(
+        "--steps",
+        default=48,
+        help="The length of the Markov chain that moves each event's bosons. A warning says if it "
+        "is too short.",
+    ),
 )
-fit_range = click.option("--fit-range", callback=numbers, metavar="LOW,HIGH", help="Of Q, in GeV.")
+fit_range = click.option(
+    "--fit-range", callback=numbers, metavar="LOW,HIGH", help="The range of Q to fit, in GeV."
+)
 acceptance = group(
-    click.option("--charged", is_flag=True, help="Pair all charged particles, as pions."),
-    click.option("--pt-min", type=float, help="In GeV."),
-    click.option("--pt-max", type=float, help="In GeV."),
-    click.option("--eta-max", type=float, help="The largest |eta|."),
-    click.option("--min-particles", default=0, help="Accepted ones, for an event to count."),
+    click.option(
+        "--charged",
+        is_flag=True,
+        help="Pair all charged particles, with the pion's mass, as a detector without particle "
+        "identification does.",
+    ),
+    click.option(
+        "--pt-min", type=float, help="Accept only particles above this transverse momentum, in GeV."
+    ),
+    click.option(
+        "--pt-max", type=float, help="Accept only particles below this transverse momentum, in GeV."
+    ),
+    click.option(
+        "--eta-max",
+        type=float,
+        help="Accept only particles whose pseudorapidity is below this in size.",
+    ),
+    click.option(
+        "--min-particles",
+        default=0,
+        help="Leave out the events that have fewer accepted particles than this.",
+    ),
     fit_range,
 )
 
@@ -197,16 +304,28 @@ acceptance = group(
 def weighing(rtol: float) -> Decorator:
     return group(
         inclusion(),
-        click.option("--method", default="auto"),
         click.option(
-            "--samples", type=int, help="For each block of an event, in place of --rtol's default."
+            "--method",
+            default="auto",
+            help="The estimator that finds each weight, such as exact, importance or mcmc. auto "
+            "takes the quickest that can be trusted.",
         ),
-        click.option("--rtol", default=rtol, help="Relative error of each event's weight."),
+        click.option(
+            "--samples",
+            type=int,
+            help="The samples for each cluster of linked bosons, which sets the work in place of "
+            "--rtol. Beside --rtol, or with the method auto, it is only an upper limit.",
+        ),
+        click.option(
+            "--rtol", default=rtol, help="The relative error to aim for in each event's weight."
+        ),
         click.option(
             "--normalise",
             "--normalize",
             type=click.Choice(["multiplicity", "fit", "smooth"]),
-            help="Keep the multiplicity distribution: for each n, by c V^n, or by a cubic.",
+            help="Divide the weights by a function of the multiplicity n, since raw weights "
+            "favour busy events. multiplicity takes the mean weight at each n, smooth a "
+            "smooth curve, which needs fewer events, and fit the form c V^n.",
         ),
     )
 

@@ -14,26 +14,59 @@ _SETTINGS = "sampler", "steps", "chains", "warmup", "start", "step_size", "targe
 
 @click.command()
 @options.one_event
-@click.option("--output", "-o", type=options.OUTPUT, required=True, help="A netCDF file for ArviZ.")
-@click.option("--plot", type=options.OUTPUT, help="[default: the output's name, as .png]")
+@click.option(
+    "--output",
+    "-o",
+    type=options.OUTPUT,
+    required=True,
+    help="A netCDF file for the chains, which ArviZ opens.",
+)
+@click.option(
+    "--plot",
+    type=options.OUTPUT,
+    help="The file for the diagnostic plots.  [default: the output's name, as .png]",
+)
 @click.option(
     "--sampler",
     type=click.Choice(["emcee", "hmc"]),
-    help="[default: emcee where it mixes, else hmc]",
+    help="emcee moves ensembles of walkers, and hmc runs Hamiltonian chains.  [default: emcee "
+    "where it mixes, else hmc]",
 )
-@click.option("--steps", type=int, help="Steps after the warm-up.")
-@click.option("--chains", type=int, help="Independent ensembles or chains.")
 @click.option(
-    "--warmup", type=int, help="Steps that are not kept.  [default: a quarter of --steps]"
+    "--steps",
+    type=int,
+    help="The steps of each walker after the warm-up.  [default: 2,000, or more for a large "
+    "ensemble]",
+)
+@click.option(
+    "--chains",
+    type=int,
+    help="The number of independent ensembles or chains.  [default: 4 for emcee, 8 for hmc]",
+)
+@click.option(
+    "--warmup",
+    type=int,
+    help="The steps that are taken first and not kept.  [default: a quarter of --steps]",
 )
 @click.option(
     "--start",
     type=click.Choice(["saddle", "tilt"]),
-    help="[default: the saddle where its gap is wide enough]",
+    help="Where the chains begin: around the integrand's maximum, or at the tilt, which leaves "
+    "all phases free.  [default: the saddle, if the particles are strongly correlated]",
 )
-@click.option("--step-size", type=float, help="For hmc, in radians.  [default: tuned]")
-@click.option("--target-acceptance", type=float, help="For hmc's tuning.  [default: 0.8]")
-@click.option("--max-seconds", type=float)
+@click.option(
+    "--step-size",
+    type=float,
+    help="For hmc: a fixed size of its steps, in radians.  [default: tuned in the warm-up]",
+)
+@click.option(
+    "--target-acceptance",
+    type=float,
+    help="For hmc: the share of accepted moves that the warm-up aims at.  [default: 0.8]",
+)
+@click.option(
+    "--max-seconds", type=float, help="Stop after about this long, and keep the draws so far."
+)
 @options.seed
 @options.overwrite
 def sample(
@@ -44,7 +77,10 @@ def sample(
     overwrite: bool,
     **source: Any,
 ) -> None:
-    """Run Markov chains on one event's integrand."""
+    """Run Markov chains on one event's integrand.
+
+    It saves their draws, and judges whether they have mixed. FILE is as for `mcbe compare`.
+    """
     from mcbe._cli import one_event
     from mcbe._sampling import arviz_adapter
     from mcbe._storage.outputs import atomically, claim

@@ -17,15 +17,21 @@ _SHOWN = (
 
 @click.command()
 @click.argument("file", type=options.INPUT)
-@click.option("--output", "-o", type=options.OUTPUT, help="[default: FILE's stem + .nc, here]")
-@click.option("--csv", type=options.OUTPUT, help="Also save the summaries as a table.")
+@click.option(
+    "--output",
+    "-o",
+    type=options.OUTPUT,
+    help="A netCDF file for the dataset.  [default: NAME.nc in this folder, after FILE]",
+)
+@click.option("--csv", type=options.OUTPUT, help="Also save the summaries as a CSV table.")
 @options.workers
 @options.resume
 @options.overwrite
 def study(file: Path, output: Path | None, scheduler: str | None, **arguments: Any) -> None:
-    """Run the variance study that a TOML file describes.
+    """Run the study of estimators that a TOML file describes.
 
-    With --resume, a finished study is extended by whatever the file has gained.
+    The manual's page on studies has the keys of FILE. With --resume, a finished study is extended
+    by whatever the file has gained.
     """
     from mcbe._storage.outputs import claim
     from mcbe._studies.study_file import read_study

@@ -1,5 +1,6 @@
 """The manual's examples run, in order, as a reader would run them."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -66,3 +67,28 @@ def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
     listed = re.findall(r"(?m)^\.\. auto\w+:: (?:mcbe\.)?(\w+)", text)
     assert sorted(listed) == sorted(mcbe.__all__)
+
+
+@pytest.mark.parametrize("command", main.commands.values(), ids=list(main.commands))
+def test_every_option_is_explained(command):
+    """By a sentence, and not by its default or its unit alone."""
+    options = [option for option in command.params if option.param_type_name == "option"]
+    terse = [o.name for o in options if len((o.help or "").partition("[default")[0].split()) < 6]
+    assert options and not terse
+
+
+@pytest.mark.parametrize(
+    "function",
+    [thing for name in mcbe.__all__ if inspect.isfunction(thing := getattr(mcbe, name))],
+    ids=lambda function: function.__name__,
+)
+def test_every_argument_is_explained(function):
+    """Or the docstring says that it is another function's, which explains it."""
+
+    def listed(function):
+        lines = inspect.getdoc(function).partition("Parameters\n")[2].partition("Returns\n")[0]
+        names = set(re.findall(r"\w+", " ".join(re.findall(r"(?m)^\w.*", lines))))
+        other = re.search(r"arguments[^.]+those\s+of\s+`(\w+)`", function.__doc__)
+        return names | (listed(getattr(mcbe, other[1])) if other else set())
+
+    assert set(inspect.signature(function).parameters) - listed(function) == set()
