@@ -76,7 +76,7 @@ MUTATIONS = {
     ],
     "inclusion/test_pipeline.py inclusion/test_pythia.py": [
         ("_matrix/multiplicity.py", "first * (second / first) **", "first * (first / second) **"),
-        ("_events/pythia.py", "_FM_PER_MM = 1e12", "_FM_PER_MM = 1e9"),
+        ("_events/pythia.py", "(FM_PER_MM * (places", "(1e9 * (places"),
     ],
     "inclusion/test_symmetrise.py": [
         ("_inclusion/symmetrising/global_model/model.py", "log_factor(task.bosons) / 2", "log_factor(task.bosons) * 0"),
@@ -145,7 +145,7 @@ MUTATIONS = {
         ("estimators/_bridged.py", "[0] - log_density)", "[0] - log_density + 0.02)"),
         ("_integral/proposals/gaussians.py", "+ 0.5 * (normal**2).sum(axis=0)\n        with", "+ 0.49 * (normal**2).sum(axis=0)\n        with"),
         ("estimators/_proposals.py", 'if wanted == "tilt":', "if False:"),
-        ("estimators/_proposals.py", "for x in _doubts(saddle)))", "for x in ()))"),
+        ("estimators/_proposals.py", "for reason in out_of_reach(saddle))", "for reason in ())"),
         ("estimators/_importance.py", "not (self.quasi and isinstance(proposal, Mixture))", "not isinstance(proposal, Mixture)"),
     ],
     "integral/test_ladder.py integral/test_leapfrog.py integral/test_chains.py": [

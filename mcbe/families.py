@@ -1,8 +1,9 @@
 """Families of events for `mcbe.study`.
 
-A random family is any callable `family(n, rng)` that returns an n × n matrix, or a pair of the
-matrix and its exact ln W. Its `name`, or failing that its `__name__`, labels it. A family can also
-be given outright: as a matrix, a list of matrices, or the `Events` of a file.
+A *random family* is any callable `family(n, rng)` that returns an n × n matrix, or a pair of the
+matrix and its exact ln W. Its `name`, or failing that its `__name__`, labels it. The four below are
+such callables, so `Uniform()(20, rng)` is a matrix. A family can also be given outright: as a
+matrix, a list of matrices, or the `Events` of a file.
 """
 
 from __future__ import annotations
@@ -22,7 +23,10 @@ __all__ = ["Constant", "Events", "Exponential", "Gaussian", "Uniform", "demo_eve
 
 @dataclass(frozen=True)
 class Uniform:
-    """One-dimensional momenta uniform on (0, width), with σ = 1/√2. Width 2 is the paper's."""
+    """Momenta in one dimension, uniform on (0, width), with σ = 1/√2.
+
+    The width 2 gives the paper's ensemble. A larger one weakens the correlation.
+    """
 
     width: float = 2.0
 
@@ -39,7 +43,7 @@ class Uniform:
 
 @dataclass(frozen=True)
 class Gaussian:
-    """Momenta from a unit normal in d dimensions."""
+    """Momenta from a standard normal distribution in `d` dimensions, with this `sigma`."""
 
     d: int = 3
     sigma: float = 0.7
@@ -58,7 +62,10 @@ class Gaussian:
 
 @dataclass(frozen=True)
 class Exponential:
-    """A_ik = exp(−|x_i − x_k|) with x uniform on (0, spread). W is known at any n."""
+    """A_ik = exp(−|x_i − x_k|), with each x uniform on (0, spread).
+
+    W is known at any n, so a call returns the pair of the matrix and its ln W.
+    """
 
     spread: float = 10.0
 
@@ -76,7 +83,10 @@ class Exponential:
 
 @dataclass(frozen=True)
 class Constant:
-    """Every pair has the same correlation c. W is known at any n."""
+    """Every pair of particles has the same correlation c.
+
+    W is known at any n, so a call returns the pair of the matrix and its ln W.
+    """
 
     c: float = 0.5
 
@@ -127,7 +137,8 @@ def demo_momenta() -> Array:
 
     Returns
     -------
-    One row of (px, py, pz, E) in GeV for each pion.
+    numpy.ndarray
+        One row of (px, py, pz, E) in GeV for each pion.
 
     Examples
     --------
@@ -144,7 +155,8 @@ def demo_event(sigma: float = 0.2) -> Array:
 
     Returns
     -------
-    A matrix, for `mcbe.estimate` or as a family of `mcbe.study`.
+    numpy.ndarray
+        A matrix, for `mcbe.estimate` or as a family of `mcbe.study`.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from scipy import special
 from mcbe._estimate.driver import estimate
 from mcbe._estimate.result import Estimate
 from mcbe._integral.field import vectors
-from mcbe._matrix.blocks import checked_matrix
+from mcbe._matrix.asymmetry import checked_with_warning
 from mcbe._support.checks import Array, MethodError, Seed, count, generator, positive, real_array
 from mcbe.estimators._auto import ALWAYS_EXACT
 from mcbe.estimators._series import may_serve
@@ -25,11 +25,14 @@ _LOG_LARGEST = 700
 
 
 def constant(n: int, c: float) -> float:
-    """ln W for 1 on the diagonal and 0 ≤ c ≤ 1 elsewhere: W = Σ_k n!/(n − k)! cᵏ (1 − c)ⁿ⁻ᵏ.
+    """The exact ln W of n particles of which every pair has the same correlation c.
+
+    The matrix has 1 on its diagonal and 0 ≤ c ≤ 1 elsewhere, and W = Σ_k n!/(n − k)! cᵏ (1 − c)ⁿ⁻ᵏ.
 
     Returns
     -------
     float
+        ln W.
 
     Raises
     ------
@@ -54,14 +57,16 @@ def constant(n: int, c: float) -> float:
 
 
 def exponential(x: ArrayLike) -> float:
-    """ln W for A_ik = exp(−|x_i − x_k|), which is `correlation_matrix(x, 0.5, alpha=1)`.
+    """The exact ln W for A_ik = exp(−|x_i − x_k|), at any number of points x on a line.
 
-    A transfer matrix runs along the sorted points. Its state h is the number of particles that a
-    permutation carries each way across a gap g, at the price exp(−2gh).
+    That matrix is `correlation_matrix(x, 0.5, alpha=1)`. The sum is done with a transfer matrix
+    that runs along the sorted points. Its state h is the number of particles that a permutation
+    carries each way across the space g between two neighbours, which costs the factor exp(−2gh).
 
     Returns
     -------
     float
+        ln W.
 
     Raises
     ------
@@ -93,16 +98,27 @@ class _Variance(NamedTuple):
 
 
 def naive_variance(A: ArrayLike, *, rtol: float = 0.01, rng: Seed = None) -> _Variance:
-    """The variance of one `naive` sample over W², as (value, rel_error, reliable).
+    """The exact variance of one sample of `naive`, divided by W².
 
-    The second moment ⟨∏|φ_μ|⁴⟩ is the permanent of A with every particle doubled. Both permanents
-    come from the series wherever it quickly proves them within `rtol`, and otherwise from
-    `auto`. So the result is exact up to n = 11, and for the paper's ensemble good to 10⁻⁹ at
-    n = 1,000. A must be semidefinite.
+    The second moment of a sample, ⟨∏|φ_μ|⁴⟩, is the permanent of A with every particle doubled.
+    That permanent and W come from the series wherever it proves them quickly, and otherwise from
+    `auto`. So the result is exact up to n = 11, and for the paper's ensemble it is good to 10⁻⁹ at
+    n = 1,000.
+
+    Parameters
+    ----------
+    A
+        A real matrix without negative eigenvalues.
+    rtol
+        The relative error to aim for, where the permanents must be sampled.
+    rng
+        A seed or a numpy Generator, for that case.
 
     Returns
     -------
-    A named tuple. Its value is infinite where it overflows a double.
+    tuple
+        Its fields are `value`, `rel_error` and `reliable`. The value is infinite where it overflows
+        a double.
 
     Raises
     ------
@@ -118,7 +134,7 @@ def naive_variance(A: ArrayLike, *, rtol: float = 0.01, rng: Seed = None) -> _Va
     >>> round(mcbe.known.naive_variance(np.eye(3)).value, 6)
     7.0
     """
-    A, source = checked_matrix(A), generator(rng)
+    A, source = checked_with_warning(A), generator(rng)
     vectors(A)
     if not A.diagonal().all():
         raise ValueError(
@@ -149,14 +165,28 @@ class _Moments(NamedTuple):
 
 
 def gaussian_source(n: int, d: int, s: float, sigma: float) -> _Moments:
-    """(ln ⟨W⟩, symmetrised ⟨p²⟩ of one particle) for n momenta from N(0, s²) in d dimensions.
+    """The exact mean weight and mean p² of bosons whose momenta come from a Gaussian source.
 
-    This is the ideal Bose gas in a harmonic trap: a cycle of k particles weighs c_k, and
-    Z_n = Σ_k c_k Z_(n−k) / n. The mean of p² follows from the derivative of ln Z_n in a = 1/4s².
+    This is the ideal Bose gas in a harmonic trap. If a cycle of k particles weighs c_k, then Z_n =
+    Σ_k c_k Z_(n−k) / n, and the mean of p² follows from the derivative of ln Z_n by the source's
+    width.
+
+    Parameters
+    ----------
+    n
+        The number of bosons.
+    d
+        The number of dimensions.
+    s
+        The standard deviation of each momentum component, before symmetrisation.
+    sigma
+        The width σ of the correlation, with the Euclidean metric.
 
     Returns
     -------
-    A named tuple of `log_mean_weight` and `mean_square`.
+    tuple
+        Its field `log_mean_weight` is ln ⟨W⟩, and `mean_square` is ⟨p²⟩ of one particle after
+        symmetrisation.
 
     Raises
     ------

@@ -71,7 +71,7 @@ def saddle(e: np.ndarray) -> np.ndarray:
 
 
 def hessian(e: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """Eqs. (23) to (27): the second derivatives of S at one point."""
+    """Eqs. (23) to (27): the second derivatives of the action S at one point."""
     x, y = point.reshape(2, -1) @ e.T
     square, one = (x**2 + y**2) ** 2, np.eye(len(e))
     xx = one - 2 * (e.T * ((y**2 - x**2) / square)) @ e
@@ -112,7 +112,7 @@ class AroundSaddle:
         self.dof = 1 + 1 / np.maximum(np.abs(self.curvatures - 1), 1e-6)
 
     def doubts(self) -> tuple[str, ...]:
-        """Why a result from this saddle cannot be trusted."""
+        """Return the reasons, if any, to distrust a result from this saddle."""
         return (f"the saddle's gap is small ({self.gap:.2g})",) if self.gap < NARROW else ()
 
     def log_target(self, xi: np.ndarray) -> np.ndarray:
@@ -123,7 +123,7 @@ class AroundSaddle:
         return log_integrand(self.e, points) + log_jacobian
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """Independent points ξ from q."""
+        """Draw independent points ξ from q."""
         return rng.standard_t(self.dof, (size, len(self.dof)))
 
     def log_weight(self, xi: np.ndarray) -> np.ndarray:
@@ -135,7 +135,9 @@ class AroundSaddle:
 
 
 def metropolis(around: AroundSaddle, steps: int, rng: np.random.Generator) -> np.ndarray:
-    """Random-walk chains: ξ by (step, chain, mode), after as many steps of warm-up.
+    """Run random-walk chains in ξ, after a warm-up of as many steps.
+
+    The result has the axes (step, chain, mode).
 
     The step 2.4/√(dimension) is the best for a Gaussian (Roberts, Gelman and Gilks, 1997).
     """

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcbe._estimate.result import Block, Estimate, Running
-from mcbe._matrix.asymmetry import asymmetry
+from mcbe._matrix.asymmetry import asymmetry_notes
 from mcbe._matrix.balance import balanced
 from mcbe._matrix.blocks import block_of, checked_matrix, cut_strength, dense, split, supported
 from mcbe._sampling.draws import Draws, keeping
@@ -20,15 +20,12 @@ from mcbe._support.checks import Array, MethodError, Seed, count, generator, pos
 from mcbe._support.clock import Clock
 from mcbe._support.threads import serial_blas
 from mcbe.estimators._exact import Rounded, TooLong
-from mcbe.estimators._rescaled import rescaled
+from mcbe.estimators._rescaled import LAST_PLACES, rescaled
 from mcbe.estimators._table import resolve
 
+# More samples would take hours even at the fastest rate, so they are surely a mistake.
 MAX_SAMPLES = 10**12
 _IDLE = {"samples": "draws no samples", "rtol": "has no error that more work would lower"}
-# W feels only the square of an asymmetry, so one below this is too slight to show in a double.
-_VISIBLE_ASYMMETRY = 1e-10
-# The factors' logarithms, and their sum, are good to this many units in their last place.
-_LAST_PLACES = 4
 
 
 def estimate(
@@ -42,30 +39,37 @@ def estimate(
     keep: bool = False,
     rng: Seed = None,
 ) -> Estimate:
-    """Estimate the Bose-Einstein weight W = per A.
+    """Estimate the Bose-Einstein weight W, which is the permanent of A.
+
+    A is first split into *blocks*: clusters of particles that have no link to each other. The
+    method weighs each block, and their weights are multiplied.
 
     Parameters
     ----------
     A
-        A real symmetric or complex Hermitian matrix, dense or sparse, with n ≤ 20,000. It
-        usually comes from `correlation_matrix`. An asymmetry of up to 10⁻⁵, as single precision
+        A real symmetric or complex Hermitian matrix, dense or sparse, with n ≤ 20,000. It usually
+        comes from `correlation_matrix`. An asymmetry of up to 10⁻⁵, such as single precision
         leaves, is averaged away with a warning.
     method
-        A method's name, or an object from `mcbe.estimators`, or your own.
+        The name of a method, such as "naive", "importance", "mcmc" or "exact". The default, "auto",
+        takes the quickest that can be trusted. To set a method's options, give an object from
+        `mcbe.estimators`. An estimator of your own goes here too.
     samples
-        Samples for each block, up to 10¹². With `rtol` it is only an upper limit.
+        The number of samples for each block, up to 10¹². If there is an `rtol`, as there always is
+        for "auto", this is only an upper limit.
     rtol
-        The relative standard error to aim for; "auto" takes 0.01 if none is given. A pilot sizes
-        the run and fresh samples make the estimate, so it stays unbiased.
+        The relative standard error to aim for; "auto" takes 0.01 if none is given. Short trial runs
+        find how many samples that needs. They do not enter the estimate, which therefore stays
+        unbiased.
     max_seconds
         Return what there is after about this long. Without it, work that would take more than an
-        hour is refused; `math.inf` asks for it expressly.
+        hour is refused. Give `math.inf` to allow such work.
     epsilon
-        The paper's reduction: treat clusters joined only by entries up to `epsilon` as
+        The paper's ε. Clusters that are joined only by entries up to this size are treated as
         independent. The result is then an approximation, and says so.
     keep
-        Keep the samples themselves, as `Estimate.draws`. That changes no result. A run may keep
-        2²⁸ numbers.
+        Keep the samples themselves, as `Estimate.draws`. That changes no result. A run may keep up
+        to 2²⁸ numbers.
     rng
         A seed or a numpy Generator. It fixes the result on any number of threads, unless
         `max_seconds` cuts the run short.
@@ -107,7 +111,7 @@ def estimate(
     source = generator(rng)
     with Clock(estimator.name, max_seconds) as clock, serial_blas, keeping(bool(keep)):
         given, A = A, checked_matrix(A, keep_sparse=True, hermitian=True)
-        skew, A = asymmetry(given, A), supported(A)
+        averaged, A = asymmetry_notes(given, A), supported(A)
         blocks = split(A, epsilon or 0.0)
         if not getattr(estimator, "splits", True) and A.shape[0] > 1:
             if epsilon:
@@ -120,11 +124,7 @@ def estimate(
             A, A.diagonal()[alone].real, clusters, outcomes, estimator.name, rtol, clock
         )
         notes = [f"{name} is ignored: {estimator.name} {_IDLE[name]}" for name in idle]
-        if skew > _VISIBLE_ASYMMETRY:
-            notes.append(
-                f"the matrix is asymmetric by up to {skew:.1g}; W and its error are those of its "
-                "symmetric part (A + A†)/2"
-            )
+        notes += averaged
         if samples and (most := max((o.samples for o in outcomes), default=0)) > samples:
             notes.append(
                 f"{estimator.name} took {most:,} samples, and not the {samples:,} asked for"
@@ -146,7 +146,8 @@ def _solve(
     clock: Clock,
     rng: np.random.Generator,
 ) -> list[Outcome]:
-    """Weigh the blocks from small to large, each passing on the variance that it did not use.
+    """Weigh the blocks from small to large. A block that beats its share of the allowed variance
+    leaves the rest to the later ones.
 
     Variance and cost both grow about as a block's size, so shares in proportion to size are the
     cheapest. A block's budget depends only on earlier blocks, so the product stays unbiased.
@@ -210,7 +211,7 @@ def _bound(logs: list[float], outcomes: list[Outcome]) -> tuple[float, tuple[flo
     if not bounded:
         return 0.0, None
     terms = [abs(x) for x in logs if x and math.isfinite(x)]
-    slack = _LAST_PLACES * math.ulp(sum(terms)) if len(terms) > 1 else 0.0
+    slack = LAST_PLACES * math.ulp(sum(terms)) if len(terms) > 1 else 0.0
     errors = [o.rel_error or 0.0 for o in bounded]
     errors += [o.rounding for o in outcomes if isinstance(o, Rounded)]
     bound = math.expm1(slack + sum(map(math.log1p, errors)))

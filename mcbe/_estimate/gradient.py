@@ -13,7 +13,7 @@ from mcbe._estimate.driver import estimate
 from mcbe._integral.field import require_positive
 from mcbe._integral.proposals.smooth import SmoothProposal
 from mcbe._integral.saddle import Saddle
-from mcbe._matrix.blocks import checked_matrix
+from mcbe._matrix.asymmetry import checked_with_warning
 from mcbe._matrix.correlation import Correlation
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._permutations.annealing.worm import count_minors
@@ -40,15 +40,15 @@ from mcbe.estimators._annealed import Annealed
 _EXACT = 18
 # The independent groups of samples, whose scatter gives each derivative its error.
 _GROUPS = 32
-# Each group holds a matrix of minors, and at this n they take 256 MB.
+# The largest n. Each group holds a matrix of minors, and together they then take 256 MB.
 _LARGEST = 1000
 # Glynn's terms are differentiated this many at a time, which keeps them in the cache.
 _TERMS = 1 << 12
 # Points around the saddle are drawn this many at a time, for the same reason.
 _POINTS = 1024
-# Worms count minors for about this many seconds at a time, so that Ctrl-C is seen.
+# The chain on permutations runs for about this many seconds at a time, so that Ctrl-C is seen.
 _COUNTING_SECONDS = 0.05
-# Beyond this variance the phases wind, and 1/φ has a heavy tail.
+# Beyond this variance of the fields' phases, fields come close to zero, and 1/φ has a heavy tail.
 _PHASE_LIMIT = 0.3
 # Exact minors that miss Laplace's expansion by this share have lost their digits.
 _LAPLACE = 1e-5
@@ -75,9 +75,10 @@ class Gradient(Shown):
     log_value, rel_error, reliable, warnings, method
         As in `Estimate`.
     matrix, matrix_error
-        ∂ ln W/∂A_ik, with A_ki held fixed: the permanent without row i and column k, over W.
+        The n × n derivatives ∂ ln W/∂A_ik, and their standard errors. Each is taken with A_ki held
+        fixed, and equals the permanent without row i and column k, divided by W.
     sigma, sigma_error
-        ∂ ln W/∂σ, or None if no σ was given.
+        ∂ ln W/∂σ and its standard error, or None if no σ was given.
     """
 
     _shown = ("log_value", "rel_error", "sigma", "sigma_error", "reliable", "method")
@@ -112,19 +113,22 @@ def gradient(
     samples: int = 32768,
     rng: Seed = None,
 ) -> Gradient:
-    """Return ln W with its derivatives, so that a fit can move σ without weighing again.
+    """Find ln W with its derivatives, so that a fit can move σ without weighing again.
 
     Parameters
     ----------
     A
-        As in `estimate`, with n ≤ 1,000.
+        A matrix as in `estimate`, with n ≤ 1,000.
     sigma, alpha, strength
-        Those from which `correlation_matrix` made a real A, for the derivative by σ.
+        The values from which `correlation_matrix` made A. Give them to get the derivative by σ,
+        which needs a real A.
     method
-        "exact"; "importance", which averages 1/(φ_i φ̄_k) around the saddle; or "annealed", which
-        counts where its worms go. "auto" takes the first that serves, and "exact" up to n = 18.
+        "exact" differentiates the exact sum. "importance" averages 1/(φ_i φ̄_k) over points around
+        the saddle, where φ is the Gaussian field. "annealed" runs a Markov chain on permutations.
+        "auto" takes "exact" up to n = 18, and beyond that the first of the other two that serves.
     samples
-        Points around the saddle, or moves for each particle.
+        The number of points for "importance". For "annealed" it is the number of moves for each
+        particle.
     rng
         A seed or a numpy Generator.
 
@@ -147,7 +151,7 @@ def gradient(
     >>> round(mcbe.gradient(A, sigma=0.2).sigma, 4)
     2.6894
     """
-    A, source = checked_matrix(A, hermitian=True), generator(rng)
+    A, source = checked_with_warning(A, hermitian=True), generator(rng)
     choice("method", method, ("auto", "exact", "importance", "annealed"))
     n, size = (
         count("n", len(A), 1, _LARGEST),
@@ -190,7 +194,7 @@ def _error_along(slope: Array, scatter: Array, unseen: Array | float) -> float:
 
 
 def _by_sigma(A: Array, sigma: float, alpha: float, strength: float) -> Array:
-    """∂A/∂σ = −(α/σ) A ln(A/√λ), off the diagonal."""
+    """The derivative of each entry: ∂A/∂σ = −(α/σ) A ln(A/√λ) off the diagonal."""
     amplitude = Correlation.checked(sigma, "euclidean", alpha, strength).strength ** 0.5
     links = A - np.eye(len(A))
     if (
@@ -198,7 +202,10 @@ def _by_sigma(A: Array, sigma: float, alpha: float, strength: float) -> Array:
         or links.diagonal().any()
         or not 0 <= links.min() <= links.max() <= amplitude + 1e-12
     ):
-        raise ValueError("A is not a real matrix that correlation_matrix makes with this strength")
+        raise ValueError(
+            "the derivative by sigma needs a real matrix that correlation_matrix makes with this "
+            "strength, and A is not one"
+        )
     return np.asarray(
         -alpha / sigma * links * np.log(np.where(links > 0, links / (amplitude or 1), 1.0))
     )

@@ -39,41 +39,58 @@ class Estimate(Shown):
 
     Attributes
     ----------
-    log_value, sign
-        ln |W| and W's sign, which is +1 for a matrix with entries ≥ 0 and a positive diagonal.
+    log_value
+        ln |W|. Use it in place of `value` for a large event, whose W overflows.
+    sign
+        The sign of W. It is +1 for every matrix with entries ≥ 0 and a positive diagonal.
     rel_error
-        One standard error over |W|: 0 for an exact value, None for an analytic approximation.
-    reliable, warnings
-        Whether the value and its error can be believed, and if not, why. A reliable result can
-        have warnings too, such as a missed `rtol`.
-    method, samples, seconds
-        What ran, how many samples entered the estimate (pilots do not), and the wall time without
-        any compiling.
+        One standard error, divided by |W|. While it is small, it is also the error of ln W. It is 0
+        for an exact value, and None for an approximation without samples, such as one loop.
+    reliable
+        Whether the value and its error can be believed.
+    warnings
+        Sentences that say why a result is unreliable. A reliable result can have some too, for
+        example about a missed `rtol`.
+    method
+        The name of the method.
+    samples
+        How many samples entered the estimate, in all blocks together. Trial runs are not counted.
+    seconds
+        The time that it took, without any compiling.
     approximate
-        True for the loop expansions, and where `epsilon` cut any link.
+        True for one and two loops, and where `epsilon` cut any link.
     truncation_error
-        For two loops, a bound on the error of ln W from the size of the next terms, which holds
-        for nine in ten reliable results. Otherwise None.
-    ess, pareto_k, average_sign
-        The effective sample size and the tail index of the weights in the worst block, and
-        Σw / Σ|w|. None where they do not apply.
+        For two loops, the likely largest error of ln W, judged from the size of the next terms. It
+        holds for nine in ten reliable results. It is None for other methods.
+    ess
+        The effective sample size of the worst block: the number of equal, independent samples that
+        would be as precise. It is None without sampling.
+    pareto_k
+        How heavy the tail of the weights is, in the worst block. From 0.5 on their variance may be
+        infinite. Where the weights are nearly equal a large value does no harm, so go by
+        `reliable`. It is None where no tail was fitted.
+    average_sign
+        Σw / Σ|w| over the weights w. It is 1 if none is negative, and near 0 if they nearly cancel.
     running
-        The running estimate, or None without sampling.
+        The estimate as it stood during the run, as the arrays `samples`, `log_value` and
+        `rel_error`. It is None without sampling. `plots.running` draws it.
     blocks
-        The clusters of two or more particles.
-    proposal, sampler
-        The proposal that `importance` or `mcmc` drew from, and the sampler of `mcmc`'s chains.
-        Where blocks differ, the names are joined by commas, from the smallest block on. None for
-        other methods.
+        One entry for each block of two or more particles, from the smallest on. Each has the
+        `indices` of its particles, and its own `method`, `log_value`, `rel_error` and `samples`.
+    proposal
+        The name of the proposal that `importance` or `mcmc` drew from, and None for other methods.
+        Where blocks differ, their names are joined by commas.
+    sampler
+        Likewise, the sampler of `mcmc`'s chains: "emcee" or "hmc".
     draws
-        With `keep=True`, the samples of each block as `mcbe.Draws`, in the order of `blocks`. An
-        entry is None for a block that was not sampled.
+        With `keep=True`, the samples of each block as `Draws`, in the order of `blocks`. An entry
+        is None for a block that was not sampled.
     error_is_bound
-        True where `rel_error` is a proven bound and no standard error. For that, `series` must
+        True if `rel_error` is a proven bound, and not a standard error. For that, `series` must
         have weighed every block.
     partial_sums
-        For `series`, the partial sums of each block, in the order of `blocks`. An entry is None
-        for a block that another method weighed.
+        For `series`, each block's sum order by order, as the arrays `order`, `terms`, `log_value`
+        and `rel_error`. An entry is None for a block that another method weighed.
     """
 
     _shown = (
@@ -115,7 +132,7 @@ class Estimate(Shown):
 
     @property
     def value(self) -> float:
-        """W itself; infinite where it overflows a double."""
+        """W itself. It is infinite where W overflows a double."""
         try:
             return self.sign * math.exp(self.log_value)
         except OverflowError:
@@ -142,7 +159,10 @@ class Estimate(Shown):
 
     @cached_property
     def one_loop_correction(self) -> float | None:
-        """This value over the one-loop value of the same blocks, or None where there is none."""
+        """This result divided by the one-loop value, Eq. (22), of the same blocks.
+
+        It is None if the matrix has no one-loop value.
+        """
         log_ratio = 0.0
         try:
             with serial_blas:

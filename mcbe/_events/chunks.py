@@ -10,9 +10,11 @@ from mcbe._formats.record import Record
 from mcbe._particles.event import Event, trusted
 from mcbe._support.threads import thread_map
 
+# A worker gets about this much text at a time: enough to outweigh sending it.
 CHUNK_BYTES = 1 << 20
-# Threads take turns at Python's lock between kernels, so they want longer work.
+# Threads take turns at Python's lock between kernels, so they get longer chunks.
 THREADS_CHUNK_BYTES = 1 << 22
+# A chunk ends at this many events too, so that small but slow ones are shared out evenly.
 CHUNK_EVENTS = 128
 # Events in memory count as this many bytes for each particle, like the rows of a table.
 _PARTICLE_BYTES = 300
@@ -55,7 +57,7 @@ def in_chunks(items: Iterable[Record | Event], first: int, most_bytes: int) -> I
 
 
 def events_in(chunks: Iterable[Chunk], origins: bool, *, threads: bool) -> Iterator[Event]:
-    """Parsed here or on `threads`, up to the first that cannot be."""
+    """A chunk's events, up to the first that cannot be parsed. `threads` may share the parsing."""
 
     def parsed(chunk: Chunk) -> tuple[list[Event], ValueError | None]:
         events: list[Event] = []

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcbe._events.pythia_columns import MOMENTUM, VERTEX, columns_of
+from mcbe._formats.hepmc.graph import FM_PER_MM
 from mcbe._particles.event import SHIFTED, Event, distance_from_origin, trusted
 from mcbe._particles.following import follow
 from mcbe._particles.history import BEAM, SHIFTED_COPY, History
@@ -18,11 +19,10 @@ _BEAM = 12
 _FIRST_DECAY = 91
 # Up to this status of its first daughter, HepMC calls a particle decayed.
 _LAST_PLAIN_DECAY = 94
-# Hadronisation gives these statuses, and a whole range of partons as the mothers.
+# Hadronisation gives the statuses in this range, and a whole range of partons as the mothers.
 _FROM_STRING = 81, 89
-# So does the making of R-hadrons.
+# So does the making of R-hadrons, with these statuses.
 _FROM_R_STRING = 101, 106
-_FM_PER_MM = 1e12
 
 
 class PythiaRecord(NamedTuple):
@@ -54,7 +54,7 @@ class PythiaRecord(NamedTuple):
         known["notes"] = (SHIFTED,) if shifted else ()
         if distances and len(final):
             places = self._vectors(VERTEX)  # The beams, from row 1, start at the collision.
-            known["distance"] = distance_from_origin(*(_FM_PER_MM * (places[final] - places[1]).T))
+            known["distance"] = distance_from_origin(*(FM_PER_MM * (places[final] - places[1]).T))
         momenta = real_array("momenta", self._vectors(MOMENTUM)[final])
         return trusted(pdg=self.history.pdg[final], momenta=momenta, weight=weight, **known)
 

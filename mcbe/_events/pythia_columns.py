@@ -20,7 +20,8 @@ MOMENTUM = ("px", "py", "pz", "e")
 VERTEX = ("xProd", "yProd", "zProd", "tProd")
 _ROW = np.dtype([(n, np.intc) for n in _WHOLE] + [(n, float) for n in (*MOMENTUM, *VERTEX, "tau")])
 _NAMES = _ROW.names or ()
-# In bytes. A particle has about 170, so a larger spacing is not that of a vector of them.
+# A particle takes about 170 bytes. If two lie further apart than this, they are not neighbours in a
+# C++ vector.
 _LARGEST = 512
 
 

@@ -21,11 +21,13 @@ Species: TypeAlias = str | int | Iterable[str | int]
 PIONS = ("pi+", "pi-", "pi0")
 # Each way to select direct particles, and the attribute of an `Event` that it needs.
 ROUTES = {"ancestry": "primary", "vertex": "distance", "resonances": "ancestor_width"}
-# In GeV: Pythia's BoseEinstein:widthSep.
+# The default cut on the ancestors' width, in GeV. It is Pythia's BoseEinstein:widthSep.
 MIN_WIDTH = 0.02
-# In fm. It keeps the daughters of a ρ or K*, and drops most of those of an ω.
+# The default cut on the distance, in fm. It keeps the daughters of a ρ or K*, and drops most of
+# those of an ω.
 MAX_DISTANCE = 20.0
-# In GeV. A narrower particle flies a millimetre, so a record with vertices would show its decay.
+# A particle that is narrower than this, in GeV, flies a millimetre. A record with vertices would
+# show its decay.
 _FLYING = 2e-13
 
 

@@ -31,15 +31,16 @@ from mcbe._support.threads import limited_threads, meanwhile
 from mcbe._text.lines import fingerprint
 from mcbe._text.streams import Input, Pipe, as_input
 
-# Beyond this many, threads would wait for the part of the work that is Python.
+# The most threads that parse events. More would only wait for the part of the work that is Python.
 _MOST_THREADS = 4
-# A few numbers for each event stay in memory.
+# The most events to draw from a function, since a few numbers for each stay in memory.
 MAX_DRAWS = 10**8
 # What the events can tell, such as their ancestry, is judged from this many of the first.
 PROBED_EVENTS = 50
 # Fewer are probed once they hold this many particles, since large events are slow to parse.
 _PROBED_PARTICLES = 50_000
-# Workers parse the later events. One in this many is parsed here too, for its doubts.
+# Later events are parsed by workers. One in this many is also parsed here, to notice any doubt that
+# it raises.
 _SPOT_CHECK = 256
 
 

@@ -37,28 +37,36 @@ def read_events(
     columns: Mapping[str, str] | None = None,
     statuses: Sequence[int] | None = None,
 ) -> Iterator[Event]:
-    """Stream the final states of any input that mcbe knows.
+    """Read events one at a time, from any input that mcbe knows.
+
+    `weigh` and the other functions take a path directly. Call this first only to look at the events
+    yourself, or to give the options below.
 
     Parameters
     ----------
     path
-        A file, plain or compressed; a list or a pattern of files; a named pipe, or "-" for
-        standard input. Events in memory, as `weigh` takes them, are converted too.
-    tree, collection
-        The ROOT tree, and the prefix of the particles' columns, where there are several.
+        A file, plain or compressed; a list or a pattern of files; a named pipe; or "-" for standard
+        input. Events in memory, as `weigh` takes them, are converted too.
+    tree
+        The name of the tree, in a ROOT file that has several.
+    collection
+        The prefix of the particles' columns, such as "GenPart", in a file that has several sets of
+        particles.
     columns
-        The names of columns that are not recognised, as in ``{"pdg": "type", "px": "p1"}``.
+        The names of columns that mcbe does not recognise, under their roles, as in ``{"pdg":
+        "type", "px": "p1"}``.
     statuses
-        The status codes of the final particles, where a warning says that they are in doubt.
+        The status codes of the final particles. Give them if a warning says that they are in doubt.
 
     Returns
     -------
-    An iterator of `Event`. It can be given to `weigh` and the others in place of the path.
+    iterator of Event
+        It can be given to `weigh` and the others in place of the path.
 
     Raises
     ------
     ValueError
-        For a malformed or cut event, with its place.
+        For an event that is malformed or cut short. The message says where it is.
     ImportError
         If the format needs an extra that is not installed.
 

@@ -13,6 +13,7 @@ from mcbe._particles.history import BEAM
 from mcbe._support.checks import Array
 from mcbe._text.evidence import assumption
 
+# HepMC's standard defines the statuses up to this one, and leaves higher ones to the user.
 LAST_STANDARD = 200
 # Two energies that agree to this share are the same, for all the rounding in a record.
 _SAME_ENERGY = 1e-3

@@ -10,6 +10,7 @@ from mcbe._particles.event import Event, distance_from_origin
 from mcbe._support.checks import FileError
 from mcbe._text.streams import Input
 
+# A row has this many columns if UrQMD wrote every time step.
 _COLUMNS_IN_STEPS = 17
 
 

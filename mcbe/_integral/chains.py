@@ -39,26 +39,38 @@ class Diagnostics(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Chains(Shown):
-    """Draws from the integrand of Eq. (11).
+    """The draws of Markov chains on the integrand of Eq. (11), with their diagnostics.
+
+    One emcee ensemble counts as one chain, because its walkers are not independent. Their paths lie
+    end to end along the axis of the draws.
 
     Attributes
     ----------
+    reliable
+        Whether the chains have mixed and are long enough. If not, `warnings` says why.
     z
-        The first `rank` components of (x + iy)/√2, of shape (chains, draws, rank). Only these
-        move the field. One emcee ensemble is one chain, since its walkers are not independent;
-        their paths lie end to end.
+        The draws of (x + iy)/√2, of shape (chains, draws, rank).
+    rank
+        The number of non-zero eigenvalues of the matrix. Only so many components of z move the
+        field, so only those are stored.
     e
-        The first `rank` columns of `Integrand.e`: the field is φ = z @ e.T.
-    shift, signs, average_sign
-        For a matrix with a negative eigenvalue, the c with A + diag(c) = e e†; otherwise zeros. The
-        draws follow |∏ (|φ_μ|² − c_μ)|, so an average must be weighed with that product's `signs`.
-    sampler, walkers, warmup, steps, thin, seconds
-        What ran: walkers per chain, steps of the warm-up and after it, and steps between stored
-        draws.
+        The first `rank` columns of `Integrand.e`. The field of each draw is φ = z @ e.T.
+    shift
+        The numbers c of `Integrand.shift`, which are zero unless the matrix has a negative
+        eigenvalue.
+    signs, average_sign
+        The sign of the integrand at each draw, and its mean. With a shift the draws follow the
+        modulus of the integrand, so weigh any average with `signs`.
+    sampler, walkers
+        "emcee" or "hmc", and the number of walkers in each chain.
+    warmup, steps, thin
+        The steps of the warm-up, those after it, and those between two stored draws.
+    seconds
+        The time that the run took.
     sample_stats
-        ArviZ's `acceptance_rate`, and for Hamiltonian chains `energy`, `diverging` and others, of
-        shape (chains, draws). `diverging`, and emcee's acceptance, cover all the steps since the
-        draw before.
+        The sampler's statistics under ArviZ's names, each of shape (chains, draws). There is
+        `acceptance_rate`, and Hamiltonian chains add `energy`, `diverging` and others. `diverging`,
+        and emcee's acceptance, cover all the steps since the draw before.
     """
 
     _shown = ("sampler", "steps", "rank", "average_sign", "reliable", "seconds", "diagnostics")
@@ -86,7 +98,7 @@ class Chains(Shown):
 
     @property
     def y(self) -> Array:
-        """The paper's y, likewise. `Integrand(A).action(x, y)` is the chains' own action."""
+        """The paper's y, of the same shape. `Integrand(A).action(x, y)` is the chains' action."""
         return self._point.imag
 
     @cached_property
@@ -120,7 +132,7 @@ class Chains(Shown):
 
     @cached_property
     def monitored(self) -> dict[str, Array]:
-        """The variables that the verdict rests on.
+        """The variables by which the chains are judged, under their names.
 
         They are the action, the radius √2 |z|, the two particles at the ends of the softest mode,
         and the sign if it varies.
@@ -140,7 +152,11 @@ class Chains(Shown):
 
     @cached_property
     def diagnostics(self) -> dict[str, Diagnostics]:
-        """R-hat across chains, bulk and tail ESS and autocorrelation time of `monitored`."""
+        """For each `monitored` variable, its `rhat`, `ess_bulk`, `ess_tail` and `autocorr_time`.
+
+        R-hat compares the chains with each other, and is 1 if they agree. The two effective sample
+        sizes are ArviZ's. The autocorrelation time is in steps.
+        """
         table = {}
         for name, draws in self.monitored.items():
             # Splitting each chain in time, not between walkers, lets R-hat see a drift.
@@ -153,21 +169,27 @@ class Chains(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Why the chains cannot be trusted."""
+        """The reasons to distrust the chains, if there are any."""
         rhat, bulk, tail, time = np.array(list(self.diagnostics.values())).T
         advice = ("take more samples" if self._seed is None else "take more steps") + (
             ", or the hmc sampler" if self.sampler == "emcee" else ""
         )
         found = []
         if not rhat.max() <= MAX_RHAT:
-            found.append(f"the chains have not mixed (R-hat = {rhat.max():.3f}); {advice}")
+            found.append(
+                "the chains have not mixed: they disagree with each other (R-hat = "
+                f"{rhat.max():.3f}); {advice}"
+            )
         if not self.steps >= MIN_TIMES * time.max():
             found.append(
                 f"the chains are too short: {self.steps:,} steps are under {MIN_TIMES} "
                 f"autocorrelation times of {time.max():.0f} or more; {advice}"
             )
         elif not (ess := min(bulk.min(), tail.min())) >= MIN_ESS:
-            found.append(f"the chains are too short: the effective size is {ess:.0f}; {advice}")
+            found.append(
+                f"the chains are too short: they are worth only {ess:.0f} independent draws; "
+                f"{advice}"
+            )
         diverging = self.sample_stats.get("diverging", np.zeros(1))
         if diverging.mean() > MAX_DIVERGENT * self.thin:
             found.append(
@@ -175,7 +197,10 @@ class Chains(Shown):
                 "lower the step size"
             )
         if abs(self.average_sign) < MIN_SIGN:
-            found.append(f"signs cancel: the mean sign is {self.average_sign:.2g}")
+            found.append(
+                f"signs cancel: the mean sign of the integrand is only {self.average_sign:.2g}, "
+                "so averages are imprecise"
+            )
         return tuple(found)
 
     @property
@@ -183,15 +208,15 @@ class Chains(Shown):
         return not self.warnings
 
     def to_arviz(self, *, by_walker: bool = False) -> Any:
-        """The installed ArviZ's own container.
+        """Convert the draws to ArviZ's container, for its plots and summaries.
 
-        It has `x` and `y`, and variables that U(1) leaves alone: `action`, `radius`,
-        `intensity` = |φ_μ|², `phase` = arg(φ_μ/φ₀), and `sign` if there is a shift.
+        The container has `x` and `y`, and these variables, which do not depend on the field's
+        common phase: `action`, `radius`, `intensity` = |φ_μ|², `phase` = arg(φ_μ/φ₀), and `sign` if
+        there is a shift. Its `sample_stats` also has each draw's `walker` and `step`, and the
+        longest `autocorr_time` in steps. Unreliable chains give a warning here.
 
         An ensemble's walkers lie end to end in one chain, where ArviZ's R-hat cannot see that each
-        is too short. With `by_walker`, each walker is a chain of its own, and R-hat does see it. In
-        either form, `sample_stats` has each draw's `walker` and `step`, and the longest
-        `autocorr_time` in steps. Unreliable chains give a warning here.
+        is too short. With `by_walker`, each walker is a chain of its own, and R-hat does see it.
         """
         if not self.reliable:
             hidden = self.walkers > 1 and not by_walker

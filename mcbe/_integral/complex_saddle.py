@@ -13,7 +13,8 @@ from mcbe._integral.saddle import Saddle
 from mcbe._matrix.large import stoppable
 from mcbe._support.checks import Array, MethodError
 
-# Without a second loop or a wound law, the phases' variance must stay below this.
+# A complex saddle is trusted only below this variance of the phases. It has no second loop to check
+# it, and its proposal has no part that reaches wound phases.
 COMPLEX_PHASE_LIMIT = 0.15
 # The saddle counts as unique if searches from this many points agree.
 _STARTS = 12

@@ -11,9 +11,10 @@ from mcbe._support.jit import kernel
 
 # Modes weaker than this move ln W by less than any error that Monte Carlo reaches.
 NEGLIGIBLE = 1e-11
-# An entry this many times the diagonal shows that the diagonal is no scale for its row.
+# If an entry is this many times its row's diagonal, the row is scaled by that entry instead.
 _DOMINANT = 100.0
-# Each step halves the imbalance of the logarithms, which is at most about 1,400.
+# The steps of that scaling. Each halves the imbalance of the logarithms, which starts at no more
+# than about 1,400.
 _BALANCING_STEPS = 12
 
 
@@ -94,7 +95,7 @@ def require_positive(values: Array) -> None:
 
 
 def vectors(A: Array) -> Array:
-    """E, of shape (n, rank), with A = EE†, for a positive semidefinite matrix."""
+    """A factor E, of shape (n, rank), with A = EE†. A must have no negative eigenvalue."""
     R, scale = unit_diagonal(A)
     values, directions = modes(R)
     require_positive(values)

@@ -10,35 +10,42 @@ from numpy.typing import ArrayLike
 from mcbe._integral.complex_saddle import saddle_of
 from mcbe._integral.field import vectors
 from mcbe._integral.shift import least_shift
-from mcbe._matrix.blocks import checked_matrix
+from mcbe._matrix.asymmetry import checked_with_warning
 from mcbe._matrix.large import stoppable
 from mcbe._support.checks import Array
 from mcbe._support.threads import serial_blas
 
 
 class Integrand:
-    """The integrand of Eq. (11), W = ∫ I(x, y) dⁿx dⁿy, for any Hermitian matrix.
+    """The paper's integrand I(x, y), as a function that any sampler can call.
 
-    Every method takes `x` and `y` of shape (..., n) and works over the leading axes. Gradients
-    and Hessians order the 2n variables as (x, y).
+    Eq. (11) is W = ∫ I(x, y) dⁿx dⁿy. Every method takes `x` and `y` of shape (..., n), and works
+    over the leading axes. Gradients and Hessians order the 2n variables as (x, y). Calling the
+    object gives I itself.
 
-    The paper's integrand needs a matrix without negative eigenvalues. Any other is given a larger
-    diagonal, A + diag(c), and each factor x_μ² + y_μ² becomes x_μ² + y_μ² − 2c_μ, which keeps W
-    as it was. The integrand can then be negative: I = sign · exp(−action) / (4π)ⁿ.
+    The paper's integrand needs a matrix without negative eigenvalues. Any other is *shifted*: it
+    gets a larger diagonal, A + diag(c), and each factor x_μ² + y_μ² becomes x_μ² + y_μ² − 2c_μ,
+    which keeps W as it was. The integrand can then be negative, and I = sign · exp(−action) /
+    (4π)ⁿ.
+
+    Parameters
+    ----------
+    A
+        A real symmetric or complex Hermitian matrix.
 
     Attributes
     ----------
     e
-        Shape (n, n). Row μ is the vector e^(μ) of Eq. (12), so that A + diag(c) = e e†. Columns
-        are in order of falling eigenvalue.
+        An n × n array whose row μ is the vector e^(μ) of Eq. (12), so that A + diag(c) = e e†. The
+        columns are in order of falling eigenvalue.
     shift
-        The n numbers c, which are zero for a matrix without negative eigenvalues.
+        The n numbers c. They are zero for a matrix without negative eigenvalues.
     rank
         The number of columns of `e` that are not zero. Along the others, I is a plain Gaussian.
     """
 
     def __init__(self, A: ArrayLike) -> None:
-        A = checked_matrix(A, hermitian=True)
+        A = checked_with_warning(A, hermitian=True)
         if not len(A):
             raise ValueError("an empty matrix has no integrand; its weight is 1")
         with serial_blas:  # Threads would round differently, and could turn an eigenvector.
@@ -60,7 +67,7 @@ class Integrand:
         return np.asarray(self.sign(x, y) * np.exp(self._log_size(x, y)))
 
     def action(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """S = ½(x² + y²) − Σ_μ ln |x_μ² + y_μ² − 2c_μ|, Eq. (14)."""
+        """The action of Eq. (14): S = ½(x² + y²) − Σ_μ ln |x_μ² + y_μ² − 2c_μ|."""
         z, _, factors = self._project(x, y)
         with np.errstate(divide="ignore"):
             return 0.5 * (np.abs(z) ** 2).sum(-1) - np.log(np.abs(factors)).sum(-1)
@@ -70,7 +77,7 @@ class Integrand:
         return np.where(self._project(x, y)[2] < 0, -1, 1).prod(axis=-1)
 
     def gradient(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """∂S/∂(x, y), of shape (..., 2n). Eqs. (15) and (16) set it to zero."""
+        """The derivatives ∂S/∂(x, y), of shape (..., 2n). Eqs. (15) and (16) set them to zero."""
         z, projection, factors = self._project(x, y)
         slope = z - 2 * (projection / factors) @ self.e.conj()
         return np.concatenate([slope.real, slope.imag], axis=-1)
@@ -85,9 +92,11 @@ class Integrand:
         return np.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
 
     def saddle(self) -> tuple[Array, Array]:
-        """The maximum (s₀, s₀) in the paper's gauge x = y, for entries ≥ 0.
+        """The maximum of the integrand, as a pair (x, y).
 
-        For a complex matrix it is the maximum if that is unique, in no particular gauge.
+        The integrand does not change if x and y are rotated into each other, so its maxima form a
+        circle. For entries ≥ 0 this is the point with x = y, as in the paper. For a complex matrix
+        it is any point of the circle, and there must be only one such circle.
         """
         if not self._B.diagonal().all():
             raise ValueError("the matrix has a zero row, so its integrand vanishes everywhere")

@@ -11,7 +11,8 @@ from mcbe._matrix.blocks import require_nonnegative
 from mcbe._matrix.scaling import sinkhorn
 from mcbe._support.checks import Array, MethodError
 
-# This factor in `truncation_error` covered 99% of the events on which it was set.
+# The third loop is estimated from the second, and multiplied by this. That covered the true error
+# in 99% of the events on which it was set.
 _THIRD_LOOP = 1.8
 
 
@@ -51,8 +52,9 @@ class Saddle:
     def require_gap(self) -> None:
         if self.gap < 1e-12:
             raise MethodError(
-                "the saddle has a zero mode beside U(1), because the matrix is nearly reducible; "
-                "use method='auto' or 'sweep', or give mcbe.estimate an epsilon"
+                "the saddle has a zero mode beside U(1): the particles fall into clusters that "
+                "are hardly linked, whose relative phase is free; use method='auto' or 'sweep', "
+                "or give mcbe.estimate an epsilon"
             )
 
     @cached_property
@@ -70,7 +72,9 @@ class Saddle:
 
     @property
     def crowding(self) -> float:
-        """The sum of those variances' squares, over all particles."""
+        """The sum over all particles of their phase variances squared. It is large near
+        condensation.
+        """
         return float(self._phase_variances @ self._phase_variances)
 
     def doubts(self, limit: float) -> tuple[str, ...]:
@@ -79,7 +83,12 @@ class Saddle:
             return ()
         spread = math.sqrt(self.phase_variance)
         phases = f"spread by {spread:.2g} rad" if spread < math.pi else "wrap around"
-        return (f"the saddle's gap is small ({self.gap:.2g}), so phases {phases}",)
+        return (
+            (
+                f"the saddle's gap is small ({self.gap:.2g}): the correlation is too weak to hold "
+                f"the fields' phases, which {phases}"
+            ),
+        )
 
     def _log_determinant(self) -> float:
         self.require_gap()

@@ -12,11 +12,13 @@ from mcbe._matrix.large import stoppable
 from mcbe._support.checks import Array
 from mcbe._support.clock import current_clock
 
-# A lowest eigenvalue above minus this is lifted evenly: a better c would gain next to nothing.
+# If the lowest eigenvalue is above minus this, every particle gets the same shift. A better c would
+# gain next to nothing.
 _SLIGHT = 1e-3
 # The barrier's weight falls by this factor in each round, which Newton's method can follow.
 _FALL = 8.0
-# The weight ends at this share of the even lift. Going lower would not change the mean sign.
+# The barrier's weight ends at this share of that even shift. Going lower would not change the mean
+# sign.
 _LAST = 2e-3
 # A round takes at most this many of Newton's steps, since the next corrects what it leaves.
 _MOST_STEPS = 8

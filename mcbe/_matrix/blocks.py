@@ -9,8 +9,9 @@ import numpy as np
 from mcbe._support.checks import Array, MethodError, real_array
 from mcbe._support.jit import inner_kernel, kernel
 
+# The most particles in one matrix. A dense one of this size takes 3 GB.
 MAX_PARTICLES = 20_000
-# Larger blocks of a sparse matrix stay sparse, and are never swept.
+# A block of a sparse matrix is made dense only up to this size. Only `annealed` takes larger ones.
 MAX_DENSE = 4000
 # A matrix may be this asymmetric, as single precision leaves it. W feels only the square.
 _ROUNDING = 1e-5
@@ -180,7 +181,7 @@ def submatrix(A: Array, indices: Array) -> Array:
 
 
 def _relative(A: Any) -> Any:
-    """|A_ik| / √|A_ii A_kk| of a sparse matrix."""
+    """Each |A_ik| / √|A_ii A_kk| of a sparse matrix."""
     scale = np.abs(A.diagonal()) ** -0.5
     return abs(A).multiply(scale).multiply(scale[:, None]).tocoo()
 

@@ -17,6 +17,7 @@ from mcbe._support.jit import inline, kernel
 
 METRICS = ("euclidean", "invariant", "out-side-long", "lcms")
 HBAR_C = 0.1973269804  # GeV fm
+# The most correlated pairs in a sparse matrix. This many already take over a gigabyte.
 _MOST_PAIRS = 50_000_000
 
 
@@ -69,38 +70,50 @@ def correlation_matrix(
     sparse: bool = False,
     points: ArrayLike | None = None,
 ) -> Any:
-    """Return A, with 1 on the diagonal and √λ exp(−½ (Q/σ)^α) off it.
+    """Make the correlation matrix A of a set of identical bosons, from their momenta.
 
-    Two bosons then weigh 1 + λ exp(−(Q/σ)^α). The defaults give the paper's Eq. (2).
+    A has 1 on its diagonal, and √λ exp(−½ (Q/σ)^α) for each pair, where Q is the difference of the
+    two momenta. Two bosons alone then weigh 1 + λ exp(−(Q/σ)^α). The defaults give the paper's Eq.
+    (2).
 
     Parameters
     ----------
     momenta
-        Shape (n,) or (n, d) for the Euclidean metric, otherwise rows of (px, py, pz, E).
+        One row for each boson. The Euclidean metric takes the shape (n,) or (n, d). The other
+        metrics take rows of (px, py, pz, E).
     sigma
-        The width in the momenta's unit: one number, or one per axis.
+        The width σ, in the unit of the momenta. The Euclidean and the out-side-long metric also
+        take one width for each axis.
     metric
-        "euclidean": Q = |p_i − p_k|. "invariant": Q² = −(p_i − p_k)². "out-side-long": the
-        three components of Q in each pair's longitudinally co-moving frame, beam along z.
-        "lcms": Q = |q| in that frame.
-    alpha, strength
-        The exponent α > 0 and the strength 0 ≤ λ ≤ 1.
+        How Q is measured.
+
+        - "euclidean": Q = |p_i − p_k|.
+        - "invariant": Q² = −(p_i − p_k)², with four-momenta.
+        - "lcms": Q is the size of the three-momentum difference in the pair's longitudinally
+          comoving frame, where its total p_z is 0. The beam is along z.
+        - "out-side-long": the same difference, with its three components kept apart. Long is along
+          the beam, out along the pair's p_T, and side across both.
+    alpha
+        The exponent α > 0. It is 2 for a Gaussian peak, and 1 for an exponential one.
+    strength
+        The height λ of the peak, from 0 to 1.
     sparse
-        Keep only entries above 10⁻¹⁰, and never hold the dense form. The others would add at
-        most their sum to ln W; see the manual's theory page.
+        Store only the entries above 10⁻¹⁰, which saves memory in a large event. The dropped entries
+        would raise ln W by no more than about their sum.
     points
-        Emission points in fm, shaped like `momenta`, which are then in GeV. A becomes the overlap
-        of Gaussian wave packets: it gains exp(i Δp·x̄ − σ²Δx²/8), and is complex Hermitian.
+        The place at which each boson was emitted, in fm and with the shape of `momenta`, which must
+        then be in GeV. A becomes the overlap of Gaussian wave packets. Each entry gains the factor
+        exp(i Δp·x̄ − σ²Δx²/8), where x̄ is the pair's mean place, so A is complex Hermitian.
 
     Returns
     -------
-    An (n, n) array, or with `sparse` a `scipy.sparse.csr_array`.
+    numpy.ndarray
+        The n × n matrix. With `sparse` it is a `scipy.sparse.csr_array`.
 
     Raises
     ------
     ValueError
-        For bad shapes or parameters, E < |p|, or n above 20,000. Four-momenta with the Euclidean
-        metric get a warning.
+        For a bad shape or parameter, a particle with E < |p|, or n above 20,000.
 
     References
     ----------

@@ -11,7 +11,7 @@ R = TypeVar("R")
 
 # Below this size, an eigenproblem takes under a third of a second.
 _LARGE = 900
-# In seconds: how often the waiting thread looks at the clock.
+# The waiting thread looks at the clock once in this many seconds.
 _GLANCE = 0.05
 
 

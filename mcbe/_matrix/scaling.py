@@ -12,7 +12,7 @@ from mcbe._support.jit import kernel
 
 # Some tens of steps usually do. Only a matrix that is nearly bipartite needs this many.
 _MOST_STEPS = 2000
-# The sparse form takes this many steps, which give about 1%.
+# The scaling of a sparse matrix takes this many steps, which bring the row sums within about 1%.
 _SPARSE_STEPS = 12
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcbe._support.checks import Array, real_array, warn_of_energy_first
 
-# The mesons that can be taken as bosons though the record has decayed them.
+# The PDG codes of the three mesons that can be taken as bosons though the record has decayed them.
 PI0 = 111
 ETA = 221
 K0S = 310
@@ -40,35 +40,46 @@ ONE_VERTEX = "JETSCAPE gives all hadrons one vertex, so each counts as direct, d
 class Event:
     """The final-state particles of one event.
 
+    Only `pdg` and `momenta` are required. The other arrays have one entry for each particle, and
+    say where it came from. Readers fill in those that their file can tell, and leave the rest None.
+
     Attributes
     ----------
-    pdg, momenta
-        PDG codes of shape (n,), and rows of (px, py, pz, E) in GeV.
-    number, weight
-        The event's label and the generator's nominal weight.
+    pdg
+        The particles' PDG codes.
+    momenta
+        Rows of (px, py, pz, E) in GeV. Rows that look like (E, px, py, pz) get a warning.
+    number
+        The event's label.
+    weight
+        The generator's nominal weight.
     primary
-        Which particles do not come from a decay, if ancestry is known.
+        True for a particle that does not come from a decay. `direct="ancestry"` needs it.
     distance
-        How far from the collision each was made, in fm, if vertices are known: the larger of the
-        transverse distance and the proper time.
+        How far from the collision a particle was made, in fm: the larger of its transverse distance
+        and its proper time. `direct="vertex"` needs it.
     ancestor_width
-        The width in GeV of each particle's narrowest decayed ancestor, if the ancestors are
-        known; infinite where there is none.
+        The width in GeV of a particle's narrowest decayed ancestor, or infinity if it has none.
+        `direct="resonances"` needs it.
     decay_group
-        A label that the descendants of one decayed hadron share. It is −2 for those of a prompt
-        τ, and −1 for the other particles.
+        A label that the descendants of one decayed hadron share. It is −2 for those of a prompt τ,
+        and −1 for the other particles.
     string
-        A label that the hadrons of one string or cluster, and their descendants, share.
-    decayed_label, decayed_pdg, decayed_width, decayed_pion
-        What `decayed=True` needs. The descendants of one π⁰, η or K⁰_S share a label, and have its
-        PDG code and its own `ancestor_width`; those of one π⁰ share a second label, since it may
-        itself come from an η or K⁰_S. The other particles have −1, 0, infinity and −1.
+        A label that the hadrons of one string or cluster share with their descendants.
+    decayed_label
+        A label that the descendants of one π⁰, η or K⁰_S share, and −1 for other particles.
+        `decayed=True` needs it and the next three.
+    decayed_pdg, decayed_width
+        The PDG code of that meson, and the meson's own `ancestor_width`. Other particles have 0 and
+        infinity.
+    decayed_pion
+        A second label, for the descendants of one π⁰, since a π⁰ may itself come from an η or K⁰_S.
+        Other particles have −1.
 
     Raises
     ------
     ValueError
-        If shapes disagree or a number is not finite. Rows that look like (E, px, py, pz) get a
-        warning.
+        If the shapes disagree, or a number is not finite.
 
     Examples
     --------

@@ -15,6 +15,8 @@ from mcbe._support.jit import inline, kernel
 
 # The daughters' invariant mass has changed if its square has, by this share of the energy's.
 _ROUNDING = 1e-13
+# A change is handed on through at most this many generations, since a faulty record can have
+# cycles.
 _MOST_GENERATIONS = 200
 
 

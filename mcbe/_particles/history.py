@@ -10,6 +10,7 @@ from mcbe._particles.particles import is_hadron
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
+# The PDG codes of the τ and the K⁰, whose decays need rules of their own.
 _TAU = 15
 _K0 = 311
 # HepMC's status of a beam.

@@ -11,7 +11,7 @@ from mcbe._support.checks import Array, choice
 from mcbe._support.jit import inline, kernel
 
 _ALIASES = {"K0S": "K(S)0", "K0L": "K(L)0"}
-# In GeV, for a light hadron without a measured width. All of those are broad.
+# The width in GeV of a light hadron that has no measured one. All of those are broad.
 _BROAD = 0.15
 
 

@@ -10,7 +10,7 @@ _PATH_ROW = 1e-8
 _PATH_ENTRY = 4e-10
 # A sweep starts and ends each row, whatever its width.
 _SWEEP_ROW = 1e-6
-# It tries each entry of a row's head on each state.
+# A sweep tries each of a row's larger entries, its *head*, on each set of columns that it holds.
 _SWEEP_ENTRY = 1.2e-9
 # With a guide, each state has 16 modes to update in each row.
 _GUIDED_ROW = 5e-8

@@ -17,7 +17,7 @@ from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
 from mcbe._support.sorting import counting_sort
 
-# Up to this many particles need no grid.
+# Up to this many particles, partners are found without a grid.
 FEW = 12
 # In a crowded cell, each particle tries this many partners.
 PARTNERS = 3
@@ -25,13 +25,16 @@ PARTNERS = 3
 LONG_CYCLE = 10
 # A gas with this share of its particles in such cycles counts as condensed.
 CONDENSED = 0.25
-# A cell's side over the Q/σ at which A² = e⁻², so that most pairs with a strong link share a cell.
+# A cell's side, in units of the Q at which A² = e⁻². Most pairs with a strong link then share a
+# cell.
 _SIDE = 1.75
-# The chance, drawn again and again, that a grid is made coarser. So distant pairs are tried too.
+# With this chance the grid is made coarser, and with the same chance coarser again, and so on. So
+# distant pairs are tried too.
 _COARSE_CHANCE = 0.1
 # The factor by which its side then grows.
 _COARSER = 3
-# In rapidity. A thicker layer of the mass shell is too curved for one grid.
+# The grid is laid in layers of rapidity, at most this thick. A thicker layer of the mass shell is
+# too curved for one grid.
 _THICKEST = 2.5
 
 

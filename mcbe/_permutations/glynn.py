@@ -17,7 +17,8 @@ from mcbe._matrix.scaling import sinkhorn
 from mcbe._support.checks import Array
 from mcbe._support.jit import aligned_zeros, instruction, kernel
 
-# The 64 products of this many rows' sign patterns just fit the processor's vector registers.
+# The signs of this many rows are tabulated. Their 64 patterns just fit the processor's vector
+# registers.
 TABLE_ROWS = 6
 LANES = 1 << TABLE_ROWS
 # Column sums are rebuilt this often, so that rounding cannot build up along the Gray code.

@@ -37,19 +37,20 @@ class Draws:
     Attributes
     ----------
     log_weights, signs
-        The block's W is the plain mean of `signs * exp(log_weights)`, and the signs are ±1. Both
-        are None for `mcmc`, which averages no weights.
+        ln |w| and the sign, ±1, of each weight w. The block's W is the plain mean of `signs *
+        exp(log_weights)`. Both are None for `mcmc`, which averages no weights.
     groups
-        An integer for each sample. Samples in different groups are independent, and the error
-        comes from the scatter between groups. A group is a single sample for most methods, a
-        scramble of Sobol points for `importance`, and a chain for `mcmc`.
+        An integer for each sample. Samples in different groups are independent, so the error comes
+        from the scatter between groups. For most methods a group is a single sample. It is one
+        random scramble of the Sobol points for `importance` around the saddle, and one chain for
+        `mcmc`.
     x, y
-        The points, of shape (samples, n), in the coordinates of `mcbe.Integrand` for this block.
-        They are None where a sample is no such point, as in the sums over permutations and under
-        the Wick rotation. For `mcmc` they are draws of its chains.
+        The points, of shape (samples, n), in the coordinates that `Integrand` has for this block.
+        For `mcmc` they are the draws of its chains. They are None for the methods whose samples are
+        no such points, and under the Wick rotation.
     log_density
-        The logarithm of the proposal's density q at those points, so that a weight is
-        |I(x, y)|/q. Any other function f has ∫ f dⁿx dⁿy ≈ mean(f/q).
+        The logarithm of the proposal's density q at those points. A weight is the integrand I(x, y)
+        over q, and the mean of f/q estimates the integral of any other function f.
     """
 
     log_weights: Array | None
@@ -60,7 +61,7 @@ class Draws:
     log_density: Array | None = None
 
     def scaled(self, log_factors: Array) -> Draws:
-        """With each weight multiplied by its factor, as if its density were that much lower."""
+        """Return these draws with each weight multiplied by a factor, and q divided by it."""
         density = None if self.log_density is None else self.log_density - log_factors
         return replace(self, log_weights=self.log_weights + log_factors, log_density=density)
 

@@ -16,23 +16,27 @@ from mcbe._support.checks import Array
 class Outcome:
     """The result for one block, which an estimator's `run(A, samples, rng)` returns.
 
+    The fields that are not listed here are for the built-in methods.
+
     Parameters
     ----------
-    log_value, sign
-        ln |W|, and the sign of W.
+    log_value
+        ln |W|.
     rel_error
-        One standard error over |W|. mcbe takes it as it is.
+        One standard error, divided by |W|. mcbe takes it as it is.
+    sign
+        The sign of W.
     samples
-        How many were used, if that differs from the number asked for.
+        How many samples were used, if that differs from the number asked for.
     dof
-        Where the error is the scatter of a few replicates, their number less one. Intervals then
-        use Student's t.
+        If the error is the scatter of a few independent replicates, their number less one.
+        Intervals then use Student's t.
     ess
         An effective sample size, if the method has one.
-    doubts, notes
-        Sentences that become the result's warnings. A doubt also makes it unreliable.
-
-    The other fields are for the built-in methods.
+    doubts
+        Sentences that become the result's warnings, and make it unreliable.
+    notes
+        Sentences that become warnings, but leave it reliable.
     """
 
     log_value: float
@@ -64,7 +68,7 @@ class Plan(Protocol):
 
 @runtime_checkable
 class Estimator(Protocol):
-    """Anything with a `name` and a `prepare` can be the `method` of `mcbe.estimate`.
+    """What an estimator of your own must have: a `name`, and the method `prepare`.
 
     A method whose samples are not independent, such as a Markov chain, has `run(A, samples, rng)`
     in place of `prepare`, and returns an `Outcome` with its own error.
@@ -72,10 +76,10 @@ class Estimator(Protocol):
 
     @property
     def name(self) -> str:
-        """What results, tables and legends call it."""
+        """The name that results, tables and legends show."""
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Plan:
-        """Return a `Sampler` or a `Value` for A, a checked, connected block with n ≥ 2.
+        """Return a `Sampler` or a `Value` for A, which is one block of two or more particles.
 
         It is real and dense, unless the estimator sets `takes_complex` or `takes_sparse`.
         Raise `mcbe.MethodError` if the method cannot serve A.
@@ -84,9 +88,20 @@ class Estimator(Protocol):
 
 @dataclass(frozen=True)
 class Value:
-    """ln |W| found without sampling: exactly, or with `exact=False` by an approximation.
+    """A result that needs no sampling, for an estimator's `prepare` to return.
 
-    Any `doubts` become warnings and make the result unreliable.
+    Parameters
+    ----------
+    log_value
+        ln |W|.
+    exact
+        False if the value is only an approximation.
+    sign
+        The sign of W.
+    doubts
+        Sentences that become the result's warnings, and make it unreliable.
+    truncation_error
+        For an approximation, how far ln W may be off, if that is known.
     """
 
     log_value: float

@@ -17,10 +17,13 @@ from mcbe._support.checks import Array, draw_seed
 from mcbe._support.clock import current_clock
 from mcbe._support.threads import thread_map
 
+# The independent scrambles whose scatter gives the error. Fewer would make it noisy, and more would
+# leave each too few points to gain from their evenness.
 SCRAMBLES = 16
-# In seconds: a shorter run loses more to Python's lock than it gains.
+# A run that is shorter than this many seconds stays on one thread. It would lose more to Python's
+# lock than it gained.
 _WORTH_THREADS = 0.02
-# A run has time to spare if it should take under this part of what is left.
+# A run has time to spare if the time that is left is this many times what it should take.
 _SPARE_TIME = 4
 
 
@@ -35,7 +38,8 @@ class QuasiSampler(Sampler):
     dimension: int
     pattern: tuple[int, ...] = (0,)
     _granule: ClassVar[int] = 512
-    _rate: ClassVar[float] = 1.2  # Below the 1.3 measured on the paper's ensemble.
+    # The variance falls as 1/samples to this power. On the paper's ensemble it is 1.3.
+    _rate: ClassVar[float] = 1.2
 
     def run(self, samples: int, rng: np.random.Generator, target: Target | None = None) -> Outcome:
         # A run too long for one sequence has more scrambles.
@@ -65,7 +69,7 @@ class QuasiSampler(Sampler):
                 log_means.extend(means[0])
             return means
 
-        # At no cost, the batches stay on this thread, and `_fill` has the others.
+        # A cost of 0 keeps the batches on this thread, which leaves the other threads to `_fill`.
         whole = Sampler(draw, batch=scrambles, cost=0.0)
         found = whole.run(scrambles, rng, target._replace(most=target.most / each))
         assert found.running is not None

@@ -19,21 +19,26 @@ from mcbe._support.clock import current_clock, now, refuse_hours
 from mcbe._support.stopping import OutOfTime
 from mcbe._support.threads import thread_count, thread_map
 
-# A pilot's variance is itself noisy, so the run it sizes aims this factor lower.
+# A pilot is a short trial run that measures the variance. That measurement is itself noisy, so the
+# run is sized for a variance this many times below the target.
 MARGIN = 2.0
-# No error bar is smaller than the rounding and the dropped modes behind the weights.
+# No relative error is reported below this, since rounding and dropped modes move the weights by as
+# much.
 ROUNDING = 1e-9
-# Each pilot is this many times the one before.
+# Each pilot has this many times the samples of the one before.
 _GROWTH = 4
 # A pilot's variance is trusted for a run at most this many times as long.
 _REACH = 128
-# A pilot with doubts may have missed the tail, so its variance is carried less far.
+# A pilot with doubts may have missed the tail, so it is trusted only for a run this many times as
+# long.
 _REACH_DOUBTFUL = 8
 # No further pilot starts once one takes this share of the time that is left.
 _PILOT_SHARE = 1 / 16
-# In seconds: a shorter run loses more to starting threads than it gains.
+# A run that is shorter than this many seconds stays on one thread, since starting others would cost
+# more than they save.
 _WORTH_THREADS = 2e-3
-# By Markov's inequality, a mean of positive weights is e⁵ too high once in 148 times at most.
+# In ln W. By Markov's inequality, a mean of positive weights is too high by this much in at most
+# one run of 148.
 _MOST_EXCESS = 5
 # Fewer samples than this say nothing of their variance.
 _FEWEST = 8
@@ -48,7 +53,7 @@ def batch_size(numbers_per_sample: int) -> int:
 
 @dataclass(frozen=True)
 class Forecast:
-    """What a pilot says it would take to reach a target.
+    """What a pilot, which is a short trial run, says it would take to reach a target error.
 
     Until it is `settled`, another pilot, costing about `next_seconds`, could change it.
     `seconds` comes from a cost model and `measured` from the clock: choices use the first, so
@@ -69,12 +74,14 @@ class Forecast:
         return self.samples * self.plan.cost if isinstance(self.plan, Sampler) else 0.0
 
     def ample(self) -> Forecast:
-        """Lengthened, if need be, to where its diagnostics are seldom wrong."""
+        """Return the forecast with a longer run, if its own is too short for the diagnostics to be
+        right.
+        """
         least = self.plan._ample if isinstance(self.plan, Sampler) else 1
         return replace(self, samples=max(self.samples, least))
 
     def carry_out(self, most: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
-        """Run on fresh samples: to stop when the running error looks small would bias W."""
+        """Do the run on fresh samples. To stop as soon as the error looks small would bias W."""
         samples = min(self.samples, most or self.samples)
         seconds = self.measured * samples / self.samples
         if current_clock().refuses(seconds):
@@ -101,35 +108,44 @@ class Forecast:
 
 
 def best_in_time(outcomes: list[Outcome]) -> Outcome:
-    """The best of runs that `max_seconds` left. Failed estimates are too low, not too high."""
+    """Choose among the runs that were done when time ran out.
+
+    An estimate that has missed the tail of its weights is too low, and seldom too high.
+    """
     positive = (o for o in outcomes if o.average_sign is None or o.average_sign > 0.99)
     top = max((o.log_value for o in positive), default=-math.inf)
     near = (o for o in outcomes if o.log_value >= top - _MOST_EXCESS)
     best = min(near, key=lambda o: (bool(o.doubts), min(o.rel_error or 0.0, 0.5), -o.log_value))
     return replace(
-        best, notes=best.notes or ("max_seconds ran out, so this is the best pilot run",)
+        best,
+        notes=best.notes
+        or ("max_seconds ran out, so this is only the best pilot run; allow more time",),
     )
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """Independent random weights whose mean is W.
+    """A source of independent random weights whose mean is W, for an estimator's `prepare` to
+    return.
+
+    mcbe calls it in batches, and adds the budgets, threads, error bars and warnings.
 
     Parameters
     ----------
     draw
-        `draw(size, rng)` returns the logarithms of `size` weights, or a pair of their
-        log-magnitudes and their signs. It may be called from several threads at once.
+        A function `draw(size, rng)` that returns the logarithms of `size` weights. For weights of
+        either sign, it returns the logarithms of their sizes and their signs, as a pair. It may be
+        called from several threads at once.
     samples
-        How many to draw when the user sets no budget.
+        How many weights to draw if the user sets no budget.
     batch
         The most to draw in one call. Keep a call well under a second.
     pilot
-        The size of the first pilot run when the user asks for an `rtol`.
+        The size of the first trial run, if the user asks for an `rtol`.
     cost
-        Rough seconds per sample. It decides whether threads are worth starting.
+        Roughly the seconds for one sample. It decides whether threads are worth starting.
     doubts
-        Reasons, known before sampling, to distrust the result.
+        Reasons to distrust the result that are known before sampling.
     """
 
     draw: Callable[..., Any]
@@ -139,9 +155,9 @@ class Sampler:
     pilot: int = 1024
     cost: float = 1e-6
     doubts: tuple[str, ...] = ()
-    _rate: ClassVar[float] = 1.0  # The variance falls as samples to this power.
-    _granule: ClassVar[int] = 1  # Runs that a pilot sizes are multiples of this.
-    _ample: ClassVar[int] = 1  # A shorter run is often flagged by chance.
+    _rate: ClassVar[float] = 1.0  # The variance falls as 1/samples to this power.
+    _granule: ClassVar[int] = 1  # The length of a run that a pilot has sized is a multiple of this.
+    _ample: ClassVar[int] = 1  # A run with fewer samples than this is often flagged by chance.
 
     def solve(self, samples: int | None, rtol: float | None, rng: np.random.Generator) -> Outcome:
         if rtol is None:
@@ -157,7 +173,7 @@ class Sampler:
         return forecast.carry_out(samples, rtol, rng)
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
-        """Ever larger pilots, until one can be trusted to size the run."""
+        """Run ever larger pilots, until one can be trusted to say how long the run must be."""
         size = self.pilot
         while True:
             start = now()
@@ -169,7 +185,8 @@ class Sampler:
 
     def _forecast(self, pilot: Outcome, size: int, seconds: float, rtol: float) -> Forecast:
         clock, doubtful = current_clock(), len(pilot.doubts) > len(self.doubts)
-        error, drawn = min(pilot.rel_error or 0.0, 2.0), pilot.samples or size  # Exact counts none.
+        # An exact pilot reports no samples.
+        error, drawn = min(pilot.rel_error or 0.0, 2.0), pilot.samples or size
         need = math.ceil(drawn * (MARGIN * (error / rtol) ** 2) ** (1 / self._rate))
         need = max(need, _GROWTH * size if doubtful else size)
         need += -need % self._granule
@@ -225,7 +242,7 @@ class Sampler:
         return None
 
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
-        """The outcome of independent weights, with every reason to doubt it."""
+        """Turn a tally of independent weights into an outcome, with every reason to doubt it."""
         k = tally.pareto_k()
         outcome = Outcome(
             tally.log_mean,
@@ -270,7 +287,12 @@ def weight_doubts(tally: Tally, k: float | None) -> tuple[str, ...]:
         return (f"{count} samples are too few to judge the error",)
     if ess < min(_DOMINATED * count, MIN_FOR_TAIL):
         cause = "signs cancel" if 0 < abs(tally.average_sign) < 0.5 else "a few weights dominate"
-        return (f"{cause}: the effective sample size is {ess:.3g} of {count:,}",)
+        return (
+            (
+                f"{cause}: the effective sample size is only {ess:.3g} of {count:,}, so the error "
+                "may be too small"
+            ),
+        )
     # A steep tail among nearly equal weights harms nothing until it reaches the variance.
     if k is not None and any(
         k > t.k and tally.largest_share() > t.share for t in (HEAVY, VERY_HEAVY)

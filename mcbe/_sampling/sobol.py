@@ -12,6 +12,7 @@ import numpy as np
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
 
+# The most points of one scramble. A longer run takes more scrambles.
 MAX_POINTS = 2**24
 _WORD = np.uint32
 

@@ -22,7 +22,8 @@ _SHARE = 1 / 3
 _LEAST = 4
 # After this many stages so little weight is left that more could not change the error.
 _MOST_STAGES = 7
-# What is still to be drawn may have only this share of the variance that is left to it.
+# When a run is lengthened, the samples still to be drawn aim at only this share of the variance
+# that the target leaves them.
 _MARGIN = 0.6
 # A run grows by at most this factor.
 _MOST_GROWTH = 16
@@ -73,7 +74,9 @@ class Stages:
         return np.repeat(np.log(weights * counts.sum() / counts), counts.astype(int))
 
     def _variance(self, pooled: Tally) -> float:
-        """Of the stages so far, over W², from each one's scatter about the pooled mean."""
+        """The variance of the stages so far, over W². It comes from each one's scatter about the
+        pooled mean.
+        """
         terms = (
             (weight / tally.count) ** 2 * tally.squares_about(pooled)
             for weight, tally in self._done
@@ -87,7 +90,8 @@ class Stages:
         ratio = sum(weight * tally.mean_over(pooled) for weight, tally in self._done)
         squares = sum(weight**2 / tally.count for weight, tally in self._done)
         fourths = sum(weight**4 / tally.count**3 for weight, tally in self._done)
-        # What the method's own judgement added to the error, such as for paths never met.
+        # The method may have widened its own error, for example for rare paths that it never met.
+        # Keep that part.
         allowance = max(plain.rel_error**2 - pooled.rel_error**2, 0.0)
         error = math.sqrt(self._variance(pooled) + allowance) / max(abs(ratio), 1e-300)
         log_value = plain.log_value + math.log(max(abs(ratio), 1e-300))

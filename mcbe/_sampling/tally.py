@@ -31,10 +31,11 @@ class Tail(NamedTuple):
     share: float
 
 
-# From k = 0.5 on a tail has no variance, and it shows once one weight makes a tenth of the
-# sample's.
+# From k = 0.5 on a tail has no variance. That starts to matter once one weight makes a tenth of the
+# sample's variance.
 HEAVY = Tail(0.5, 0.1)
-# From k = 0.7 on even the mean converges too slowly (Vehtari et al.), so less has to show.
+# From k = 0.7 on even the mean converges too slowly (Vehtari et al.), so a smaller share already
+# counts.
 VERY_HEAVY = Tail(0.7, 0.02)
 
 

@@ -26,7 +26,7 @@ from mcbe.estimators._table import identity
 
 # Enough runs to outweigh sending a task to a worker, and few enough to lose little to a kill.
 REPLICATES_PER_TASK = 16
-# Every run stays in memory.
+# The most runs in one study, since every run stays in memory.
 MAX_RUNS = 5_000_000
 # Up to this n the exact variance of `naive` takes a millisecond, so every study has it.
 _QUICK_NAIVE_VARIANCE = 10

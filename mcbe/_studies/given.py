@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from mcbe._matrix.asymmetry import asymmetry_notes
 from mcbe._matrix.blocks import checked_matrix, is_sparse
 from mcbe._matrix.correlation import Correlation, correlation_matrix
 from mcbe._support.checks import count
@@ -74,18 +75,20 @@ class Given:
     def of_matrices(cls, entry: Any, name: str | None = None) -> Self:
         stacked = isinstance(entry, np.ndarray) and entry.ndim == 3
         single = _is_matrix(entry) and not stacked
-        members = []
+        members, notes = [], list[str]()
         for index, item in enumerate([entry] if single else entry):
-            matrix, log_value = item if _is_pair(item) else (item, None)
+            given, log_value = item if _is_pair(item) else (item, None)
             try:
-                matrix = checked_matrix(matrix, keep_sparse=True, hermitian=True)
+                matrix = checked_matrix(given, keep_sparse=True, hermitian=True)
                 count("its size", matrix.shape[0])
             except ValueError as error:
                 raise ValueError(error if single else f"matrix {index}: {error}") from None
             members.append(Member(matrix, log_value, str(index)))
+            notes = notes or list(asymmetry_notes(given, matrix))
         if not members:
             raise ValueError("it holds no matrix")
-        return cls._of(name or ("matrix" if single else "matrices"), members)
+        found = cls._of(name or ("matrix" if single else "matrices"), members)
+        return replace(found, warnings=tuple(notes))
 
     @classmethod
     def of_matrix_file(cls, path: Path) -> Self:

@@ -91,13 +91,14 @@ def study_matrix(data: Any, *, source: Any = None) -> Any:
         The dataset of `study`, with one `family`, `n` and `event` selected. A dimension that has
         only one value needs no selecting.
     source
-        The family itself, as it was given to `study`. It is needed only where the dataset does
-        not hold the matrix: it holds those of the built-in random families, and two million
-        entries of all others.
+        The family itself, as it was given to `study`. It is needed only if the dataset does not
+        hold the matrix. A dataset can give back every matrix of the built-in random families, and
+        stores others up to two million entries in all.
 
     Returns
     -------
-    The matrix.
+    numpy.ndarray
+        The matrix that the estimators were given.
 
     Raises
     ------

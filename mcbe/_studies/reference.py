@@ -16,7 +16,8 @@ from mcbe.estimators._exact import exact_seconds
 
 # The exact sum is the reference wherever its cost model promises less than this many seconds.
 _EXACT_SECONDS = 1.0
-# The saddle of a larger block is an eigenproblem of many seconds, which nobody asked for.
+# One loop and the gap are found only for blocks up to this size. A larger saddle takes many
+# seconds, which nobody asked for.
 _LARGEST_SADDLE = 2000
 # Where the variance of `naive` must be sampled, this relative error is less than a line's width.
 _VARIANCE_RTOL = 0.02

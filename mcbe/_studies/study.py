@@ -48,51 +48,65 @@ def study(
     executor: Any = None,
     rng: Seed = None,
 ) -> xarray.Dataset:
-    """Run every estimator on every family, size and budget, and compare with a reference.
+    """Measure how good estimators are, by running them many times on events whose W is known.
+
+    Every estimator runs on every family of events, at every size and budget. Each run is compared
+    with a *reference*, which is the best value of W to be had.
 
     Parameters
     ----------
     estimators
-        Names or objects, in a list or in a mapping from labels to them.
+        Names or objects, as `estimate` takes them. Give one, a list, or a mapping from labels to
+        them.
     families
-        Where the events come from, again in a list or a mapping. A family is random, like those
-        of `mcbe.families`, or is given outright: a matrix, a list of matrices, or
-        `mcbe.families.Events`. Labels become text; plots read those that are numbers as an axis.
+        Where the events come from; again one, a list or a mapping. A family is either random, like
+        those of `mcbe.families`, or is given outright: a matrix, a list of matrices, or
+        `mcbe.families.Events`. Labels become text, but plots read those that are numbers as an
+        axis.
     n
-        The sizes. Without it they are those of the given matrices; with it, given matrices of
-        other sizes are left out.
+        The numbers of particles. Given matrices need none. If you give `n` all the same, matrices
+        of other sizes are left out.
     samples, rtol
-        The budgets, as either sample counts or target errors: one list for all, or a mapping from
-        each estimator's label to its own. With neither, each estimator uses its default, and the
-        budget is labelled 0. An estimator that takes no such budget runs without it. `samples`
-        is for each block of a matrix, while the dataset's `samples` is the total.
-    events, replicates
-        Events to draw for each random family and n, and runs on each event. All estimators get
-        the same events. Standard errors include the scatter between a cell's events, given ones
-        too; with one event they hold for that event alone.
+        The budgets, as either numbers of samples or target errors. Give one list for all
+        estimators, or a mapping from each one's label to its own list. With neither, each estimator
+        uses its default, and the budget is labelled 0. An estimator that takes no such budget runs
+        without it. `samples` is for each block of a matrix, while the dataset's `samples` is the
+        total.
+    events
+        How many events to draw for each random family and n. All estimators get the same ones.
+        Standard errors include the scatter between events, so with one event they hold for that
+        event alone.
+    replicates
+        How many times each estimator runs on each event.
     max_seconds
-        A limit for each run.
+        A time limit for each run.
     reference_rtol
         The reference is a closed form, the exact sum or the series where one of them serves.
-        Otherwise it is `auto` at this error, or at a smaller one where a cell needs it.
-        `reference_method` says which, and `reference_limited` where its error still dominates.
-    output, csv
-        A netCDF file for the dataset, and a CSV for its summaries.
+        Otherwise it is `auto` at this error, or at a smaller one if the runs are more precise than
+        that. In the dataset, `reference_method` says which it was, and `reference_limited` marks
+        where its error still dominates.
+    output
+        A netCDF file in which to store the dataset.
+    csv
+        A CSV file for the summaries, with a row for each estimator, family, n and budget.
     resume
         Continue the study in `output`. An unfinished one needs its own settings again. A finished
-        one is extended by whatever estimators, families, sizes, budgets, events and replicates
-        are new, unless `overwrite` asks to start again. No run is repeated.
-    overwrite, jobs, executor, rng
-        As in `weigh`. Runs are timed on one thread each.
+        one is extended by whatever estimators, families, sizes, budgets, events and replicates are
+        new. No run is repeated.
+    overwrite
+        Replace existing outputs, and start again.
+    jobs, executor
+        The workers, as in `weigh`. Each run is timed on one thread.
+    rng
+        A seed or a numpy Generator.
 
     Returns
     -------
     xarray.Dataset
-        Over (estimator, family, n, budget), with `bias`, `variance`, `rmse`, `coverage`, `ess`,
-        `pareto_k`, `variance_time`, `rate` and more, each with a description. The `run_*` variables
-        add (event, replicate). Where a method refuses, values are NaN and `refusal` says why.
-        `log_one_loop`, `one_loop_correction`, `gap` and `naive_variance` describe each event, and
-        `study_matrix` gives its matrix.
+        Its dimensions are (estimator, family, n, budget), and its variables include `bias`,
+        `variance`, `rmse` and `coverage`. Each has a description. The variables named `run_*` hold
+        every run, over (event, replicate) too. Where a method refuses a matrix, the values are NaN
+        and `refusal` says why.
 
     Raises
     ------

@@ -13,7 +13,8 @@ from mcbe._support.jit import inline
 _WORD = np.uint64
 # 2⁶⁴ over the golden ratio: the step of a stream, whose multiples spread most evenly.
 GOLDEN = _WORD(0x9E3779B97F4A7C15)
-# A rise of the action whose chance is below the spacing of uniform numbers.
+# A larger rise of the action is never accepted, since its chance is below the spacing of uniform
+# numbers.
 HOPELESS = 36
 
 
@@ -54,7 +55,8 @@ def _layers() -> Array:
 
 # Where the base layer's tail begins. It is the one value with which 256 layers end at the peak.
 _TAIL = 3.6541528853610088
-# Of each layer: the base's rectangle under exp(−x²/2), and its tail.
+# The area of each layer. For the base, that is its rectangle under exp(−x²/2) together with its
+# tail.
 _AREA = 0.00492867323399
 _EDGES = _layers()
 _HEIGHTS = np.exp(-(_EDGES**2) / 2)

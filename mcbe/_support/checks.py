@@ -18,7 +18,7 @@ _FLAGS = {"columns": "column", "rng": "seed"}
 
 
 class MethodError(ValueError):
-    """The method cannot serve this matrix or budget. The message names one that can."""
+    """Raised when a method cannot serve a matrix or a budget. The message names one that can."""
 
 
 class FileError(ValueError):

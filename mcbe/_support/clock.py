@@ -12,7 +12,10 @@ from typing import Any, Self
 
 from mcbe._support.checks import MethodError, duration
 
+# Work that would take longer than this many seconds needs the user's consent, through
+# `max_seconds`.
 HOUR = 3600.0
+# Where progress goes to a file, it gets a line once in this many seconds.
 _LOG_SECONDS = 30.0
 
 _running: ContextVar["Clock | None"] = ContextVar("running", default=None)

@@ -21,7 +21,7 @@ from numba.extending import intrinsic
 from mcbe._support import compiler_events, plain
 from mcbe._support.checks import Array
 
-# In bytes, on every common processor.
+# The bytes in a cache line, on every common processor.
 _CACHE_LINE = 64
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 

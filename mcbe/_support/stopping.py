@@ -16,11 +16,11 @@ from mcbe._support.clock import current_clock, now, pauses
 
 R = TypeVar("R")
 
-# In seconds. Work may run this far past the deadline, since it is often about to finish.
+# Work may run this many seconds past the deadline, since it is often about to finish.
 _GRACE = 0.3
-# In seconds. Work that is expected to be shorter than this is never cut, however late it starts.
+# Work that should take under this many seconds is never cut, however late it starts.
 _BRIEF = 0.1
-# In seconds: how often a thread that waits for a kernel looks up from it.
+# A thread that waits for a kernel looks at the clock once in this many seconds.
 _GLANCE = 0.05
 
 # In a thread of a pool: the deadline of the pool's owner, and the sign that the owner has left.

@@ -69,7 +69,7 @@ def find_header(
                     assumption(
                         f"the comment {line.strip()!r} has few names that mcbe knows",
                         "it is not taken for the header",
-                        "if it is one, remove its mark",
+                        "if it is one, remove its comment mark",
                     )
                 )
         elif (

@@ -11,6 +11,7 @@ from pathlib import Path
 from mcbe._support.checks import FileError
 from mcbe._text.streams import Input, open_bytes
 
+# Text is read in pieces of this many bytes, which stay in the cache.
 _BLOCK = 1 << 18
 # A thread that hashes waits for Python's lock after each piece, so the pieces are long.
 _HASHED = 1 << 24

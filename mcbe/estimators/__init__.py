@@ -1,4 +1,8 @@
-"""The estimators, with their options, and the pieces for writing your own."""
+"""The estimators, with their options, and the pieces for writing your own.
+
+Give an object of one of these classes to `mcbe.estimate` or `mcbe.study` as the method. A method's
+name alone, such as "importance", stands for its class with the default options.
+"""
 
 from mcbe._sampling.protocol import Estimator, Outcome, Value
 from mcbe._sampling.sampler import Sampler

@@ -18,17 +18,20 @@ from mcbe._support.checks import Array, count
 from mcbe._support.clock import current_clock, now
 from mcbe._support.stopping import OutOfTime, checkpoint
 
-# The chains of a run. With tame weights, their scatter gives an honest error.
+# The chains of a run. If their weights are *tame*, as defined below, their scatter gives an honest
+# error.
 CHAINS = 24
 # A pilot only sizes the run, so it takes fewer.
 PILOT_CHAINS = 16
-# Longer chains than this would take hours even for a few particles.
+# The longest chain, in worms for each particle. A longer one would take hours even for a few
+# particles.
 MAX_PASSES = 10**8
-# Up to this variance of the log-weights, few chains give an honest error.
+# Weights are tame up to this variance of their logarithms. They then have no tail that a few chains
+# could miss.
 TAME = 0.16
 # A pilot's variance is noisy, so the run aims this factor lower.
 _MARGIN = 1.7
-# A chain with fewer steps than this for each particle cannot keep up with t.
+# A chain with fewer steps than this for each particle cannot stay in equilibrium as t rises.
 _LEAST_STEPS = 150
 # Longer chains than this many seconds gain nothing once their weights are tame.
 _LONGEST_SECONDS = 3.0
@@ -36,9 +39,11 @@ _LONGEST_SECONDS = 3.0
 _TIME_SHARE = 0.8
 # A pilot's variance is trusted for chains up to this many times as long.
 _REACH = 40
-# The next pilot's chains are this factor below the final length, which is well within reach.
+# The next pilot's chains are this many times shorter than the run's are expected to be, which is
+# well within `_REACH`.
 _BELOW = 25
-# They grow by no more than this, since a short pilot can overrate the need.
+# A pilot's chains are at most this many times as long as the last one's, which may have overrated
+# the need.
 _MOST_GROWTH = 30
 # Short chains go to a thread in batches of about this many seconds.
 _BATCH_SECONDS = 2e-3
@@ -46,11 +51,17 @@ _BATCH_SECONDS = 2e-3
 
 @dataclass(frozen=True)
 class Annealed:
-    """Anneal a chain on permutations from small groups to A, for any matrix with entries ≥ 0.
+    """The method "annealed": start from small groups of particles, and slowly turn on the links
+    between them.
 
-    One sample is one chain, which is unbiased (Neal, 2001). It does not mind condensation, and
-    takes sparse matrices as they are. `passes` is the chain's length, in worms for each particle;
-    by default pilots choose it.
+    It takes any matrix with entries ≥ 0 and a positive diagonal, sparse ones too, and also works
+    near condensation. One sample is one Markov chain on permutations, whose weight is an unbiased
+    estimate of W (Neal, Stat. Comput. 11, 125).
+
+    Parameters
+    ----------
+    passes
+        The length of each chain, in moves for each particle. By default short trial runs choose it.
     """
 
     passes: int | None = None
@@ -146,7 +157,9 @@ class _Pilot(NamedTuple):
         return cls(sampler, outcome, variance, (now() - start) / outcome.samples)
 
     def passes_for(self, rtol: float) -> float:
-        """With which `CHAINS` chains would do, the allowance for unseen links included."""
+        """The chain length at which `CHAINS` chains would meet the target, with the allowance for
+        unseen links.
+        """
         wanted = min(TAME, CHAINS * min(rtol, 1.0) ** 2) / _MARGIN
         unseen = 2 * STEPS_PER_STATE / (CHAINS * rtol * self.sampler.schedule.length)
         return max(self.variance / wanted, unseen)

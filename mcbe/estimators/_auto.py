@@ -1,4 +1,9 @@
-"""The default method: pilots race, and the cheapest one's method weighs the block."""
+"""The default method: it tries several others briefly, and lets the cheapest weigh the block.
+
+A *pilot* is a short trial run, which forecasts what its method would need to reach the target. In
+the *race*, each method that can serve the matrix is a *runner*, and gets ever larger pilots for as
+long as it might still win. The one with the cheapest trusted forecast is the *leader*.
+"""
 
 from __future__ import annotations
 
@@ -31,29 +36,34 @@ from mcbe.estimators._sis import SIS
 from mcbe.estimators._sweep import FIRST_WIDTH, PILOT_SWEEPS, sweep_sampler
 from mcbe.estimators._tempered import Tempered
 
-# Up to here the exact sum is quicker than any pilot.
+# Up to this n the exact sum is quicker than any pilot.
 ALWAYS_EXACT = 22
 # A rival gets another pilot if that costs less than this share of the leader's run.
 CHALLENGE = 0.2
-# The share of the exact sum that the very first pilot may cost. It usually wins.
+# The very first pilot may cost this share of the exact sum. It is more, because that pilot's method
+# usually wins.
 FIRST_CHALLENGE = 0.4
-# A row's fluctuation is Σ_k P_ik² − 1/n. Above this in any row, phases wrap around the saddle.
+# A row's *fluctuation* is Σ_k P_ik² − 1/n, with P the scaled matrix. If it is above this in any
+# row, the phases wrap around, and the saddle's proposals do not enter the race.
 _SADDLE_EACH = 0.5
-# Above this sum of the fluctuations' squares, the weights around the saddle spread too widely.
+# They stay out too if the fluctuations' squares add up to more than this, since their weights would
+# spread too widely.
 _SADDLE_ALL = 1.5
-# Below this sum the matrix is far inside the condensed phase. No sets merge there, and single paths
-# have a light tail.
+# Below this sum the correlation is very strong and even. A sweep then finds no sets to merge, and
+# the single paths of `sis` have a light tail.
 _CONDENSED = 0.15
 # Where the exact sum takes under this many seconds, a sampler that missed its target would be a
 # poor trade for it.
 _QUICK = 0.25
 # So there a sampler aims this factor below the target.
 _SURE = 1.5
-# A pilot this many errors below the annealing's is refuted.
+# A pilot whose W lies this many errors below that of `annealed` has missed part of the sum, and is
+# not trusted.
 _REFUTED = 4
 # Sobol points gain nothing in the short run that a looser target than this needs.
 _QUASI_RTOL = 5e-3
-# Without them the smooth map is only cheaper, and its tail is heavier above this phase variance.
+# With plain random numbers the smooth map is only cheaper than the mixture. Above this variance of
+# the phases its tail is heavier, so the mixture is taken.
 _SMOOTH_VARIANCE = 0.1
 # The saddle's weights are nearly equal, so this small a first pilot can judge them.
 _SADDLE_PILOT = 512
@@ -63,22 +73,24 @@ _DOUBTFUL_PILOTS = 3
 _SWEPT_ENTRY = 1e-4
 # A truncated series is biased, so it must aim as low as the rounding in any sampler's weights.
 _SERIES_BOUND = 1e-9
-# Its own rounding can exceed that for thousands of particles. It is not taken above this bound.
+# The series' own rounding can exceed that for thousands of particles. It is never taken with a
+# bound above this.
 _NEGLIGIBLE_BIAS = 1e-8
 # A proven value is worth this many times the cost of a sampled one.
 _PROOF_WORTH = 1.5
-# Counting its terms again takes time too, so the race must offer it this many times as long.
+# The series is tried a second time only if the race's winner would leave it this many times as
+# long, since counting its terms again takes time too.
 _SECOND_TRY = 2
 
 
 @dataclass(frozen=True)
 class Auto:
-    """The cheapest of the trusted methods that reaches `rtol`.
+    """The method "auto": for each block, the cheapest method that can be trusted to reach `rtol`.
 
-    They are `exact`, `series`, `sweep`, `annealed`, `importance`, `sis`, `sequential`, `tempered`
-    and `naive`. Pilots choose and fresh samples estimate, so W is unbiased. The series is taken
-    only with a bound of about 10⁻⁹, and never above 10⁻⁸, whatever `rtol` allows.
-    `Estimate.blocks` says what ran.
+    It chooses among `exact`, `series`, `sweep`, `annealed`, `importance`, `sis`, `sequential`,
+    `tempered` and `naive`, and `Estimate.blocks` says what ran. Short trial runs make the choice,
+    and fresh samples the estimate, so W is unbiased. The series has a bias, so it is taken only
+    where it can prove that to be about 10⁻⁹, and never above 10⁻⁸.
     """
 
     name: ClassVar[str] = "auto"
@@ -158,7 +170,9 @@ class _Race:
     def _quicker_than_exact(
         self, samples: int | None, rtol: float, rng: np.random.Generator
     ) -> Outcome | None:
-        """The series if it is quicker than any race; else the race's winner, or the series."""
+        """Weigh the block by the series or the race's winner, or return None if the exact sum is
+        quicker.
+        """
         exact, has_series = self._exact_seconds(), may_serve(self.A)
         at_once = min(costs.least_race_seconds(self.A.shape[0]), exact)
         if has_series and (summed := self._series(rtol, at_once, exact)):
@@ -178,7 +192,7 @@ class _Race:
         return outcome
 
     def _series(self, rtol: float, seconds: float, exact: float) -> Outcome | None:
-        """Its result, if it can prove a negligible bound in this time."""
+        """The result of the series, if it can prove a negligible bound in this time."""
         # Rounding may keep it above a very tight target, which the exact sum would still meet.
         worst = min(rtol, _NEGLIGIBLE_BIAS) if exact < HOUR else _NEGLIGIBLE_BIAS
         seconds = min(seconds, current_clock().remaining / 2, HOUR)
@@ -192,7 +206,7 @@ class _Race:
         return replace(outcome, method="series") if (outcome.rel_error or 0.0) <= worst else None
 
     def _exact_seconds(self) -> float:
-        """Infinite if the time that is left might not do."""
+        """What the exact sum would take, or infinity if the time that is left might not do."""
         seconds = exact_seconds(self.A.shape[0]) * (COMPLEX_COST if self.A.dtype.kind == "c" else 1)
         return seconds if 2 * seconds <= current_clock().remaining else math.inf
 
@@ -221,7 +235,9 @@ class _Race:
 
 
 def _signed_runners(A: Array, rtol: float, rng: np.random.Generator) -> list[_Runner]:
-    """Sums over permutations would cancel here, so only the integral serves."""
+    """The runners for negative or complex entries. Sums over permutations would cancel, so all do
+    the integral.
+    """
     runners = [
         _sequential_runner(A, rtol, rng),
         _Runner("naive", _pilots(Naive(), A, rtol, rng), costs.naive_seconds(len(A))),

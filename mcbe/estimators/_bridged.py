@@ -22,7 +22,7 @@ from mcbe._support.clock import current_clock
 from mcbe._support.lanes import LANES
 from mcbe.estimators._integral_costs import bridged_seconds
 
-# Beyond this error the bridge rests on a few draws.
+# A bridge with a larger relative error than this rests on a few draws, and is flagged.
 POOR_OVERLAP = 0.1
 # Fewer steps than this say nothing of whether a chain has mixed.
 LEAST_STEPS = 16
@@ -31,25 +31,30 @@ OUT_OF_TIME = "max_seconds ran out before the chains ended"
 _ENSEMBLES = 4
 # An ensemble has at least this many walkers, since emcee's cost for a step is mostly fixed.
 _WALKERS = 128
-# The default steps of an ensemble, whose jumps give an autocorrelation time of a few steps,
+# The default steps of an ensemble. Its jumps give it an autocorrelation time of only a few steps.
 _ENSEMBLE_STEPS = 96
-# and of a Hamiltonian chain.
+# The default steps of a Hamiltonian chain.
 _HAMILTONIAN_STEPS = 1024
 # Hamiltonian chains need this warm-up to tune their step, however short the run is.
 _LEAST_TUNING = 96
 # The trajectories' length is set by this gap where the matrix has no saddle.
 _UNKNOWN_GAP = 0.25
-# The bridge and the diagnostics take at most as long as this many samples, as draws are thinned.
+# The bridge and the diagnostics take at most as long as this many samples, since a longer run is
+# thinned.
 _BRIDGE_SAMPLES = 2**18
-# The chains leave them that time, but no more than this share of what there is.
+# The chains stop early enough to leave them that time, but never give up more than this share of it
+# all.
 _BRIDGE_TIME = 0.7
-# The running estimate is given at this many halvings of the run.
+# The running estimate is given for the whole run, its first half, its first quarter and so on, this
+# many times.
 _HALVINGS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bridged(Sampler):
-    """Its `draw` gives the bridge's other side: ln |integrand|/q at independent points."""
+    """A run with one bridge. Its `draw` gives ln |integrand|/q at independent points from the
+    proposal.
+    """
 
     proposal: Proposal
     saddle: Saddle | None
@@ -105,8 +110,9 @@ class Bridged(Sampler):
         doubts = self.doubts + chains.warnings
         if error > POOR_OVERLAP:
             doubts += (
-                "the chains and the proposal hardly overlap; take more samples, or use the hmc "
-                "sampler with the tilt proposal, which has a ladder of bridges",
+                "the chains and the proposal hardly overlap, so W rests on a few draws; take "
+                "more samples, or use the hmc sampler with the tilt proposal, which closes the "
+                "distance in several steps",
             )
         return Outcome(
             log_value,

@@ -16,7 +16,7 @@ from mcbe._support.clock import current_clock
 from mcbe._support.threads import thread_map
 from mcbe.estimators._series import advice
 
-# The terms are numbered by a 64-bit integer, and no larger sum could end anyway.
+# The largest n. The terms are numbered by a 64-bit integer, and no larger sum could end anyway.
 LARGEST = 60
 # A complex sum takes this many times as long as a real one.
 COMPLEX_COST = 6
@@ -24,7 +24,8 @@ COMPLEX_COST = 6
 _FACTOR_SECONDS = 6e-11
 # Steps in one piece of work: a few milliseconds, between two looks at the clock.
 _PIECE = 1 << 13
-# The model of the cost can be this factor too high, so only a longer sum is refused unseen.
+# The cost model can be too high by this factor, so a sum is refused without trying only if it
+# overruns its time by more.
 _DOUBT = 4
 # A sum of fewer seconds than this is finished whatever the deadline.
 _MOMENT = 0.1
@@ -73,9 +74,10 @@ class _Sum(Value):
 
 @dataclass(frozen=True)
 class Exact:
-    """Glynn's sum of 2ⁿ⁻¹ terms (Eur. J. Comb. 31, 1887), vectorised and threaded.
+    """The method "exact": Glynn's sum of 2ⁿ⁻¹ terms (Eur. J. Comb. 31, 1887).
 
-    A sum that would take more than an hour is refused unless `max_seconds` allows it.
+    It takes any Hermitian matrix. A sum that would take more than an hour is refused unless
+    `max_seconds` allows it.
     """
 
     name: ClassVar[str] = "exact"

@@ -21,13 +21,14 @@ _PHASE_LIMIT = 0.1
 
 @dataclass(frozen=True)
 class GaussianImportance:
-    """W = one-loop value × ⟨integrand / its Gaussian approximation⟩.
+    """The method "importance-gaussian": draw from the one-loop Gaussian, as the paper proposes.
 
-    The phase is fixed by making z real along the saddle, where the Jacobian is that component.
-    The paper's Eq. (21) would bias a sampler, since it holds only where x ∥ y.
+    W is the one-loop value times the mean of the integrand over its Gaussian approximation. The
+    common phase is fixed by making z real along the saddle, with that component as the Jacobian.
+    The paper's Eq. (21) would bias a sampler, since it holds only where x is parallel to y.
 
-    The Gaussian is narrower than the integrand in the stiff modes, so the weights have infinite
-    variance unless the correlation is very strong. The method is here to be studied.
+    The Gaussian's tails are lighter than the integrand's, so the weights have infinite variance
+    unless the correlation is very strong. The method is here to be studied.
     """
 
     name: ClassVar[str] = "importance-gaussian"

@@ -31,40 +31,44 @@ from mcbe.estimators._proposals import (
 )
 from mcbe.estimators._sequential import ROUNDING_PER_FIELD
 
-# Stiffer modes than these gain nothing from Sobol points.
+# Only this many of the softest modes take Sobol points. Stiffer ones gain nothing from them.
 QUASI_MODES = 12
-# The walk's weights spread more than the saddle's, and cost less, so it takes more by default.
+# The default samples from the tilt. Its weights spread more than the saddle's, and cost less, so it
+# takes more.
 _WALK_SAMPLES = 2**17
-# Its pilot must be this long to see their tail.
+# A pilot on the tilt must be this long to see the tail of its weights.
 _WALK_PILOT = 2**13
 # The walk's kernel is quickest on this many points, whose fields stay in the cache.
 _WALK_BATCH = 2**10
-# Its weights are close to log-normal. With fewer effective samples, their tail has not been seen.
+# The tilt's weights are close to log-normal. With fewer effective samples than this, their tail has
+# not been seen.
 _LEAST_EFFECTIVE = 300
 
 
 @dataclass(frozen=True)
 class Importance:
-    """The mean of integrand/q over points from a proposal q that follows the integrand.
+    """The method "importance": average integrand/q over points from a *proposal* density q.
 
     One sample is one point. `Estimate.proposal` says which proposal ran.
 
     Parameters
     ----------
     quasi
-        Whether the saddle's proposals take 16 independent scrambles of Sobol points, in place of
-        plain random numbers. The others always take plain ones.
+        Whether the proposals around the saddle use Sobol points, which cover the space more evenly
+        than random ones. The error then comes from 16 independent random scrambles of them. The
+        other proposals always use plain random numbers.
     proposal
-        By default it is "smooth" where the saddle's gap is wide enough, and otherwise "tilt".
+        By default it is "smooth" for strongly correlated particles, and otherwise "tilt".
 
-        - "smooth" and "mixture" are centred on the saddle, whatever its gap. The first maps the
-          cube to the peak without a jump, and the second has a Student t there. A matrix with a
-          negative eigenvalue or many soft modes always gets the mixture, and a complex one three
-          Student t's.
-        - "tilt" draws one field at a time, and leaves their phases free. It serves any Hermitian
-          matrix, and real events up to about 60 particles.
-        - Your own is a distribution on the 2n numbers (x, y) of `mcbe.Integrand`, with SciPy's
-          `rvs` and `logpdf`. A function that makes one from an `Integrand` serves every matrix.
+        - "smooth" and "mixture" are centred on the saddle, even where that serves badly. They
+          differ in how they draw the peak, and the first gains more from Sobol points. With either
+          name, a matrix that has a negative eigenvalue or many soft modes gets the mixture, and a
+          complex matrix gets three Student t distributions.
+        - "tilt" draws one particle's field at a time, and leaves the phases free. It serves any
+          Hermitian matrix, and real events up to about 60 particles.
+        - Your own proposal is a distribution on the 2n numbers (x, y) of `mcbe.Integrand`, with
+          SciPy's `rvs` and `logpdf`. To serve matrices of any size, give a function that makes the
+          distribution from an `Integrand`.
     """
 
     quasi: bool = True
@@ -79,14 +83,14 @@ class Importance:
 
     @property
     def splits(self) -> bool:
-        """Whether the matrix may be split into blocks."""
+        """Whether the matrix may be split into blocks. A ready-made distribution needs it whole."""
         return serves_blocks(self.proposal)
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler | Value:
         return self._sampler(choose(A, self.proposal, rng, chains=False), rng)
 
     def around(self, saddle: Saddle, rng: np.random.Generator) -> Sampler | Value:
-        """The plan for a saddle that is already known."""
+        """Prepare to sample around a saddle that has already been found. `auto` uses this."""
         return self._sampler(around(saddle, self.proposal or "smooth", rng), rng)
 
     def _sampler(self, chosen: Choice, rng: np.random.Generator) -> Sampler | Value:
@@ -134,7 +138,7 @@ class _OwnSampler(ProposalSampler):
             return outcome
         doubt = (
             f"the proposal hardly reaches about {missed:.1%} of the integrand, so W is too low; "
-            "widen it, and let it cover the whole circle of U(1)"
+            "widen it, and let it cover the whole circle of U(1), which turns x into y"
         )
         return replace(outcome, doubts=(doubt, *outcome.doubts))
 
@@ -143,7 +147,10 @@ class _WalkSampler(ProposalSampler):
     def judge(self, tally: Tally, dof: float, wanted: int) -> Outcome:
         outcome = super().judge(tally, dof, wanted)
         if not outcome.doubts and tally.ess < min(_LEAST_EFFECTIVE, tally.count / 10):
-            doubt = f"a few weights dominate: the effective sample size is {tally.ess:.3g}"
+            doubt = (
+                f"a few weights dominate: the effective sample size is only {tally.ess:.3g}, so "
+                "the error may be too small"
+            )
             outcome = replace(outcome, doubts=(doubt + self.advice,))
         rounding = ROUNDING_PER_FIELD * len(self.proposal.A)
         return replace(outcome, rel_error=math.hypot(outcome.rel_error or 0.0, rounding))

@@ -4,6 +4,8 @@ These are fits to measurements, good to a factor of two. They size batches, refu
 guide `auto`, and never enter an estimate.
 """
 
+from typing import NamedTuple
+
 from mcbe._integral.proposals.gaussians import Centred, OneLoopGaussian
 from mcbe._integral.proposals.mixture import Mixture
 from mcbe._integral.proposals.proposal import Proposal
@@ -13,19 +15,27 @@ from mcbe._integral.proposals.walk import Walk
 from mcbe._support.checks import MethodError, duration
 from mcbe._support.clock import current_clock
 
-# For each proposal: the seconds for a point, for each of its modes, and for each of its fields.
+
+class _Point(NamedTuple):
+    """The seconds for one point of a proposal."""
+
+    fixed: float
+    per_mode: float
+    per_field: float
+
+
 _POINT = {
-    Centred: (0.0, 1.2e-8, 3e-9),
-    OneLoopGaussian: (0.0, 2e-8, 3e-9),
-    SmoothProposal: (2e-7, 2.5e-8, 4e-9),
-    Mixture: (1.5e-6, 6e-8, 4e-9),
-    Students: (3e-7, 6e-8, 2e-8),
+    Centred: _Point(fixed=0.0, per_mode=1.2e-8, per_field=3e-9),
+    OneLoopGaussian: _Point(fixed=0.0, per_mode=2e-8, per_field=3e-9),
+    SmoothProposal: _Point(fixed=2e-7, per_mode=2.5e-8, per_field=4e-9),
+    Mixture: _Point(fixed=1.5e-6, per_mode=6e-8, per_field=4e-9),
+    Students: _Point(fixed=3e-7, per_mode=6e-8, per_field=2e-8),
 }
 # A user's distribution is taken to cost as much as SciPy's multivariate normal.
-_OTHER_POINT = 1e-6, 4e-8, 4e-8
-# One entry of the matrix that takes modes to fields, for a point in double precision,
+_OTHER_POINT = _Point(fixed=1e-6, per_mode=4e-8, per_field=4e-8)
+# Multiplying by one entry of the matrix that takes modes to fields, in double precision.
 _ENTRY = 1.5e-10
-# and for a point or a chain's leap in single precision.
+# The same in single precision, which the tilt and the Hamiltonian chains use.
 _SINGLE_ENTRY = 4e-11
 # Drawing one field of the walk.
 _FIELD = 1.2e-8
@@ -37,11 +47,15 @@ _WALKER_STEP = 4e-6
 _TRAJECTORY_FIELD = 2e-8
 # A typical trajectory evaluates the force this many times.
 _LEAPS = 8
-# The shift, the tilt and the order of the fields take these seconds, times 1, n² and n³.
-_TILT = 3e-3, 1e-6, 5e-10
-# `tempered`'s force takes this for each mode,
+# The fixed cost of preparing the tilt, with the shift and the order of the fields.
+_TILT_START = 3e-3
+# What the passes over the matrix add to that, for each of its n² entries.
+_TILT_ENTRY = 1e-6
+# What its factorisations add, for each n³.
+_TILT_CUBE = 5e-10
+# `tempered`'s force, for each mode.
 _GRADIENT_MODE = 2e-8
-# and this for each field, beside the products with E.
+# The same for each field, beside the products with E.
 _GRADIENT_FIELD = 3e-9
 # Preparing cannot be interrupted, so it is refused if it would overrun `max_seconds` by this much.
 _OVERRUN = 1.0
@@ -74,7 +88,7 @@ def bridged_seconds(proposal: Proposal, modes: int, sampler: str) -> float:
 
 
 def tilt_seconds(n: int) -> float:
-    return _TILT[0] + _TILT[1] * n**2 + _TILT[2] * n**3
+    return _TILT_START + _TILT_ENTRY * n**2 + _TILT_CUBE * n**3
 
 
 def gradient_seconds(n: int, rank: int) -> float:

@@ -38,7 +38,7 @@ _KEPT_STEPS = 512
 
 @dataclass(frozen=True, kw_only=True)
 class Laddered(Sampler):
-    """Each run goes on from the chains as the ladder's warm-up left them."""
+    """A run on a ladder. Each goes on from the chains as the ladder's warm-up left them."""
 
     ladder: Ladder
 
@@ -112,7 +112,10 @@ class Laddered(Sampler):
 
 
 def _autocorrelation_time(means: Array, squares: Array, steps: int) -> float:
-    """The longest of any variable: steps × the variance between chains, over that in all."""
+    """The longest autocorrelation time of any variable.
+
+    It is the steps times the variance between the chains' means, over the variance of all draws.
+    """
     variance = squares.mean(axis=-1) - means.mean(axis=-1) ** 2
     varies = variance > 1e-10 * squares.mean(axis=-1)
     times = steps * means.var(axis=-1, ddof=1)[varies] / variance[varies]
@@ -127,7 +130,13 @@ def _doubts(steps: int, time: float, rung_error: float, sign: float) -> tuple[st
             f"times of {time:.2g} or more; take more samples"
         )
     if abs(sign) < MIN_SIGN:
-        found.append(f"signs cancel: the mean sign is {sign:.2g}")
+        found.append(
+            f"signs cancel: the mean sign of the integrand is only {sign:.2g}, so the error may "
+            "be too small"
+        )
     elif rung_error > POOR_OVERLAP:
-        found.append("the ladder's rungs hardly overlap; take more samples")
+        found.append(
+            "the chains of neighbouring rungs of the ladder hardly overlap, so W rests on a few "
+            "draws; take more samples"
+        )
     return tuple(found)

@@ -17,7 +17,7 @@ from mcbe._support.checks import Array
 _LARGE = 0.2
 # Beyond this shift the expansion diverges, and one loop is the better value.
 _DIVERGENT = 5.0
-# The variance of the phases that the loops can bear.
+# Above this variance of the phases, the loop expansion is flagged.
 _PHASE_LIMIT = 0.5
 
 
@@ -25,14 +25,19 @@ def _doubts(saddle: Saddle, log_two_loop: float) -> tuple[str, ...]:
     # Each particle adds its own error, so small phases alone do not make the series converge.
     shift = log_two_loop - saddle.log_one_loop()
     if abs(shift) > _LARGE:
-        reason = f"the second loop shifts ln W by {shift:+.2g} (the gap is {saddle.gap:.2g})"
+        reason = (
+            f"the second loop shifts ln W by {shift:+.2g}, so higher loops matter too (the "
+            f"saddle's gap is {saddle.gap:.2g})"
+        )
         return saddle.doubts(_PHASE_LIMIT) or (reason,)
     return saddle.doubts(_PHASE_LIMIT)
 
 
 @dataclass(frozen=True)
 class OneLoop:
-    """The paper's Eq. (22): the Gaussian integral around the saddle."""
+    """The method "one-loop": the Gaussian integral around the saddle, which is the paper's Eq.
+    (22).
+    """
 
     name: ClassVar[str] = "one-loop"
     budgets: ClassVar[tuple[str, ...]] = ()
@@ -50,9 +55,10 @@ class OneLoop:
 
 @dataclass(frozen=True)
 class TwoLoop:
-    """The next order of the expansion, with the radius integrated exactly.
+    """The method "two-loop": the next order of the expansion around the saddle.
 
-    Its result has a `truncation_error`.
+    The radius is integrated exactly. The result's `truncation_error` says how large the next order
+    is likely to be.
     """
 
     name: ClassVar[str] = "two-loop"
@@ -63,6 +69,9 @@ class TwoLoop:
         log_value = saddle.log_two_loop()
         doubts, shift = _doubts(saddle, log_value), log_value - saddle.log_one_loop()
         if abs(shift) > _DIVERGENT:  # An asymptotic series is best cut before a growing term.
-            doubt = f"the expansion diverges (its second term is {shift:.2g}), so this is one loop"
+            doubt = (
+                f"the expansion diverges: the second loop would shift ln W by {shift:.2g}, so "
+                "this is the one-loop value"
+            )
             return Value(saddle.log_one_loop(), False, 1, (doubt, *doubts), math.inf)
         return Value(log_value, False, 1, doubts, saddle.truncation_error())

@@ -24,25 +24,30 @@ _TRIAL = 512
 _LEAST_ACCEPTANCE = 0.55
 # An ensemble needs two walkers for each coordinate, which beyond this many makes it too slow.
 _MOST_COORDINATES = 64
-# Even the shortest run takes up to this long, so over many blocks it would outlast `max_seconds`.
+# Even the shortest run takes up to this many seconds, so over many blocks it could outlast
+# `max_seconds`.
 _LEAST_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
 class MCMC:
-    """Markov chains on the integrand, bridged to a proposal whose normalisation is known.
+    """The method "mcmc": run Markov chains on the integrand, and find W by bridge sampling.
 
-    It takes any Hermitian matrix. One sample is one step of one walker, on each rung where there
-    is a ladder. `Estimate.sampler` and `Estimate.proposal` say what ran.
+    A chain knows the integrand only up to a factor, and that factor is W. A *bridge* finds it by
+    comparing the chains' draws with those of a proposal whose normalisation is known. The method
+    takes any Hermitian matrix. One sample is one step of one walker. `Estimate.sampler` and
+    `Estimate.proposal` say what ran.
 
     Parameters
     ----------
     sampler
-        "emcee" runs ensembles that mostly jump to the proposal's draws, and "hmc" Hamiltonian
-        chains. By default it is emcee where enough of those jumps are accepted for it to mix.
+        "emcee" runs ensembles of walkers, most of whose moves are jumps to fresh draws from the
+        proposal. "hmc" runs Hamiltonian chains. By default it is emcee if enough of those jumps
+        would be accepted for it to mix.
     proposal
-        As for `Importance`. Hamiltonian chains reach the tilt through a ladder of bridges, with as
-        many rungs as the matrix needs. Every other combination has one bridge.
+        As for `Importance`. Hamiltonian chains reach the tilt through a *ladder* of bridges, each
+        of which adds some of the particles, and a sample is then one step on every rung. Every
+        other combination has a single bridge.
     """
 
     sampler: str | None = None
@@ -57,7 +62,7 @@ class MCMC:
 
     @property
     def splits(self) -> bool:
-        """Whether the matrix may be split into blocks."""
+        """Whether the matrix may be split into blocks. A ready-made distribution needs it whole."""
         return serves_blocks(self.proposal)
 
     def prepare(self, A: Array, rng: np.random.Generator) -> Sampler | Value:
@@ -73,7 +78,7 @@ class MCMC:
 
 
 def _jumps_mix(proposal: Proposal, rng: np.random.Generator) -> bool:
-    """A chain that jumps to independent draws accepts ⟨min(w, w′)⟩/⟨w⟩ of them."""
+    """Whether the share of jumps that would be accepted, ⟨min(w, w′)⟩/⟨w⟩, is high enough."""
     if len(proposal.random(2, rng)[0]) > _MOST_COORDINATES:
         return False
     points, log_density = proposal.random(_TRIAL, rng)

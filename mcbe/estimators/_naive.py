@@ -26,9 +26,11 @@ _PILOT = 2**12
 
 @dataclass(frozen=True)
 class Naive:
-    """W = ⟨∏|φ_μ|²⟩, Eq. (11), with negative eigenvalues Wick-rotated.
+    """The method "naive": average the product in Eq. (11) over centred Gaussian points.
 
-    Its variance grows exponentially with n: see `mcbe.known.naive_variance`.
+    That is W = ⟨∏|φ_μ|²⟩, where the Gaussian field φ has the covariance A. Negative eigenvalues get
+    the paper's Wick rotation. The variance grows exponentially with n, and
+    `mcbe.known.naive_variance` gives it exactly.
     """
 
     name: ClassVar[str] = "naive"
@@ -53,7 +55,7 @@ class _NaiveSampler(ProposalSampler):
         if outcome.doubts or math.log2(outcome.samples / _LEAST_EFFECTIVE) >= n:
             return outcome
         doubt = (
-            f"centred samples need at least {_LEAST_EFFECTIVE}·2ⁿ draws at n = {n}; use "
-            "method='auto'"
+            f"centred samples need at least {_LEAST_EFFECTIVE}·2ⁿ draws at n = {n} to meet the "
+            "rare weights that carry W; take more samples, or use method='auto'"
         )
         return replace(outcome, doubts=(doubt,))

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcbe._integral.complex_saddle import COMPLEX_PHASE_LIMIT, saddle_of
+from mcbe._integral.complex_saddle import saddle_of
 from mcbe._integral.proposals.around_saddle import AroundSaddle
 from mcbe._integral.proposals.given import Given, is_distribution
 from mcbe._integral.proposals.mixture import Mixture
 from mcbe._integral.proposals.proposal import Proposal
+from mcbe._integral.proposals.reach import out_of_reach
 from mcbe._integral.proposals.shifted import Shifted, shifted_saddle
 from mcbe._integral.proposals.smooth import SmoothProposal, has_one_soft_mode, is_mild
 from mcbe._integral.proposals.student import Students
@@ -30,22 +31,18 @@ from mcbe._support.stopping import OutOfTime
 from mcbe.estimators._integral_costs import refuse_slow_start, tilt_seconds
 
 NAMES = ("smooth", "mixture", "tilt")
-# Beyond this variance of the phases, the saddle's proposals miss part of the integrand.
-PHASE_LIMIT = 1.5
-# Below this variance they cover all of it, and beat the tilt, if only one mode is soft.
+# Below this variance of the phases the saddle's proposals cover the whole integrand, and beat the
+# tilt, if only one mode is soft.
 _SAFE_PHASES = 0.8
-# Several can wind the phases in more ways than the wound law has centres, so this is safe then.
+# With several soft modes they are safe only below this variance, because the phases can then wind
+# in more ways than the wound law has centres.
 _SAFE_WITH_MANY = 0.3
-# Near condensation many soft modes add up to more than any one of them shows. Above this Σ v_i²,
-# over the particles' variances of the phase, part of W lies where the proposals do not go.
-_CROWDED = 0.5
-# That takes this many equally soft modes. A line of momenta has a few, and is covered well.
-_MANY = 6
-# In between, pilots of this many draws decide.
+# Where the saddle is neither safe nor hopeless, pilots of this many draws choose between it and the
+# tilt.
 _PILOT = 2048
-# The tilt serves if its pilot keeps this share of its effective size.
+# The tilt replaces a saddle that is not safe if its pilot keeps this share of its effective size.
 _TAME = 0.03
-# A saddle with safe phases stays without a rival if its own pilot keeps this share.
+# A safe saddle is kept without trying the tilt if its own pilot keeps this share.
 _GOOD = 0.5
 
 
@@ -68,7 +65,9 @@ def check_proposal(proposal: Any) -> None:
 
 
 def serves_blocks(proposal: Any) -> bool:
-    """A ready-made distribution belongs to the whole matrix."""
+    """Whether a proposal can serve single blocks. A ready-made distribution belongs to the whole
+    matrix.
+    """
     return not is_distribution(proposal)
 
 
@@ -89,7 +88,7 @@ def choose(A: Array, wanted: Any, rng: np.random.Generator, *, chains: bool) -> 
                 f"{str(error).partition(';')[0]}. The tilt proposal serves any Hermitian matrix"
             ) from None
         return Choice(tilted(A))
-    if not wanted and _doubts(saddle):
+    if not wanted and out_of_reach(saddle):
         return Choice(tilted(A), saddle)
     found = around(saddle, wanted or "smooth", rng)
     if isinstance(found.proposal, AroundSaddle) and shift.any():
@@ -101,7 +100,9 @@ def choose(A: Array, wanted: Any, rng: np.random.Generator, *, chains: bool) -> 
 
 
 def around(saddle: Saddle, name: str, rng: np.random.Generator) -> Choice:
-    """The smooth map needs a real, mild saddle without negative modes. Others get what serves."""
+    """The proposal around this saddle. It is the smooth map only if that was asked for and can
+    serve.
+    """
     proposal: Proposal
     if not len(saddle.mu):
         return Choice(None, saddle)
@@ -111,17 +112,8 @@ def around(saddle: Saddle, name: str, rng: np.random.Generator) -> Choice:
         proposal = SmoothProposal(saddle, rng)
     else:
         proposal = Mixture(saddle, rng)
-    return Choice(proposal, saddle, tuple(f"{x}; use the tilt proposal" for x in _doubts(saddle)))
-
-
-def _doubts(saddle: Saddle) -> tuple[str, ...]:
-    """Why the saddle's proposals would miss part of the integrand."""
-    if doubts := saddle.doubts(COMPLEX_PHASE_LIMIT if saddle.A.dtype.kind == "c" else PHASE_LIMIT):
-        return doubts
-    squares = saddle.mu**2
-    if squares.sum() ** 2 > _MANY * (squares @ squares) and saddle.crowding > _CROWDED:
-        return ("the saddle has many soft modes, along which the phases wrap around",)
-    return ()
+    doubts = tuple(f"{reason}; use the tilt proposal" for reason in out_of_reach(saddle))
+    return Choice(proposal, saddle, doubts)
 
 
 def _is_safe(saddle: Saddle) -> bool:
@@ -158,7 +150,11 @@ def tilted(A: Array) -> Walk:
 
 
 def field_order(tilt: Tilt) -> Array:
-    """The sweep's order, so that few links cross any cut. |N| does better here than |N|²."""
+    """The order in which to draw the fields. It is the sweep's, in which linked ones come close
+    together.
+
+    The links are taken as |N|, which does better here than |N|².
+    """
     links = np.abs(tilt.covariance)
     root = np.sqrt(links.sum(axis=1))
     return np.asarray(best_order(links / np.outer(root, root))[0])

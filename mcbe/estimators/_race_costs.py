@@ -4,9 +4,11 @@ These are fits to measurements, good to a factor of two. Choices use them and ne
 that a seed fixes the result.
 """
 
-# The annealing's first pilot: once, for each particle, and for each stored entry.
+# The fixed cost of the first pilot of `annealed`.
 _ANNEALED_START = 0.03
+# What each particle adds to that.
 _ANNEALED_PARTICLE = 2e-4
+# What each stored entry of the matrix adds.
 _ANNEALED_ENTRY = 1e-7
 # The annealing's whole run is never expected below this times (n / rtol)².
 _ANNEALED_RUN = 2e-9
@@ -16,18 +18,21 @@ _LOOSEST = 0.1
 _SWEEP_ORDER = 5e-11
 # Finding a real saddle and drawing a first pilot around it.
 SADDLE_PILOT_SECONDS = 1.5e-3
-# The same for a complex saddle: once, and for each n³ of its searches.
+# The fixed cost of the same for a complex saddle.
 _COMPLEX_START = 3e-3
+# What the searches for that saddle add, for each n³.
 _COMPLEX_SEARCH = 3e-8
 # One naive sample. The number needed doubles with each particle.
 _NAIVE_SAMPLE = 1e-8
 # From this many particles on, that number is simply out of reach.
 _NAIVE_LARGEST = 99
-# The tempering's first pilot: for each particle, and for each n³.
+# The first pilot of `tempered`, for each particle.
 _TEMPERED_PARTICLE = 1e-3
+# What its preparation adds, for each n³.
 _TEMPERED_CUBE = 1e-6
-# Any race with its run takes about this long: once, and for each particle.
+# The fixed cost of the shortest race, with the run that follows it.
 _RACE_START = 5e-3
+# What each particle adds to that.
 _RACE_PARTICLE = 4e-5
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from mcbe._sampling.protocol import Outcome
 
-# The factor's logarithm, and its sum with ln W, are good to this many units in their last place.
-_LAST_PLACES = 4
+# A factor's logarithm, and a sum of such, are good to this many units in their last place.
+LAST_PLACES = 4
 
 
 def rescaled(outcome: Outcome, log_factor: float) -> Outcome:
@@ -18,7 +18,7 @@ def rescaled(outcome: Outcome, log_factor: float) -> Outcome:
     outcome = replace(outcome, log_value=outcome.log_value + log_factor)
     if outcome.log_limits is None:
         return outcome
-    slack = _LAST_PLACES * math.ulp(abs(log_factor) + abs(outcome.log_value))
+    slack = LAST_PLACES * math.ulp(abs(log_factor) + abs(outcome.log_value))
     (low, high), sums = outcome.log_limits, outcome.partial_sums
     errors = sums.rel_error + slack * (1 + sums.rel_error)
     return replace(

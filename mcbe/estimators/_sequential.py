@@ -20,18 +20,21 @@ from mcbe._support.clock import current_clock
 from mcbe.estimators._integral_costs import member_seconds, refuse_slow_start, tilt_seconds
 from mcbe.estimators._proposals import field_order
 
+# The fewest independent populations in a run. Their scatter gives the error.
 POPULATIONS = 32
 # A population's estimate is nearly log-normal. Up to this relative spread, 32 give an honest error.
 WILD_SPREAD = 0.7
-# Pilots aim below this spread, so that a run seldom ends above the other.
+# Pilots aim below this spread, so that a run seldom ends above `WILD_SPREAD`.
 TAME_SPREAD = 0.4
-# A population with this many members for each particle is tame. A larger one only leaves the cache.
+# With this many members for each particle, a population's spread is small enough. A larger one
+# would only spill out of the cache.
 _MEMBERS_PER_PARTICLE = 8
 # A small matrix may have this many members, which keeps the kernel's loops long.
 _LEAST_MEMBERS = 1024
 # A population holds at most this many fields, which is 256 MB.
 _MOST_FIELDS = 1 << 25
-# One member's relative variance is at least this for each particle, twice over for the margin.
+# The relative variance of one member is taken as at least this for each particle. That is twice the
+# least that was measured, for the margin.
 _LEAST_VARIANCE = 0.2
 # Short populations go to a thread in batches of about this many seconds.
 _BATCH_SECONDS = 2e-3
@@ -57,12 +60,15 @@ def least_seconds(n: int, rtol: float) -> float:
 
 @dataclass(frozen=True)
 class Sequential:
-    """The integral one field at a time, around a Gaussian that leaves every phase free.
+    """The method "sequential": do the integral one particle's field at a time.
 
-    It takes any Hermitian matrix, and works on real events, where the saddle does not. One sample
-    is one value of all n fields. Samples are resampled within 32 or more independent populations,
-    each an unbiased estimate of W (Del Moral, Feynman–Kac Formulae, 2004), whose scatter gives the
-    error. A negative eigenvalue is shifted away, and `average_sign` says what that cost.
+    It takes any Hermitian matrix, and works on large real events, where the saddle does not. One
+    sample is one value of all n fields. The samples advance together in a *population*, in which
+    poor ones are replaced by copies of good ones. Each population gives an unbiased estimate of W
+    (Del Moral, Feynman–Kac Formulae, 2004), and the scatter of 32 or more gives the error.
+
+    With a negative eigenvalue some samples are negative, and `Estimate.average_sign` says how much
+    they cancel.
     """
 
     name: ClassVar[str] = "sequential"
@@ -108,7 +114,12 @@ class _Populations(Sampler):
         found = populations.run(samples // members, rng, target)
         sign, doubts = math.fsum(signs) / len(signs), found.doubts
         if abs(sign) < _LEAST_SIGN:
-            doubts = (f"signs cancel: the mean sign is {sign:.2g}",)
+            doubts = (
+                (
+                    f"signs cancel: the mean sign of the integrand is only {sign:.2g}, so the "
+                    "error may be too small"
+                ),
+            )
         assert found.running is not None and found.ess is not None
         return replace(
             found,
@@ -128,7 +139,9 @@ class _Populations(Sampler):
         return max(samples // max(POPULATIONS, -(-samples // most)), 1)
 
     def forecasts(self, rtol: float, rng: np.random.Generator) -> Iterator[Forecast]:
-        """However loose the target, populations must be large enough to be tame."""
+        """Pilots that size the run. However loose the target, each population must be large enough
+        to keep its spread small.
+        """
         return super().forecasts(min(rtol, TAME_SPREAD / math.sqrt(POPULATIONS)), rng)
 
 
@@ -140,8 +153,8 @@ class _Judged(Sampler):
         )
         if spread > WILD_SPREAD:
             doubt = (
-                f"the populations scatter by {spread:.2g} times their mean, so W may be too low; "
-                "take more samples"
+                f"the estimates of the independent populations scatter by {spread:.2g} times "
+                "their mean, so W may be too low; take more samples"
             )
             return replace(outcome, doubts=(doubt,))
         return outcome

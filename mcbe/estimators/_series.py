@@ -26,22 +26,23 @@ _TIME_SHARE = 0.5
 _ADVISED_BOUNDS = (DEFAULT_BOUND, 1e-6)
 # However late it is, a sum of this many seconds is better than no result.
 _MOMENT = 0.02
-# No matrix whose Σμ² is above this has had few enough terms. The paper's ensemble has about 0.3.
+# The series is not tried above this Σμ², where no matrix has had few enough terms. The paper's
+# ensemble has about 0.3.
 _MOST_SQUARES = 3.0
 
 
 @dataclass(frozen=True)
 class Series:
-    """The expansion around the saddle to all orders, cut where the rest is proven to be small.
-
-    `rel_error` is a bound and no standard error. It counts the dropped terms, the error of the
-    saddle and of its modes, and rounding. `rtol` is the bound to reach. Without it, each block is
-    summed to 10⁻¹⁰, or as far as about two seconds and rounding allow, with a warning. The terms
-    are counted first, and a sum that is out of reach is refused at once. `Estimate.partial_sums`
-    has the sums order by order.
+    """The method "series": the expansion around the saddle to all orders, with a proven error.
 
     It serves strongly correlated particles at any n, such as the paper's ensemble. The matrix may
-    be indefinite or complex.
+    be complex, or have negative eigenvalues.
+
+    Its `rel_error` is a bound, and not a standard error. The bound counts the dropped terms, the
+    error of the saddle and of its modes, and rounding. `rtol` is the bound to reach. Without one,
+    each block is summed to 10⁻¹⁰, or with a warning as far as two seconds and rounding allow. The
+    terms are counted first, so a sum that is out of reach is refused at once.
+    `Estimate.partial_sums` has the sums order by order.
     """
 
     name: ClassVar[str] = "series"

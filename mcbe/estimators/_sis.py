@@ -19,23 +19,33 @@ from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 from mcbe._support.stopping import checkpoint
 
-# Paths are drawn side by side, this many to a vector loop.
+# This many permutations, or *paths*, are drawn side by side, so that the loops vectorise.
 _LANES = 64
 # A batch goes to a thread for about this many seconds.
 _BATCH_SECONDS = 0.01
 # It has at most this many groups of paths, so that its uniform numbers stay near the cache.
 _MOST_GROUPS = 64
-# The mass of a column that no later row can take. Its odds are then overwhelming, but finite.
+# This stands for the later rows' mass in a column that none of them can take. The column's odds are
+# then overwhelming, but finite.
 _NO_MASS = 1e-30
 
 
 @dataclass(frozen=True)
 class SIS:
-    """The literature's standard: each row takes a free column in proportion to its entry of P.
+    """The method "sis": sequential importance sampling of permutations, the literature's standard.
 
-    It is compiled, vectorised, sparse and threaded. With `look_ahead`, entries are divided by the
-    mass that later rows have in their column. `reorder` lends it the sweep's order of rows, which
-    makes it a sweep of width 1. Hubs, such as the centre of a star, always choose first.
+    Each row of the scaled matrix in turn takes one of the columns that are still free, in
+    proportion to its entries. One sample is one such permutation. The entries must be ≥ 0. A
+    particle that has many faint links to otherwise isolated ones always chooses first.
+
+    Parameters
+    ----------
+    look_ahead
+        Favour the columns that later rows can hardly use, by dividing each entry by the sum of
+        those below it.
+    reorder
+        Take the rows in the order of `Sweep`, in which linked particles come close together. The
+        method is then a sweep of width 1.
     """
 
     look_ahead: bool = True

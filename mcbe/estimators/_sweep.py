@@ -1,4 +1,9 @@
-"""The sweep over column subsets, and how its width is chosen."""
+"""The sweep over sets of used columns, and how its width is chosen.
+
+With an `rtol`, *pilots* of growing width measure the variance. A pilot's *reach* is how many times
+wider a run its variance is trusted for. The *steepness* is the power of 1/width with which the
+variance falls. `_permutations/sweep` defines the words of the sweep itself.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,7 @@ from mcbe._support.stopping import OutOfTime
 
 # The sweeps of a run. Width lowers the variance faster than their number does, so they are few.
 SWEEPS = 16
-# Around hubs the weights are skewed, and an honest error needs this many.
+# On a matrix with hubs the weights are skewed, and an honest error needs this many sweeps.
 _HUB_SWEEPS = 32
 # A pilot's variance sizes the whole run, so it takes a few more than a run.
 PILOT_SWEEPS = 20
@@ -29,34 +34,38 @@ PILOT_SWEEPS = 20
 FIRST_WIDTH = 32
 # The width when no rtol chooses one. It gives real events about 1% in a fraction of a second.
 _USUAL_WIDTH = 1024
-# Wider sweeps leave the cache far behind, and more sweeps serve better.
+# The widest sweep. A wider one would spill far out of the cache, and more sweeps serve better.
 MAX_WIDTH = 1 << 18
 # A sweep's weights are close to log-normal; up to this spread, 16 of them give an honest error.
 TAME_SPREAD = 0.3
-POOR_LOOK_AHEAD = "the sweep's look-ahead fits this matrix badly, so W may be too low"
+POOR_LOOK_AHEAD = (
+    "the sweep's look-ahead, which decides what to drop, fits this matrix badly, so W may be too "
+    "low; check it with method='annealed' or 'sequential'"
+)
 # `Strain` above this means that the look-ahead fails.
 _MOST_STRAIN = 0.6
 # Narrower sweeps than this scatter widely on any matrix, so their strain says nothing.
 _TELLING_WIDTH = 128
 # In rows with fewer entries than this, merging makes the variance fall faster than 1/width.
 _DENSE_ROW = 30
-# The measured power of 1/width then rises by this, times the share of entries that a row lacks.
+# The steepness then rises by this, times the share of those entries that a row lacks.
 _STEEPNESS_RATE = 1 / 1.5
 # It was never seen to rise by more than this.
 _MOST_STEEPNESS = 0.4
-# With a guide, the measured power is at least this.
+# With a guide, the measured steepness is at least this.
 _GUIDED_STEEPNESS = 1.1
 # A pilot's variance is trusted for sweeps up to this many times as wide.
 _REACH = 24
 # A guide's weights are better behaved, so its pilots reach further.
 _REACH_GUIDED = 48
-# A pilot with doubts may have missed the tail.
+# A pilot with doubts may have missed the tail, so it reaches less far.
 _REACH_DOUBTFUL = 8
-# A wild pilot's variance is little more than a lower limit.
+# A wild pilot's variance is little more than a lower limit, so it hardly reaches at all.
 _REACH_WILD = 2
 # Above this relative variance, a pilot's few sweeps cannot measure it, and it counts as wild.
 _WILD_VARIANCE = 1.2
-# The next pilot is this factor below the final width, which is well within its reach.
+# The next pilot is this many times narrower than the run is expected to be, which is well within
+# its reach.
 _BELOW = 14
 # The same after a pilot with doubts, whose reach is shorter.
 _BELOW_DOUBTFUL = 6
@@ -74,11 +83,18 @@ _TIME_SHARE = 0.7
 
 @dataclass(frozen=True)
 class Sweep:
-    """Row by row through weighted sets of used columns, for any matrix with entries ≥ 0.
+    """The method "sweep": build many permutations at once, row by row, and merge those that have
+    used the same columns.
 
-    One sample is one sweep: positive, unbiased, and exact if no set had to be dropped. Light
-    sets are resampled as by Fearnhead and Clifford (J. R. Stat. Soc. B 65, 887). `width`
-    is the most sets kept. By default it is 1,024, or chosen by pilots when there is an `rtol`.
+    It takes any matrix with entries ≥ 0. One sample is one *sweep* over all rows. Its estimate is
+    positive and unbiased, and it is exact if no set of used columns had to be dropped. Light sets
+    are dropped at random, as by Fearnhead and Clifford (J. R. Stat. Soc. B 65, 887).
+
+    Parameters
+    ----------
+    width
+        The most sets that are kept after each row. By default it is 1,024. With an `rtol`, short
+        trial runs choose it.
     """
 
     width: int | None = None
@@ -164,11 +180,13 @@ class _Pilot(NamedTuple):
 
     @property
     def pace(self) -> float:
-        """Of the clock, against the cost model."""
+        """How much slower the pilot ran than the cost model said."""
         return self.seconds / self.sampler.cost
 
     def width_for(self, rtol: float) -> float:
-        """At which 16 sweeps would do: the variance falls at least as fast as 1/width."""
+        """The width at which 16 sweeps would meet the target. The variance falls at least as fast
+        as 1/width.
+        """
         sweeper, wanted = self.sampler.sweeper, min(TAME_SPREAD**2, SWEEPS * rtol**2 / MARGIN)
         sparseness = max(_DENSE_ROW - sweeper.head_entries / len(sweeper.P), 0) / _DENSE_ROW
         steepness = 1 + min(sparseness * _STEEPNESS_RATE, _MOST_STEEPNESS)
@@ -180,7 +198,7 @@ class _Pilot(NamedTuple):
 
     @property
     def reach(self) -> int:
-        """The wilder the weights, the smaller the factor in width to which they can be carried."""
+        """How many times wider a sweep this pilot can speak for. Wild weights make that fewer."""
         if self.variance > _WILD_VARIANCE:
             return _REACH_WILD
         if self.outcome.doubts:

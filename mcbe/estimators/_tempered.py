@@ -28,7 +28,8 @@ from mcbe._support.jit import kernel
 from mcbe._support.stopping import checkpoint
 from mcbe.estimators._integral_costs import gradient_seconds
 
-# The schedule is fixed by a pilot of this many chains, whose slopes then scatter by a tenth.
+# The values of β, called the *schedule*, are fixed by a pilot of this many chains. Its slopes then
+# scatter by a tenth.
 _PILOT_CHAINS = 64
 # A run without a budget has this many chains, which gives about 2%.
 _SAMPLES = 4096
@@ -38,15 +39,16 @@ _GRADIENTS = 16
 _LEAST_SHARE = 1 / 16
 # A batch of chains takes about this many seconds, and so does a piece of a longer one.
 _BATCH_SECONDS = 0.2
-# From one temperature to the next, ln w spreads by this over √n.
+# From one value of β to the next, ln w spreads by this over √n.
 _SPREAD = 0.3
-# Next to a zero of a shifted factor ∂ ln w/∂β has a pole, which would stall the schedule.
+# ∂ ln w/∂β is capped at this. It has a pole at each zero of a shifted factor, which would stall the
+# schedule.
 _STEEPEST = 30.0
-# In radians of the Gaussian's rotation: a whole trajectory, which nearly decorrelates it,
+# A trajectory's length, in radians of the Gaussian's rotation. That nearly decorrelates a chain.
 _TURN = 1.2
-# the first step, where the product is still flat,
+# The first step, in radians. It can be long, since the product is still flat.
 _FIRST_STEP = 0.6
-# and the longest step, beyond which rotation and kicks no longer balance.
+# The longest step, in radians. Beyond it the rotation and the kicks no longer balance.
 _LONGEST_STEP = 0.7
 # A trajectory has at most this many leaps. More temperatures are a better use of the time.
 _MOST_LEAPS = 5
@@ -54,18 +56,25 @@ _MOST_LEAPS = 5
 _ACCEPTANCE = 0.7
 # Once only this share of the time is left, each stage of the schedule is twice the one before.
 _HURRY = 0.7
-# A smaller spare diagonal gains nothing, and costs a matrix its low rank.
+# A smaller diagonal is not worth taking out of the matrix (see `_spare_diagonal`), which would lose
+# its low rank.
 _WORTH_SPARING = 1e-3
 
 
 @dataclass(frozen=True)
 class Tempered:
-    """Anneal through ∏(1 − β + β|φ_μ|²) with Hamiltonian moves, for any Hermitian matrix.
+    """The method "tempered": start from the plain Gaussian, and slowly turn on the product in Eq.
+    (11).
 
-    One sample is one chain from β = 0 to 1. A pilot fixes the schedule and the step sizes
-    beforehand, so W is unbiased (Neal, Stat. Comput. 11, 125).
-    `stages` multiplies the number of temperatures. A negative eigenvalue is shifted away, and
-    `average_sign` says what that cost.
+    It takes any Hermitian matrix, and needs no saddle. One sample is one Hamiltonian chain that
+    follows ∏(1 − β + β|φ_μ|²) from β = 0 to 1. A trial run fixes the values of β and the step sizes
+    beforehand, so W is unbiased (Neal, Stat. Comput. 11, 125). With a negative eigenvalue some
+    samples are negative, and `Estimate.average_sign` says how much they cancel.
+
+    Parameters
+    ----------
+    stages
+        A factor on the number of values of β. More of them give each chain a smaller variance.
     """
 
     stages: float = 1.0

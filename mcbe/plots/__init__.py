@@ -1,7 +1,8 @@
-"""Plots. Each takes a matplotlib `ax` (or makes one), returns it, and leaves global style alone.
+"""Plots of the results.
 
-A built-in method has the same colour and marker everywhere, no two curves of a figure share a look,
-and unreliable points are hollow. The plots of estimators put their legend below the axes.
+Each function draws into the matplotlib axes `ax`, or into new ones, and returns them. None changes
+matplotlib's global style. A built-in method has the same colour and marker in every plot, and no
+two curves of a figure look alike. Unreliable points are hollow.
 """
 
 from mcbe.plots._comparison import deviations

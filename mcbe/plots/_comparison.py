@@ -9,15 +9,16 @@ from mcbe.plots._results import Results, best, named
 from mcbe.plots._style import axes, literal, looks, wrap_label
 from mcbe.plots._ticks import spaced_ticks
 
-# In per cent: a result further off than this is an arrow at this place.
+# A result that is off by more than this many percent is drawn as an arrow at this place.
 _EDGE = 130
 
 
 def deviations(results: Results, *, ax: Axes | None = None) -> Axes:
-    """One row for each result: its deviation from the best one, with one standard error.
+    """Compare several estimates of one weight, with a row for each.
 
-    The axis is linear near zero and logarithmic beyond. Unreliable results are hollow, and an
-    arrow marks one that is off the scale. A mapping gives the results your own labels.
+    A row shows the deviation from the most precise reliable result, with one standard error. The
+    axis is linear near zero and logarithmic beyond, and an arrow marks a result that is off the
+    scale. `results` are those of `mcbe.estimate`, or a mapping from your own labels to them.
 
     Returns
     -------

@@ -20,7 +20,7 @@ _WIDE_ACROSS = 30
 
 
 def correction(data: Any, x: str = "n", *, ax: Axes | None = None) -> Axes:
-    """W over its one-loop value, for each event of a study and each estimator.
+    """Plot W over its one-loop value, for each event of a study and each estimator.
 
     Black is the study's reference. An estimator's point is its mean over the replicates, with one
     standard error. Where an estimator has several budgets, that with the most samples is shown.

@@ -42,7 +42,9 @@ def _points(
 
 
 def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
-    """C(Q) with its errors and the fitted peak; or C₃, Δ, or the projections of three dimensions.
+    """Plot a result of `mcbe.correlate`, with its errors and the fitted peak.
+
+    A function in three dimensions is shown by its three projections.
 
     Returns
     -------
@@ -75,7 +77,10 @@ def correlation(result: CorrelationFunction, *, ax: Axes | None = None) -> Axes:
 
 
 def radii(result: CorrelationFunction, against: str = "kt", *, ax: Axes | None = None) -> Axes:
-    """The fitted radii against "kt" or "multiplicity". Poor fits are hollow.
+    """Plot the fitted radii against "kt" or "multiplicity".
+
+    `result` must come from `mcbe.correlate` with `kt_bins` or `multiplicity_bins`. Poor fits are
+    hollow.
 
     Returns
     -------
@@ -114,7 +119,9 @@ def radii(result: CorrelationFunction, against: str = "kt", *, ax: Axes | None =
 
 
 def tuning(result: Tuned, *, ax: Axes | None = None) -> Axes:
-    """The measurement and the tuned model, with a strip of pulls below.
+    """Plot a result of `mcbe.tune`: the measurement and the tuned model.
+
+    A strip below shows the pulls, which are their differences in units of the error.
 
     Returns
     -------
@@ -143,7 +150,9 @@ def tuning(result: Tuned, *, ax: Axes | None = None) -> Axes:
 
 
 def fit(result: Fit, *, ax: Axes | None = None) -> Axes:
-    """A measurement and the curve fitted to it, with a strip of pulls below.
+    """Plot a result of `mcbe.fit`: the measurement and the fitted curve.
+
+    A strip below shows the pulls, which are their differences in units of the error.
 
     Returns
     -------

@@ -18,10 +18,11 @@ _CHAIN_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
 
 
 def saddle_profile(A: ArrayLike, mode: str = "soft", *, ax: Axes | None = None) -> Axes:
-    """The integrand along the Hessian's "soft"est or "stiff"est mode, beside its Gaussian.
+    """Plot the integrand along one direction through the saddle, beside its one-loop Gaussian.
 
-    The U(1) zero mode and the radius, which are integrated exactly, are left aside. Distances are
-    in widths of that Gaussian.
+    With `mode="soft"` that is the direction in which the integrand falls most slowly, and with
+    "stiff" the one in which it falls fastest. The common phase and the radius are integrated
+    exactly, so they do not count. Distances are in widths of the Gaussian.
 
     Returns
     -------
@@ -60,9 +61,10 @@ def saddle_profile(A: ArrayLike, mode: str = "soft", *, ax: Axes | None = None) 
 def trace(
     chains: Chains, variable: str = "action", *, histogram: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """One walker's path in each chain, or with `histogram` each chain's distribution.
+    """Plot one variable of `mcbe.sample`'s chains against the step, for one walker of each chain.
 
-    `variable` is a key of `chains.diagnostics`.
+    `variable` is a key of `chains.diagnostics`. With `histogram`, each chain's distribution of it
+    is drawn instead.
 
     Returns
     -------

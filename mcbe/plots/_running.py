@@ -19,11 +19,11 @@ from mcbe.plots._ticks import plain_ticks, spaced_ticks
 _SHOWN_FROM = 0.01
 # Markers along each curve.
 _MARKERS = 5
-# In per cent: the axis of deviations is linear up to here, and logarithmic beyond.
+# The axis of deviations is linear up to this many percent, and logarithmic beyond.
 _LINEAR_WITHIN = 2
-# In per cent: that axis ends here, a little below W = 0.
+# That axis starts at this many percent, a little below W = 0.
 _LOWEST = -130
-# In per cent: and here, so that a few wild early values do not squeeze the rest.
+# It ends at this many percent, so that a few wild early values do not squeeze the rest.
 _HIGHEST = 50
 # A double holds numbers up to about e to this power.
 _LARGEST_LOG = 700
@@ -32,19 +32,19 @@ _LARGEST_LOG = 700
 def running(
     results: Results, *, ax: Axes | None = None, span: float | None = None, absolute: bool = False
 ) -> Axes:
-    """How estimates of one matrix settle as samples are added, each within one standard error.
+    """Plot how estimates of one matrix settle as samples are added.
 
-    The last two decades of each run are shown. Results without samples are level lines. The axis
-    counts the samples of all blocks together.
+    Each has a band of one standard error, and is shown from a hundredth of its samples on. A result
+    without samples is a level line. The horizontal axis counts the samples of all blocks together.
+    By default the vertical one is the deviation from the exact result, or else from the most
+    precise reliable one. It is linear within 2% and logarithmic beyond.
 
     Parameters
     ----------
     results
         Results of `mcbe.estimate`, or a mapping from labels to them.
     span
-        By default the axis is the deviation from the exact result, or else from the most precise
-        reliable one. It is linear within 2% and logarithmic beyond. `span` asks for a linear
-        axis of ± that many percent.
+        Make the vertical axis linear, and let it reach this many percent either way.
     absolute
         Show W itself on a logarithmic axis, for results that are orders of magnitude apart.
 

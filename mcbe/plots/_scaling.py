@@ -41,11 +41,11 @@ def scaling(
     slopes: Iterable[float] = (),
     ax: Axes | None = None,
 ) -> Axes:
-    """One summary of a study against another number, with a curve for each estimator.
+    """Plot one variable of a study against another, with a curve for each estimator.
 
-    Error bars are one standard error. Against a budget, a method without samples is a level line.
-    Where `naive` ran, its exact variance or RMSE is drawn too, since the measured one can be far
-    too low.
+    This makes convergence plots, such as "rmse" against "samples". Error bars are one standard
+    error. Against a budget, a method without samples is a level line. If `naive` ran, its exact
+    variance or RMSE is drawn too, since the measured one can be far too low.
 
     Parameters
     ----------
@@ -53,13 +53,14 @@ def scaling(
         The dataset of `mcbe.study`. Select one value of each dimension that is not drawn, with
         `.sel`.
     y
-        A variable of the dataset. One that describes events is averaged over those of a point.
+        A variable of the dataset. One that has a value for each event is averaged over the events.
     x
-        "samples", "seconds", "n", "gap", "family" if the labels are numbers, or any other numeric
-        variable or coordinate, your own included. If it describes events, as "gap" does, every
-        event is a point, with y from its own replicates. "samples" counts all blocks together.
+        "samples", "seconds", "n", "gap", or any other numeric variable or coordinate, your own
+        included. "family" serves if the labels are numbers. If x has a value for each event, as
+        "gap" does, every event is a point, with y from its own replicates. "samples" counts all
+        blocks together.
     slopes
-        Adds grey guides y ∝ x^slope.
+        For each of these numbers, add a grey guide y ∝ x^slope.
 
     Returns
     -------

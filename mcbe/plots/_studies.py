@@ -22,10 +22,14 @@ _NARROW_CELL = 0.45
 
 
 def calibration(data: Any, *, reliable_only: bool = False, ax: Axes | None = None) -> Axes:
-    """How often each estimator's intervals hold the reference, against their nominal level.
+    """Plot whether each estimator's error bars can be believed, from the dataset of a study.
 
-    All runs in `data` are pooled. The grey band is two binomial errors for the smallest pool.
-    An error that is a proven bound has no nominal level, so such runs are left out.
+    The horizontal axis is the nominal level of an interval, such as 95%. The vertical one is the
+    share of the runs whose interval holds the reference. Honest errors follow the diagonal, within
+    a grey band of two binomial errors for the estimator with the fewest runs.
+
+    All runs in `data` are pooled, or with `reliable_only` those that were not flagged. An error
+    that is a proven bound has no nominal level, so such runs are left out.
 
     Returns
     -------
@@ -60,9 +64,10 @@ def calibration(data: Any, *, reliable_only: bool = False, ax: Axes | None = Non
 
 
 def winners(data: Any, *, ax: Axes | None = None) -> Axes:
-    """Which estimator is quickest, over n and family, in a study with one `rtol` budget.
+    """Plot which estimator is quickest at each n and family, in a study with one `rtol`.
 
-    Only reliable estimators within 1.5 × rtol compete. Each cell gives the winner's time.
+    An estimator competes only where it was reliable, and its error was at most 1.5 × rtol. Each
+    cell gives the winner's time.
 
     Returns
     -------

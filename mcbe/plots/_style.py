@@ -51,9 +51,9 @@ _SPARE_MARKERS = [
     _polygon((-1, -0.8), (1, -0.8), (0.4, 0.8), (-0.4, 0.8)),
 ]
 _DASHES = {"exact": "-", "series": "-", "one-loop": "--", "two-loop": "-."}
-# In points: the width of a curve.
+# The width of a curve, in points.
 LINE = 1.1
-# In points: the size of its markers.
+# The size of its markers, in points.
 MARKER = 4.5
 HOLLOW_KEY = "unreliable"
 # Put before a label that starts with an underscore, which a legend would otherwise leave out.

@@ -18,9 +18,11 @@ _BLUE = "#0072B2"
 
 
 def symmetrisation(result: Symmetrised, *, ax: Axes | None = None) -> Axes:
-    """The peak reached and asked, the change of the spectrum, z or the crowding, and the warnings.
+    """Plot on one page what `mcbe.symmetrise` did to a sample.
 
-    For the local model, two more panels have a fit's λ and R against the multiplicity.
+    The panels show the peak that was reached beside the one that was asked for, the change of the
+    spectrum, the calibrated factor z, and the warnings. For the local model, two more have a fit's
+    λ and R against the multiplicity.
 
     Returns
     -------

@@ -11,11 +11,11 @@ from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullFormatter
 _FEW_DECADES = 1500
 # Ever finer choices of ticks within a decade.
 _STEPS = [(1,), (1, 3), (1, 2, 5), (1, 2, 3, 4, 6), (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)]
-# In units of the font's size: the width of a digit.
+# The width of a digit, in units of the font's size.
 _DIGIT = 0.62
-# The height of a label, likewise.
+# The height of a label, in the same units.
 _LINE = 0.9
-# And the least room between two labels.
+# The least room between two labels, in the same units.
 _ROOM = 0.35
 
 

@@ -24,7 +24,7 @@ _SMALLEST = 1e-3
 
 
 def weights(results: Results, *, ax: Axes | None = None) -> Axes:
-    """The distribution of each estimator's weights, drawn so that its tail shows.
+    """Plot the distribution of each estimator's weights, so that its tail shows.
 
     Each curve is the share of the weights whose size is at least x times their mean size. A tail
     with Pareto's k falls as x^(−1/k). The grey guide is k = ½: a tail that stays flatter than it

@@ -171,7 +171,7 @@ def test_laws_with_gaps_and_far_condensates():
         and abs(pull(result.multiplicity, exact_law(gaps, 8, 3, 0.7), result.ess)) < 4
     )
     assert pull(result.multiplicity, 5.0, result.ess) > 4
-    with pytest.raises(ValueError, match="gap"):
+    with pytest.raises(ValueError, match="zero probability"):
         mcbe.generate(source, gaps, 10, sigma=0.7, sampler="field")
     chances = stats.nbinom(5, 0.5).pmf(k)
     result = mcbe.generate(

@@ -202,9 +202,9 @@ def test_the_global_model_misses_there_and_says_so(events):
     result = mcbe.symmetrise(events, 0.2, axis="thrust", rng=0)
     miss, error = peak_by_hand(events, list(result), 0.2, 1.0, 3)
     assert (np.abs(miss) > 8 * error).any()
-    assert "misses 1 + λA²" in str(result) and "--model local" in str(result)
+    assert "misses its asked height" in str(result) and "--model local" in str(result)
     texts = [t.get_text() for ax in mcbe.plots.symmetrisation(result).child_axes for t in ax.texts]
-    assert "misses 1 + λA²" in "".join(texts)
+    assert "misses its asked height" in "".join(texts)
 
 
 def flowing(count, n=300):
@@ -255,4 +255,4 @@ def test_doubts_of_the_local_model():
     pairs = [mcbe.Event(e.pdg[e.pdg == 211][:2], e.momenta[e.pdg == 211][:2]) for e in jets(3000)]
     stuck = mcbe.symmetrise(pairs, 0.4, model="local", axis="thrust", rng=0)
     assert stuck.moved == 0 < stuck.undone
-    assert "cycles were undone" in str(stuck) and "misses 1 + λA²" in str(stuck)
+    assert "bosons were undone" in str(stuck) and "misses its asked height" in str(stuck)

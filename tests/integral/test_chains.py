@@ -8,6 +8,7 @@ from support import constant, event, exact, indefinite, wave_packets
 
 import mcbe
 from mcbe._sampling import arviz_adapter
+from mcbe._support.stopping import OutOfTime
 
 
 def moment_pulls(chains, A):
@@ -126,6 +127,24 @@ def test_chains_start_where_they_are_told(sampler):
     assert np.abs(mcbe.sample(event(4), start=far, **options).z[:, 0] / 300).min() > 0.9
     assert np.abs(mcbe.sample(event(4), start="tilt", **options).z).max() < 10
     assert len(mcbe.sample(event(4), start=np.ones((2, 3, 4)), **options).z) == 3
+
+
+@pytest.mark.parametrize(("c", "start"), [(0.5, "saddle"), (2.9 / 180, "tilt")])
+def test_chains_start_where_importance_would_sample(c, start):
+    """The second matrix is near condensation, though no single phase varies much."""
+    A, options = (1 - c) * np.eye(180) + c, {"sampler": "hmc", "steps": 16, "warmup": 0, "rng": 0}
+    proposal = mcbe.estimate(A, "importance", samples=64, rng=0).proposal
+    assert (proposal == "tilt") == (start == "tilt")
+    assert np.array_equal(mcbe.sample(A, **options).z, mcbe.sample(A, start=start, **options).z)
+
+
+def test_a_deadline_is_not_taken_for_a_missing_saddle(monkeypatch):
+    def too_late(*_):
+        raise OutOfTime("max_seconds ran out")
+
+    monkeypatch.setattr("mcbe._integral.markov.starts.shifted_saddle", too_late)
+    with pytest.raises(mcbe.MethodError, match="max_seconds ran out"):
+        mcbe.sample(event(4), start="saddle", rng=0)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 """What a result claims to prove, and what a refusal says, where a user could be misled."""
 
+import json
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,6 +26,29 @@ def test_an_asymmetry_is_reported(method, form, phase):
 
     assert "asymmetric by up to 8e-06" in warnings(4e-6)[0]
     assert not warnings(4e-16) and not warnings(0)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        mcbe.gradient,
+        mcbe.Integrand,
+        mcbe.known.naive_variance,
+        partial(mcbe.sample, sampler="hmc", steps=16, rng=1),
+    ],
+)
+def test_every_other_use_of_a_matrix_reports_it_too(function, recwarn):
+    function([[1, 0.5], [0.5, 1]])
+    assert not [w for w in recwarn if "asymmetric" in str(w.message)]
+    with pytest.warns(UserWarning, match="asymmetric by up to 8e-06"):
+        function([[1, 0.5 + 4e-6], [0.5 - 4e-6, 1]])
+
+
+def test_a_study_keeps_that_warning():
+    families = {"even": np.eye(2) + 0.5, "skew": np.array([[1, 0.5 + 8e-6], [0.5, 1]])}
+    data = mcbe.study("exact", families, replicates=1, rng=1)
+    (text,) = json.loads(data.attrs["warnings"])
+    assert text.startswith("skew: the matrix is asymmetric")
 
 
 def test_an_asymmetry_is_found_in_the_last_rows():

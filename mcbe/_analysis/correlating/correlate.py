@@ -22,11 +22,11 @@ from mcbe._matrix.correlation import METRICS, Metric
 from mcbe._support.checks import Array, choice, count, ignored, positive, real_array
 
 OBSERVABLES = ("correlation", "delta", "three-pion")
-# Each bin is kept for every group of the jackknife, so memory sets the limit.
+# The most bins in Q. Each is kept for every group of the jackknife, so memory sets the limit.
 MAX_BINS = 5000
-# Along each of three axes.
+# The most bins along each axis of a function in three dimensions, for the same reason.
 MAX_BINS_3D = 40
-# Triplets are counted in a square of bins.
+# The most bins for triplets, which are counted by Q₃ and by their pairs' Q at once.
 MAX_BINS_TRIPLETS = 200
 
 
@@ -54,38 +54,59 @@ def correlate(
     alpha: float | str | None = None,
     fit_range: Sequence[float] | None = None,
 ) -> CorrelationFunction:
-    """Histogram like-sign pairs in Q, divide by a reference, and fit the peak.
+    """Measure the Bose-Einstein peak of a sample, as an experiment would.
+
+    Like-sign pairs are histogrammed in Q and divided by a *reference* that lacks the effect. The
+    ratio is then fitted. "As recorded" below means as `weigh` or `symmetrise` stored it with their
+    result.
 
     Parameters
     ----------
     events
-        As in `weigh`, or the result of `symmetrise` or `unweight`.
+        Events as in `weigh`, or the result of `symmetrise` or `unweight`.
     weights
-        Their `Weights`, or any file that `weigh` wrote; such events bring their own. The
-        reference is then the same events unweighted.
+        The events' `Weights`, or any file that `weigh` wrote. Events that `weigh` wrote bring their
+        own. The reference is then the same events without the weights.
     reference
-        For events that are already symmetrised: unsymmetrised events to divide by. Or
-        "unlike-sign". Without any, pairs are mixed between events, which suits only a source
-        without jets.
+        For events that are already symmetrised: the unsymmetrised events to divide by, or
+        "unlike-sign" for the sample's own unlike-sign pairs. With neither weights nor a reference,
+        particles of different events are paired for it, which suits only a source without jets.
     double_ratio
-        Divide both the sample and its reference by their own unlike-sign pairs first.
+        First divide both the sample and its reference by their own unlike-sign pairs.
     observable
-        "correlation"; "three-pion", for triplets in Q₃² = Q₁₂² + Q₂₃² + Q₁₃²; or "delta", for
-        (unlike-sign − like-sign pairs) / particles in each bin, which needs no reference.
-    species, direct, min_width, decayed, metric
-        By default, those recorded with the weights or the events. The metric "out-side-long"
-        gives the function in three dimensions, and must be asked for; "lcms" bins in its |q|.
+        What to measure.
+
+        - "correlation" is the ratio C(Q).
+        - "three-pion" is the same for triplets, in Q₃² = Q₁₂² + Q₂₃² + Q₁₃².
+        - "delta" is Δ(Q): the unlike-sign minus the like-sign pairs in each bin, per particle. It
+          needs no reference.
+    species, direct, min_width, decayed
+        Which particles are paired, as in `weigh`; by default as recorded.
     charged
-        Take all charged particles as pions instead, as a detector does.
-    pt_min, pt_max, eta_max, min_particles
-        Cuts in GeV and in |η|, and the fewest accepted particles for an event to count.
-    q_max, bins
-        By default 40 bins to five times the recorded sigma, or 1 GeV; in three dimensions 15
-        to three times. The limits are 5,000 bins, 200 for triplets and 40 in three dimensions.
-    kt_bins, multiplicity_bins
-        Edges in the pair's mean p_T, and in the number of accepted particles.
-    alpha, fit_range
-        The fit's Lévy index, or "free"; by default as recorded. The (low, high) of Q to fit.
+        Pair all charged particles instead, with the pion's mass, as a detector without particle
+        identification does.
+    pt_min, pt_max, eta_max
+        Accept only particles within these limits of p_T, in GeV, and of the pseudorapidity |η|.
+    min_particles
+        Leave out the events that have fewer accepted particles.
+    metric
+        How Q is measured, as in `correlation_matrix`; by default as recorded. "out-side-long" gives
+        the function in three dimensions, and is used only if you ask for it.
+    q_max
+        The end of the histogram in GeV. By default it is five times the recorded σ, or three times
+        in three dimensions. If no σ is recorded, 0.2 GeV takes its place.
+    bins
+        The number of bins: 40 by default, and at most 5,000, or 200 for triplets. In three
+        dimensions it is 15 along each axis, and at most 40.
+    kt_bins
+        Edges in k_T, the pair's mean transverse momentum in GeV. Each bin gets a function of its
+        own.
+    multiplicity_bins
+        Likewise, edges in the number of accepted particles.
+    alpha
+        The exponent α of the fit, or "free" to fit it too; by default as recorded.
+    fit_range
+        The (low, high) of Q to fit, in GeV.
 
     Returns
     -------

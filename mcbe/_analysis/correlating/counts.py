@@ -1,4 +1,8 @@
-"""Sums over pairs and triplets in groups of whole events, and their jackknife replicas."""
+"""Sums over pairs and triplets in groups of whole events, and their errors from the jackknife.
+
+A *replica* is a result computed without one of the groups. Arrays of replicas have the result of
+all groups first.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -13,11 +17,13 @@ from mcbe._support.checks import Array
 
 # Whole events are dealt into groups, and errors come from leaving out one group at a time.
 GROUPS = 64
+# The most sums that one group may hold. With all groups and both sides, they take about 500 MB.
 _MOST_NUMBERS = 1 << 19
-# Among normal numbers, the largest group has about this share of the variance.
+# If the groups' results were normal numbers, the largest would make about this share of the
+# variance.
 _USUAL_SHARE = 0.1
-# What it has beyond that counts this many times more. That gave 95% coverage in five families of
-# weighted samples.
+# A larger share shows a skewed sum, and the variance is raised by this times the excess. That gave
+# 95% coverage in five families of weighted samples.
 _UNSEEN = 6.0
 
 
@@ -38,7 +44,9 @@ class Binning:
         return self.metric == Metric.OUT_SIDE_LONG
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of each row's sums. The last entry of each axis takes what is out of range."""
+        """The shapes of the sums in one row. The last entry of each axis takes what is out of
+        range.
+        """
         classes, bins = max(len(self.multiplicity_edges), 1), len(self.edges) - 1
         pairs = (classes, max(len(self.kt_edges), 1), bins ** (3 if self.is_cubic else 1) + 1)
         shapes = {"events": (classes,), "particles": (classes,), "like": pairs}

@@ -49,28 +49,39 @@ def files_of(path: Path) -> list[Path]:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CorrelationFunction(Shown):
-    """C(Q), the density of like-sign pairs over that of a reference; or C₃(Q₃), or Δ(Q).
+    """The result of `correlate`: C(Q), or for its other observables C₃(Q₃) or Δ(Q).
 
     Attributes
     ----------
-    observable, edges, q, value, error
-        What it is; bin edges and centres in GeV; and values with errors, NaN where a bin is
-        empty. In three dimensions their axes are |out|, |side| and |long|.
+    observable
+        Which of the three it is.
+    edges, q
+        The edges and the centres of the bins, in GeV.
+    value, error
+        The function and its standard error, with NaN for an empty bin. In three dimensions their
+        axes are |out|, |side| and |long|.
     covariance
-        Between bins. Like the errors, it treats all pairs of one event as correlated.
+        The covariance between the bins. Like the errors, it treats all pairs of one event as
+        correlated.
     fit
-        The peak's `strength` (λ), `radius` (fm), `chi2` and more, or None if there is no peak.
-        Calling it gives the fitted curve.
+        The `Fit` to the peak, or None if there is no peak.
     pairs, reference_pairs, histogram
         The numerator, the denominator and the result as `hist.Hist`, with variances.
     projections
-        In three dimensions, the (value, error, fit, cut) along "out", "side" and "long".
+        In three dimensions, the function along each of "out", "side" and "long". Each has a
+        `value`, an `error` and the `fit`, for the pairs whose other two components are below its
+        `cut`.
     genuine
-        For triplets, the (value, error) of C₃ less what pairs explain; 1 if that is nothing.
+        For triplets, the (value, error) of C₃ without the part that the correlations of pairs
+        explain. It is 1 if they explain all of it.
     by_kt, by_multiplicity
-        A function for each bin, under its (low, high).
-    reference, ess, warnings
-        What C is divided by, the effective number of events, and reasons for doubt.
+        For each bin that was asked for, its own `CorrelationFunction`, under the key (low, high).
+    reference
+        What the pairs were divided by, in words.
+    ess
+        The effective number of events.
+    warnings
+        The reasons to doubt the result.
     """
 
     _shown = ("observable", "reference", "ess", "fit")
@@ -150,7 +161,8 @@ class CorrelationFunction(Shown):
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a .json, .csv, .root or .yoda file, with the fit and the warnings.
 
-        A CSV holds one table, so each slice gets its own, as in NAME-kt_0_0.2.csv.
+        A CSV holds only one table, so each bin of k_T or multiplicity gets a file of its own, such
+        as NAME-kt_0_0.2.csv.
         """
         path, kind = Path(path), Path(path).suffix.lower()
         if kind == ".csv":

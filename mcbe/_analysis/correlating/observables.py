@@ -14,7 +14,8 @@ from mcbe._analysis.fitting.curve import Fit
 from mcbe._analysis.fitting.peak_fit import fit_peak
 from mcbe._support.checks import Array
 
-# In one dimension pairs are binned this much finer, to average the fitted curve over each bin.
+# In one dimension each bin is counted in this many parts, so that the fitted curve can be averaged
+# over it.
 FINE = 8
 # A sample counts as weighted if its effective size is below this share of its events.
 _UNEQUAL = 0.9999

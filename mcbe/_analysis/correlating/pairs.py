@@ -58,7 +58,7 @@ def _partners(slots: Array, start: int, stop: int, slot: int) -> tuple[int, int]
 
 @inline
 def _q_bin(p: Array, i: int, k: int, unit: Array, bins: Bins) -> int:
-    """−1 if it is out of range. Three axes of Q are flattened."""
+    """The bin of the pair's Q, or −1 if it is out of range. Three axes of Q are flattened."""
     edges, size, high = bins.edges, len(bins.edges) - 1, bins.edges[-1]
     if bins.metric != Metric.OUT_SIDE_LONG:
         square = separation(p, i, k, unit, bins.metric)
@@ -75,7 +75,7 @@ def _q_bin(p: Array, i: int, k: int, unit: Array, bins: Bins) -> int:
 
 @inline
 def _kt_bin(p: Array, i: int, k: int, edges: Array) -> int:
-    """Of k_T = |p_Ti + p_Tk|/2; −1 if it is out of range."""
+    """The bin of k_T = |p_Ti + p_Tk|/2, or −1 if it is out of range."""
     if not len(edges):
         return -1
     kt = 0.5 * math.hypot(p[i, 0] + p[k, 0], p[i, 1] + p[k, 1])

@@ -111,7 +111,8 @@ def count_mixed(source: Source, acceptance: Acceptance, binning: Binning) -> lis
             add_weights(bottom.tally, 0.0, np.array(weights))
     if not bottom.sums["like"].any():
         raise ValueError(
-            f"mixing needs more than {depth * GROUPS} events with pairs; give a reference"
+            f"mixed events need more than {depth * GROUPS} events that have pairs; give more "
+            "events, or a reference"
         )
     return _finish(top, bottom)
 
@@ -162,7 +163,7 @@ def _check_match(stored: Stored, index: Array, batch: Batch, n: Array | None) ->
 
 
 def _renormalised(kind: str, n: Array, group: Array, row: Array, old: Array, new: Array) -> Array:
-    """By what share of each class's sums a replica changes, once it is normalised on its own."""
+    """How a replica changes once it is normalised anew, as a share of each class's sums."""
     by_group = np.zeros((3, GROUPS, len(n)))
     for table, values in zip(by_group, (np.ones(len(row)), old, new), strict=True):
         np.add.at(table, (group, row), values)

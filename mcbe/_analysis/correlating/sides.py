@@ -22,13 +22,14 @@ from mcbe._inclusion.weighing.weigh import Weights
 from mcbe._inclusion.weighing.weights_file import Stored
 
 UNLIKE = "unlike-sign"
-# The jackknife needs this many groups of events.
+# With fewer events than this, the jackknife has too few groups to judge an error.
 _FEW_EVENTS = 20
 # Beyond this Pareto k, weights have no variance for a jackknife to find.
 _NO_VARIANCE = 0.5
-# Beyond this one they have no third moment, which `widened` allows for.
+# Beyond this Pareto k, weights have no third moment. `counts.widened` allows for that.
 _NO_SKEWNESS = 1 / 3
-# That was checked only on samples whose effective size is at least this share of their events.
+# That allowance was checked only on samples whose effective size is at least this share of their
+# events.
 _CHECKED = 0.5
 
 
@@ -96,7 +97,7 @@ class Sides:
         width: Any = None,
         decayed: bool | None = None,
     ) -> Selection:
-        """As recorded, but for what is given."""
+        """The choice of particles that was recorded, changed by whichever options the user gave."""
         return Selection.supported(
             settings.get("species", PIONS) if species is None else species,
             settings.get("direct") if direct is None else direct,

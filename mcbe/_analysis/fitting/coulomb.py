@@ -17,10 +17,12 @@ from mcbe._matrix.correlation import HBAR_C
 from mcbe._particles import particles
 from mcbe._support.checks import Array
 
+# α_em, the strength of the Coulomb force.
 FINE_STRUCTURE = 1 / 137.035999
 # The grid of ln r in fm. It is wide, since a Lévy source has a long tail and the grid wraps around.
 _LOG_RADII = np.linspace(math.log(1e-9), math.log(1e12), 4096, endpoint=False)
-# The law of ln r is smooth: its Fourier modes beyond these are below 10⁻⁸, up to α = 4.
+# The distribution of ln r is smooth. Up to α = 4, its Fourier modes beyond this many are below
+# 10⁻⁸.
 _MODES = 512
 # The wave is integrated along s = kr − k·r in steps of this size, some 125 to a period.
 _STEP = 0.05
@@ -37,7 +39,9 @@ _LOG_Q = np.linspace(math.log(1e-4), math.log(20), 128)
 
 
 class Coulomb:
-    """For one species, at fixed values of the invariant Q in GeV."""
+    """The Coulomb force between two bosons of one species, at fixed values of the invariant Q in
+    GeV.
+    """
 
     def __init__(self, q: Array, code: int) -> None:
         from scipy.interpolate import CubicSpline

@@ -19,7 +19,7 @@ from mcbe._support.display import Shown
 
 # A fit is poor if its χ² is less likely than this.
 POOR = 1e-3
-# Fits start with the peak this many times narrower than the range of Q.
+# Fits start from several widths of the peak: the range of Q divided by each of these numbers.
 _NARROWER = (2, 3.5, 6, 12, 24, 48)
 # The largest λ that the local model of `symmetrise` can be asked for.
 _STRONGEST = 2.0
@@ -27,7 +27,10 @@ _SYMBOLS = {"strength": "λ", "alpha": "α", "radius": "R", "norm": "N", "slope"
 
 
 def shape(q: Array, values: Array, force: Coulomb | None = None) -> Array:
-    """At Q, with a last axis of one or three components. `values` are N, δ, λ, α and the radii."""
+    """The curve at Q, whose last axis has one or three components.
+
+    `values` are N, δ, λ, α and the radii.
+    """
     norm, slope, strength, alpha = values[:4]
     peak = np.exp(-((q**2 @ (values[4:] / HBAR_C) ** 2) ** (alpha / 2)))
     peak += force.effect(values[4], alpha) if force else 0.0
@@ -45,27 +48,48 @@ def minimise(residuals: Any, q: Array, plateau: float, alpha: float | None) -> m
 
 @dataclass(frozen=True)
 class Fit(Shown):
-    """C(Q) = N (1 + δQ)(1 + λ exp(−(QR/ħc)^α)); in three dimensions (QR)² is Σ (q_i R_i)².
+    """The fit of C(Q) = N (1 + δQ)(1 + λ exp(−(QR/ħc)^α)) to a peak.
+
+    In three dimensions (QR)² stands for Σ (q_i R_i)². Calling the object with values of Q gives the
+    curve. The attributes from `measurement` on are set only by `mcbe.fit`.
 
     Attributes
     ----------
-    norm, slope, strength, radius, alpha
-        N, δ, λ, R in fm, and α. The last three have an `_error`, which for a fixed α is 0.
+    norm, slope
+        N and δ, which describe the background.
+    strength, strength_error
+        The height λ of the peak, and its standard error.
+    radius, radius_error
+        The radius R of the source, in fm.
+    alpha, alpha_error
+        The exponent α. Its error is 0 if it was fixed.
     radii, radii_error
-        Out, side and long, of which `radius` is the geometric mean; None in one dimension.
-    chi2, ndf, p_value
-        χ² with the bins' own errors, and its probability once their correlation is counted.
+        In three dimensions, the radii along out, side and long; `radius` is then their geometric
+        mean. Otherwise they are None.
+    sigma, sigma_error
+        The width ħc/R, in GeV.
+    chi2, ndf
+        χ², with the bins' own errors, and its degrees of freedom.
+    p_value
+        The chance of so large a χ², once the correlation between bins is counted.
     valid
         Whether the minimum was found, and the curve describes the points.
     parameters, covariance
         The names of the free parameters, and their covariance.
-    sigma, sigma_error, options, advice
-        ħc/R in GeV, the options of `symmetrise` that ask for this peak, and when they get it.
-    intervals, warnings
-        The 68% profile interval of each parameter whose errors are lopsided, and reasons for doubt.
-    measurement, model, pulls, notes, coulomb
-        From `fit`: the (low, high, value, error) that were fitted, the curve there, and their
-        differences in errors; how the table was read; and the PDG code whose force is included.
+    intervals
+        For each parameter whose errors are lopsided, its 68% interval from the profile of χ².
+    warnings
+        The reasons to doubt the fit.
+    options
+        The options of `symmetrise` that ask for this peak. Read `advice` before you use them.
+    measurement
+        The bins that were fitted, as `low`, `high`, `value` and `error`.
+    model, pulls
+        The curve in those bins, and its differences from them in units of their errors.
+    notes
+        Sentences that say how the table was read.
+    coulomb
+        The PDG code of the species whose Coulomb force is included, or None.
     metric
         "lcms" if the table says that its Q is taken in that frame, and otherwise None.
     """
@@ -122,7 +146,9 @@ class Fit(Shown):
 
     @property
     def advice(self) -> str:
-        """When events made with `options` will not give the fitted table back, and what does."""
+        """A sentence on when events made with `options` give the fitted table back, and what else
+        to do.
+        """
         tune = "mcbe tune EVENTS TABLE --model local --direct resonances --pairs all"
         if self.metric:
             frame, more = "you measure them with --metric lcms", " --metric lcms"
@@ -169,7 +195,7 @@ class Fit(Shown):
 
 
 def mean_radius(radii: Array, covariance: Array) -> tuple[float, float]:
-    """Their geometric mean, and its error. The radii come last in `covariance`."""
+    """The geometric mean of the radii, and its error. They come last in `covariance`."""
     radius, own = float(radii.prod() ** (1 / len(radii))), slice(-len(radii), None)
     gradient = radius / len(radii) / np.maximum(radii, 1e-300)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -177,7 +203,7 @@ def mean_radius(radii: Array, covariance: Array) -> tuple[float, float]:
 
 
 def fit_of(best: minuit.Minimum, covariance: Array, ndf: int, chance: float) -> Fit:
-    """With every reason to doubt it. `covariance` is that of the free parameters."""
+    """A `Fit`, with every reason to doubt it. `covariance` is that of the free parameters."""
     free, radii = best.problem.free, best.values[4:]
     names = [
         "norm",
@@ -229,7 +255,9 @@ def lopsided_doubt(intervals: dict[str, tuple[float, float]]) -> str:
 
 
 def _failures(best: minuit.Minimum, names: list[str], ndf: int, chance: float) -> list[str]:
-    found = [] if best.converged else ["the fit did not converge"]
+    found = (
+        [] if best.converged else ["the fit did not converge, so its values and errors mean little"]
+    )
     for name in np.array(names)[best.at_limit].tolist():
         found.append(
             f"{_SYMBOLS.get(name, name)} is at the limit of its range, so its error means nothing"

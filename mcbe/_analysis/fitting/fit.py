@@ -19,11 +19,13 @@ from mcbe._support.checks import Array, ignored, positive
 from mcbe._support.threads import serial_blas
 from mcbe._text.evidence import assumption
 
-# The curve's mean over a bin is taken at this many of Gauss's points.
+# The curve's mean over a bin is found by Gauss's quadrature, with this many points.
 _POINTS = 12
-# In fm. Measured radii start near 0.5 fm, in e⁺e⁻; an axis in 1/fm makes them five times smaller.
+# A smaller radius, in fm, suggests a misread axis. Measured radii start near 0.5 fm, in e⁺e⁻, and
+# an axis in 1/fm makes them five times smaller.
 _SMALLEST_RADIUS = 0.3
-# In fm. The largest sources, in central heavy-ion collisions, are about half of this.
+# A larger radius, in fm, suggests the same. The largest sources, in central heavy-ion collisions,
+# are about half of this.
 _LARGEST_RADIUS = 20.0
 # A correlation function's plateau lies within this factor of 1.
 _FARTHEST_NORM = 2.0
@@ -61,27 +63,33 @@ def fit(
 ) -> Fit:
     """Fit N (1 + δQ)(1 + λ exp(−(QR/ħc)^α)) to a measured correlation function.
 
-    A point is compared with the curve at its Q, and a bin with the curve's mean over it. The
-    errors count as independent.
+    A point is compared with the curve at its Q, and a bin with the curve's mean over it. The errors
+    of different points count as independent.
 
     Parameters
     ----------
     measurement
-        HEPData's YAML or CSV, a YODA or ROOT file, plain columns, or a result of `correlate`, in
-        memory or saved. Or rows of Q, or of its two edges, followed by the value and the error.
+        A file: HEPData's YAML or CSV, YODA, ROOT, plain columns, or what `correlate` saved. It can
+        also be a result of `correlate`, or an array whose rows are (Q, value, error) or (lower
+        edge, upper edge, value, error).
     table
-        A part of the name of the variable to fit. By default it is the first.
-    alpha, fit_range
-        The Lévy index, or "free"; and the (low, high) of Q in GeV.
-    coulomb, species
-        Include the Coulomb force between two of this species, by default charged pions. Q must
-        then be the invariant one. Leave it off for a table that is already corrected.
-    unit, quantity
-        What the table's axis holds, where its title does not say: "GeV", "MeV" or "1/fm"; and
-        "Q", "Q^2", or "k*" for Q/2.
+        Which table of the file to fit, by a part of its name. By default it is the first.
+    alpha
+        The exponent α, also called the Lévy index, or "free" to fit it too.
+    fit_range
+        The (low, high) of Q to fit, in GeV.
+    coulomb
+        Include the Coulomb force between the two bosons. Q must then be the invariant one. Leave it
+        off for a table that is already corrected.
+    species
+        The bosons for `coulomb`; by default charged pions.
+    unit
+        The unit of the table's axis, if its title does not say: "GeV", "MeV" or "1/fm".
+    quantity
+        What that axis holds, if its title does not say: "Q", "Q^2", or "k*" for Q/2.
     errors
-        The names of the errors to add in quadrature. By default all count, but for the parts of
-        a total and an error of the normalisation.
+        The names of the table's errors to add in quadrature. By default all are added, except that
+        the parts of a total count only once, and an error of the normalisation is left out.
 
     Returns
     -------

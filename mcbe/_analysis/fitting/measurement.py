@@ -20,7 +20,7 @@ from mcbe._text.evidence import assumption, quoted
 from mcbe._text.lines import lines
 from mcbe._text.streams import magic
 
-# In GeV. Edges are rounded to this many decimals, so that equal ones compare as equal.
+# Edges in GeV are rounded to this many decimals, so that equal ones compare as equal.
 _DECIMALS = 9
 _RAW = re.compile(r"\braw\b|uncorr|(not|without|before|no)\W+(\w+\W+)?(corrected|coulomb)", re.I)
 _CORRECTED = re.compile(r"(?<![a-z])corr\b|corrected|coulomb\W+corr", re.IGNORECASE)
@@ -64,7 +64,7 @@ class Reading(NamedTuple):
 
     @property
     def observable(self) -> str | None:
-        """What it says it is, if it does."""
+        """The observable that the table says it holds, if it says so."""
         named = re.search(r"delta|Δ", self.variable.name, re.IGNORECASE)
         return self.variable.settings.get("observable", "delta" if named else None)
 
@@ -141,7 +141,9 @@ def _variables(given: Any) -> Iterator[Variable]:
 
 
 def _told_apart(variables: list[Variable]) -> list[Variable]:
-    """Those that share a name get a number, so that `table` can choose each."""
+    """The variables, with a number added to those that share a name, so that `table` can choose
+    each.
+    """
     counts, seen = Counter(variable.name for variable in variables), Counter[str]()
     found = []
     for variable in variables:
@@ -153,7 +155,7 @@ def _told_apart(variables: list[Variable]) -> list[Variable]:
 def _chosen(
     variables: list[Variable], table: str | None, notes: list[str], doubts: list[str]
 ) -> Variable:
-    """The first that can be read, of all or of those that match `table`. The rest are named."""
+    """The first variable that can be read, among those that match `table`. Notes name the rest."""
     if not variables:
         raise ValueError("it holds no table of one dimension")
     matches = variables if table is None else _matching(variables, table, doubts)
@@ -176,7 +178,7 @@ def _chosen(
 
 
 def _matching(variables: list[Variable], table: str, doubts: list[str]) -> list[Variable]:
-    """Those with `table` in their name, or else in their description."""
+    """The variables with `table` in their name, or else in their description."""
     word = table.lower()
     for found in (
         [v for v in variables if v.name.lower() == word],
@@ -221,7 +223,9 @@ def _points(variable: Variable, scale: Scale, error: Array, notes: list[str]) ->
 
 
 def _folded(data: Measurement) -> Measurement:
-    """As a function of |Q|. Mirrored bins are averaged, unless one is only a copy of the other."""
+    """The table as a function of |Q|. Mirrored bins are averaged, unless one is a copy of the
+    other.
+    """
     low = np.where(data.low * data.high < 0, 0.0, np.minimum(abs(data.low), abs(data.high)))
     edges = np.round([low, np.maximum(abs(data.low), abs(data.high))], _DECIMALS - 2)
     edges, bin_of = np.unique(edges, axis=1, return_inverse=True)

@@ -9,9 +9,11 @@ import numpy as np
 
 from mcbe._support.checks import Array
 
-# Errors are lopsided if a side of the 95% profile interval differs from two errors by this factor.
+# The *profile* is the least χ² at each fixed value of one parameter. Errors count as lopsided if a
+# side of its 95% interval differs from two errors by this factor.
 _LOPSIDED = 1.25
-# No profile is needed while χ², two errors away along a straight line, is within this share of 4.
+# A profile is slow to find. It is skipped if a straight step of two errors raises χ² by the
+# expected 4, to within this share.
 _PARABOLIC = 0.3
 # A parameter this near to an end of its range counts as standing there.
 _AT_LIMIT = 1e-4
@@ -63,7 +65,7 @@ class Minimum(NamedTuple):
 
     @property
     def covariance(self) -> Array:
-        """Of the free parameters, if the residuals are independent."""
+        """The covariance of the free parameters, if the residuals are independent."""
         inverse = np.linalg.pinv(self.jacobian, 1e-13)
         return np.asarray(inverse @ inverse.T)
 

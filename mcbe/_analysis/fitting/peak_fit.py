@@ -11,7 +11,8 @@ from mcbe._analysis.correlating.counts import scatter, widened
 from mcbe._analysis.fitting.curve import Fit, fit_of, mean_radius, minimise, shape
 from mcbe._support.checks import Array
 
-# Bins share their estimate of the variance until they hold this many pairs.
+# A bin with few pairs cannot measure its own variance, so neighbours share one estimate until they
+# hold this many.
 _POOLED = 500
 
 

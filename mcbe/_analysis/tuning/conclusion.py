@@ -22,7 +22,8 @@ from mcbe._storage.versions import stamp
 
 # A strength this near its largest value is held there by the limit.
 _AT_LIMIT = 1e-3
-# In GeV: a cut on the width that the ω, of 8.7 MeV, passes, and the φ, of 4.2 MeV, does not.
+# A --min-width, in GeV, that lets the daughters of the ω (8.7 MeV wide) move, and not those of the
+# φ (4.2 MeV).
 _BELOW_OMEGA = 0.005
 
 

@@ -16,9 +16,11 @@ import numpy as np
 from mcbe._analysis.correlating.counts import jackknife_error
 from mcbe._support.checks import Array
 
-# The range of h. It is noisy where the peak is faint, and any value is corrected by the quadratic.
+# The range of the closed form's height h. It is noisy where the peak is faint, and the quadratic
+# corrects any value.
 _HEIGHTS = 0.02, 3.0
-# Where limits flatten a box, a term that its points fix this much worse than the best is left out.
+# The parameters' limits can flatten a box, so that its runs no longer fix every term of the
+# quadratic. A term that is fixed this much worse than the best is left out.
 _SINGULAR = 1e-3
 
 
@@ -135,7 +137,9 @@ class Surface:
         return np.asarray(self.form(point) + rest)
 
     def roughness(self, error: Array) -> float:
-        """The runs' root mean square distance from it, in units of `error` and their own noise."""
+        """How far the runs lie from the surface: a root mean square, in units of `error` and their
+        noise.
+        """
         misfit = np.moveaxis(self._misfit, 1, 0)
         squares = misfit[0] ** 2 / (error**2 + jackknife_error(misfit) ** 2)
         return math.sqrt(squares.sum(axis=0).mean() / self._freedom)

@@ -21,7 +21,7 @@ from mcbe._support.clock import Clock
 from mcbe._support.spool import Spool
 from mcbe._support.workers import spread
 
-# The jackknife needs this many groups of events.
+# With fewer groups of events than this, the jackknife cannot judge an error.
 _FEW_GROUPS = 20
 
 
@@ -74,7 +74,9 @@ class Runs:
         return np.array([x * self.correction(p) for x, p in zip(ratios, points, strict=True)])
 
     def closed_form(self) -> ClosedForm:
-        """From a count of the events as they are. Within a bin, pairs are taken to grow as Q²."""
+        """The closed form, from the pairs of the unchanged events. Within a bin they are taken to
+        grow as Q².
+        """
         (like, unlike), (q, weights) = self._densities(np.empty(0)), within_bins(self.data)
         shares = weights * q**2 / (q**2 @ weights)[:, None]
         if unlike is not None:

@@ -1,7 +1,9 @@
 """The search for a tune's parameters, which are ln σ, λ, α, the power of n in σ, and a norm.
 
-A closed form finds the region. Runs in a box then correct it, and the box moves until the minimum
-is inside. A run there checks the result; if that fails, the box shrinks.
+A *run* symmetrises the events at one point, which is slow. So the search first fits a *closed form*
+for the peak, which needs no run, to find the region. It then makes runs in a *box* around that
+minimum, and corrects the closed form by a quadratic through them. The box moves until the new
+minimum is inside it. A last run there checks the result; if that fails, the box shrinks.
 """
 
 from collections.abc import Callable
@@ -18,40 +20,46 @@ from mcbe._analysis.tuning.runs import Runs
 from mcbe._support.checks import Array
 
 NAMES = ("sigma", "strength", "alpha", "sigma_power", "norm")
-# The first four need runs. The norm only multiplies their result.
+# The parameters' places. The first four need runs, and the norm only multiplies their result.
 _SIGMA, _STRENGTH, _ALPHA, _POWER, _SIMULATED = range(5)
-# A box lies along the axes of the covariance. Half a side is this many errors of a single run, so
-# that its slopes stand out from the noise.
+# A box lies along the axes of the covariance. Half of a side is this many errors of a single run,
+# so that the slopes stand out from the noise.
 _ERRORS_IN_A_BOX = 3
-# But it is at most this long in ln σ, λ, α and the power, within which a quadratic is usually good.
+# Half a side is at most this long in ln σ, λ, α and the power. Within that a quadratic is usually
+# good.
 _WIDEST = np.array([0.3, 0.3, 0.45, 0.2])
-# It is at least this share of that, so that the minimum is likely to fall inside.
+# It is at least this share of the longest, so that the minimum is likely to fall inside.
 _NARROWEST = 0.25
-# Single runs correct the closed form before the first box. The second mends what the first missed.
+# This many single runs correct the closed form before the first box. The second mends what the
+# first missed.
 _SINGLE_RUNS = 2
 # The search gives up after this many boxes. It usually needs one or two.
 _ROUNDS = 8
-# A larger error of ln σ, λ, α or the power is only rough, since it reaches beyond a box.
+# An error of ln σ, λ, α or the power that exceeds these is only rough, since it reaches beyond a
+# box.
 _ROUGH = np.array([0.22, 0.2, 0.3, 0.2])
-# As in a fit, but a response found from noisy runs bends a little by chance.
+# Errors count as lopsided at this factor. It is above that of a fit, because a response found from
+# noisy runs bends a little by chance.
 _LOPSIDED = 1.5
 # The closed form's fit starts from this many σ, since χ² can have several minima.
 _STARTS = 9
 # The other parameters start from these, which are usual in measurements, if the limits allow.
 _TYPICAL = np.array([0.0, 0.7, 1.6, -0.2, 1.0])
-# The closed form's λ stands for hλ, which can exceed 1 in dense events.
+# The first fit lets λ rise to this. There it stands for the peak's height hλ, which can exceed 1 in
+# dense events.
 _HIGHEST_PEAK = 5.0
-# A run with a smaller λ says too little about h.
+# A single run takes at least this λ, since a fainter peak says too little about the height h.
 _FAINTEST = 0.3
-# A minimum counts as inside up to this many half sides, where the quadratic still holds.
+# A minimum counts as inside the box up to this many half sides, where the quadratic still holds.
 _INSIDE = 1.2
 # If a run at the minimum fails its check, the next box is smaller by this factor.
 _SHRINK = 0.6
-# The check fails if that run would move a parameter by this many of the run's own errors,
+# The check fails only if that run would move a parameter by this many of the run's own errors.
 _SIGNIFICANT = 3.0
-# and also by this share of the parameter's error, since a smaller shift does no harm.
+# The shift must also exceed this share of the parameter's error, since a smaller one does no harm.
 _HARMFUL = 0.5
-# Noise puts runs under one error from the quadratic. At this many, its slopes are in doubt.
+# Noise alone puts runs under one error from the quadratic. At this many errors, its slopes are in
+# doubt.
 _UNEVEN = 2.0
 
 
@@ -64,7 +72,7 @@ class Limits(NamedTuple):
         return np.asarray(self.high > self.low)
 
     def within(self, index: int, low: float, high: float) -> "Limits":
-        """With these in place of one parameter's."""
+        """These limits, with new ones for one parameter."""
         ends = np.array(self)
         ends[:, index] = low, high
         return Limits(*ends)
@@ -93,7 +101,10 @@ def search(runs: Runs, data: Measurement, limits: Limits) -> Found:
         if trial.is_confirmed_by(curve):
             return trial.found(curve, [])
         scale *= _SHRINK
-        doubt = "a run at the result departs from the approximation that found it, so it may be off"
+        doubt = (
+            "a run at the result departs from the curve through the earlier runs, so the result "
+            "may be off; give more events, or free fewer parameters"
+        )
     return trial.found(trial.run_at_minimum() if curve is None else curve, [doubt])
 
 
@@ -139,7 +150,9 @@ def _corrected(
 
 
 def _box_around(minimum: minuit.Minimum, limits: Limits, scale: float) -> Box:
-    """Data often fix one combination of σ, λ and α far better than another."""
+    """A box along the covariance's axes, since data often fix one mix of σ, λ and α far better than
+    another.
+    """
     free, slopes = limits.free[:_SIMULATED], np.zeros((len(minimum.jacobian), len(NAMES)))
     slopes[:, minimum.problem.free] = minimum.jacobian
     slopes = slopes[:, :_SIMULATED][:, free] * _WIDEST[free]
@@ -189,7 +202,9 @@ class _Trial:
         return bool((np.abs(shifts[0]) <= allowed).all())
 
     def _covariance(self) -> Array:
-        """Of the free parameters: from the data, the simulation, and the quadratic's misfit."""
+        """The free parameters' covariance, from the data, the simulation, and the quadratic's
+        misfit.
+        """
         data, deviations = self.runs.data, scatter(self.model(self.point))
         simulated = deviations @ self.response.T
         # A table gives no correlations between its bins. Pairs share events in the data as they do

@@ -17,7 +17,7 @@ from mcbe._support.checks import Array
 
 
 def correlation_at(point: Array, metric: str) -> EventCorrelation:
-    """From (ln σ, λ, α, the power of n in σ)."""
+    """The correlation at a point of the search, which is (ln σ, λ, α, the power of n in σ)."""
     sigma, (strength, alpha, power) = math.exp(point[0]), point[1:].tolist()
     return AskedPeak.checked(
         PowerLaw(sigma, power, PIVOT) if power else sigma, metric, alpha, strength

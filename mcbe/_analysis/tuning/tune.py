@@ -42,11 +42,12 @@ from mcbe._support.workers import check_workers
 
 # The range of a free α: from the widest tail that a kick can follow, to the Gaussian.
 _ALPHAS = 0.5, 2
-# Of a free power of n in σ. A source of constant density has −1/3.
+# The range of a free power of n in σ. A source of constant density has −1/3.
 _POWERS = -1, 0.5
-# Of a free norm. A table far from 1 is probably of something else.
+# The range of a free norm. A table that is far from 1 probably holds something else.
 _NORMS = 0.2, 5
-# Raised with each change of the runs that the search asks for.
+# The version of the search, which a resumed tune must share. Raise it with each change of the runs
+# that the search asks for.
 _SEARCH = 4
 
 
@@ -90,40 +91,51 @@ def tune(
 ) -> Tuned:
     """Find the σ and λ with which `symmetrise` best describes a measurement.
 
-    A fit of the peak's closed form finds the region. Runs in a box around it then correct that
-    form, and the box moves until the minimum is inside and a run there confirms it. That takes
-    about 12 runs for σ and λ, and 18 with α.
+    The events are symmetrised at several values of the parameters, and each time compared with the
+    measurement. That takes about 12 runs of `symmetrise` for σ and λ, and 18 with α too.
 
     Parameters
     ----------
     events
         Unsymmetrised events, as in `weigh`.
     measurement, table, unit, quantity, errors
-        As in `fit`. A point is taken as a bin that reaches half way to its nearer neighbour.
+        The measured table and how to read it, as in `fit`. A point is taken as a bin that reaches
+        half way to its nearer neighbour.
     observable
-        "correlation", for like-sign pairs over those of the unsymmetrised events, or "delta".
-    fit_range, sigma_range
-        The (low, high) in GeV of the bins to use, and of the search for σ.
-    strength, alpha, sigma_power, norm
-        Each is a number, or "free". σ is multiplied by (n/20)^sigma_power, and the model by `norm`.
-        A free strength goes up to 1, or to 2 in the local model.
+        What the table holds. "correlation" is the like-sign pairs over those of the unsymmetrised
+        events, and "delta" is the Δ(Q) of `correlate`.
+    fit_range
+        The (low, high) of Q to compare, in GeV.
+    sigma_range
+        The (low, high) within which to search for σ, in GeV.
+    strength
+        λ, as a number or "free". A free one goes up to 1, or to 2 in the local model.
+    alpha
+        α, as a number or "free".
+    sigma_power
+        A number or "free". In an event with n selected bosons, σ is multiplied by (n/20) to this
+        power.
+    norm
+        A number or "free". The simulated curve is multiplied by it, but the events are not changed.
     coulomb
-        Multiply the model's C(Q) by the effect of the Coulomb force on a source of radius ħc/σ.
+        Multiply the simulated C(Q) by the effect of the Coulomb force on a source of radius ħc/σ.
     species, metric, direct, max_distance, min_width, decayed, model, axis, steps
-        As in `symmetrise`. They say which bosons move.
+        Which bosons move, and how, as in `symmetrise`.
     pairs
-        Which bosons are paired for the comparison. "all" takes the `species` whatever their
-        origin, as a detector does. "direct" takes only those that `direct` selects; so does the
-        default, but with a warning.
+        Which bosons are paired for the comparison. "all" takes the `species` whatever their origin,
+        as a detector does. "direct" takes only those that `direct` selects. So does the default,
+        but with a warning.
     charged, pt_min, pt_max, eta_max, min_particles
-        As in `correlate`.
-    output, resume, overwrite, jobs, executor, rng
-        A .json for the result; the others are as in `symmetrise`.
+        The experiment's cuts, as in `correlate`.
+    output
+        A .json file for the result. `resume` needs one.
+    resume, overwrite, jobs, executor, rng
+        As in `weigh`.
 
     Returns
     -------
     Tuned
-        Errors count the measurement's and the simulation's own.
+        Its errors include both those of the measurement and those of the simulation.
 
     Raises
     ------

@@ -19,21 +19,31 @@ class Tuned(Shown):
 
     Attributes
     ----------
-    sigma, strength, alpha, sigma_power, norm, covariance
-        The parameters, each with an `_error` that is 0 if it was fixed, and the covariance of the
-        first four.
-    intervals, notes
-        The 68% profile interval of each whose errors are lopsided, and how the table was read.
+    sigma, strength, alpha, sigma_power, norm
+        The parameters of `tune`. Each has a standard error, such as `sigma_error`, which is 0 if it
+        was fixed.
+    covariance
+        The covariance of the first four.
+    intervals
+        For each parameter whose errors are lopsided, its 68% interval from the profile of χ².
     chi2, ndf
-        From one more run at those values, with its own error added to the measurement's.
-    measurement, model, model_error, pulls
-        The (low, high, value, error) of the fitted bins, that run, and their differences in
+        χ² and its degrees of freedom, from one more run at the best values. That run's own error is
+        added to the measurement's.
+    measurement
+        The bins that were compared, as `low`, `high`, `value` and `error`.
+    model, model_error, pulls
+        That run in those bins, its errors, and its differences from the measurement in units of the
         errors. `plots.tuning` draws them.
-    calibration, command
-        The tuned model itself, as a `Calibration` to apply to other events or to save; and the
-        `mcbe symmetrise` command that calibrates it afresh.
-    warnings, settings
-        Reasons for doubt, and everything that decided the result.
+    calibration
+        The tuned model itself, as a `Calibration` to apply to other events or to save.
+    command
+        An `mcbe symmetrise` command with the tuned options, which calibrates afresh.
+    notes
+        Sentences that say how the table was read.
+    warnings
+        The reasons to doubt the result.
+    settings
+        Everything that decided the result.
     """
 
     _shown = (

@@ -20,7 +20,7 @@ from mcbe._text.evidence import assumption
 
 TIME_STEPS = "it lists time steps (tcounter) row by row; keep only each event's last"
 SEVERAL_RUNS = "the rows of one event number belong to several runs; give them distinct numbers"
-# In radians: 2π, and a little for its rounding.
+# An angle beyond this is probably not in radians. It is 2π, and a little for rounding.
 _FULL_TURN = 6.3
 _DEGREES = assumption(
     "phi goes beyond 2π, but no unit is given",

@@ -19,11 +19,13 @@ from mcbe._text.evidence import assumption
 
 WEIGHTS = re.compile(rb"^W (.*)\n", re.MULTILINE)
 _NOMINAL = (b"", b"weight", b"0", b"default", b"nominal")
+# HepMC's lengths are in mm, and mcbe's in fm.
 FM_PER_MM = 1e12
 _NO_STATUSES = np.zeros(0, np.int64)
-# In mm. Hadrons seldom meet a nanometre from the collision.
+# A nanometre, in mm. Hadrons seldom meet so far from the collision.
 _NANOMETRE = 1e-6
-# A record in which they do so this often may be in fm. Once or twice, they only form a nucleus.
+# If they meet that far out this often, the record's lengths may really be fm. One or two such
+# meetings only form a nucleus.
 _MANY_MEETINGS = 3
 _MAY_BE_IN_FM = assumption(
     "hadrons collide far from the collision, as if lengths were fm, but SMASH is not named as the "

@@ -144,7 +144,7 @@ def _declared(text: bytes) -> int:
         expected = int(text[:400].split()[8])
         total = sum(int(fields[6]) + int(fields[7]) for fields in vertices)
     except (IndexError, ValueError):
-        raise ValueError("its E or V line is malformed") from None
+        raise ValueError("its event line (E) or one of its vertex lines (V) is malformed") from None
     if len(vertices) != expected:
         raise ValueError(f"it declares {expected} vertices, but has {len(vertices)}")
     return total

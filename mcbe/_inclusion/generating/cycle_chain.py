@@ -16,12 +16,15 @@ from mcbe._support.chain_random import accepts, below, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
 
-# Where steps are exact, a particle keeps this share of its offset from the centre of its Gaussian.
-# A negative share overshoots the centre, which speeds up the motion of a long cycle.
+# Where source and links are both Gaussian, a step can be drawn exactly. A particle then keeps this
+# share of its offset from the centre of its Gaussian. A negative share overshoots the centre, which
+# speeds up the motion of a long cycle.
 _OVER = -0.5
-# Otherwise it keeps 1 − `_MOST_RENEWED` u², with u uniform, so that some steps are short.
+# For any other source a particle keeps the share 1 − (this × u²), with u uniform, so that some
+# steps are short.
 _MOST_RENEWED = 1.7
-# A multiplicity this much less likely than the likeliest, in the logarithm, is under the rounding.
+# A multiplicity is left out if the logarithm of its chance is this far below the likeliest. It
+# would be lost in rounding.
 _UNLIKELY = 40
 
 
@@ -82,7 +85,7 @@ def refresh(state: State, pool: Array, tries: int, link: Link, stream: Array) ->
 
 @kernel
 def relax(state: State, mean: Array, precision: Array, link: Link, stream: Array) -> None:
-    """Move every particle where ρ and A are both Gaussian, so that nothing needs pricing."""
+    """Move every particle where ρ and A are both Gaussian. The step is then always accepted."""
     stiffness = link.inverse**2
     variance = 1 / (2 * stiffness + precision)
     noise, spread = np.sqrt((1 - _OVER**2) * variance), 1 / np.sqrt(precision)
@@ -103,7 +106,8 @@ def relax(state: State, mean: Array, precision: Array, link: Link, stream: Array
 def propose(
     state: State, parity: int, mean: Array, precision: Array, link: Link, stream: Array
 ) -> tuple[Array, Array, Array]:
-    """New places for every other particle of each cycle, so that ρ can price them all at once.
+    """Propose new places for every other particle of each cycle, so that one call of ρ serves them
+    all.
 
     They keep the Gaussian in which ρ has this mean and precision.
     Return the chains and rows, the old and new points, and the Gaussian's gain in logarithm.

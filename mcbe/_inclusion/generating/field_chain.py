@@ -24,7 +24,7 @@ _TURN = 1.5
 _MOST_LEAPS = 12
 # Beyond this (Q/σ)^α an entry of A is taken as 0, since products would be subnormal and slow.
 _FAR = 100
-# So is an entry of its Cholesky factor below this.
+# An entry of the Cholesky factor below this is taken as 0, for the same reason.
 _TINY = 1e-30
 
 

@@ -23,8 +23,9 @@ from mcbe._support.threads import serial_blas
 
 # Each sampler, and its largest n.
 SAMPLERS = {"permutation": (CycleWalker, 20_000), "field": (FieldWalker, 1000)}
-# All momenta are returned in one array.
+# The most particles in one run, since all momenta are returned in one array.
 MAX_PARTICLES = 10**8
+# Chains whose R-hat is above this have not mixed.
 MAX_RHAT = 1.05
 # The burn-in first holds n for this many steps, so that the momenta settle before n moves.
 _HELD_STEPS = 32
@@ -34,14 +35,18 @@ _FIRST_ROUND = 64
 _LONGEST_ROUND = 4096
 # A round must last this many autocorrelation times, or that time is not measured well.
 _TIMES_IN_A_ROUND = 12
-# Events are this many times apart, which makes them nearly independent.
+# Two events of a chain are this many autocorrelation times apart, which makes them nearly
+# independent.
 _TIMES_APART = 1.1
-# Chains that did not mix are thinned by no more than this, so that the run ends.
+# If the chains did not mix, events are at most this many steps apart, so that the run ends.
 _MOST_THINNING = 100
-# Enough chains to hold this many particles make a call of the source worth its cost.
+# There are enough chains to hold this many particles, so that each call of the source is worth its
+# fixed cost.
 _PARTICLES_IN_STEP = {"permutation": 2048, "field": 512}
-# The fewest chains that can be compared for mixing, and the most that are worth their burn-in.
-_CHAINS = (8, 64)
+# Fewer chains than this could not be compared to see whether they have mixed.
+_FEWEST_CHAINS = 8
+# More than this would not be worth their burn-in.
+_MOST_CHAINS = 64
 # Each chain gives this many events if it can, to pay for its burn-in.
 _EVENTS_EACH = 32
 # The diagnostics look at no more events than this.
@@ -50,20 +55,30 @@ _JUDGED = 10_000
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Generated(Shown):
-    """Unweighted, symmetrised events.
+    """Events from `generate`, which have their correlations and need no weights.
 
     Attributes
     ----------
     momenta
-        Shape (events, n, d). With a fluctuating multiplicity, n is the largest and NaN pads.
+        An array of shape (events, n, d). If the multiplicity fluctuates, n is the largest, and
+        smaller events are padded with NaN.
     multiplicity
-        Each event's n.
+        Each event's number of particles.
+    reliable, warnings
+        Whether the Markov chains that made the events have mixed, and if not, what showed it.
     diagnostics
-        R-hat, ESS and autocorrelation time (in steps) of a few features of the events.
+        For a few features of the events: R-hat, the effective sample size, and the autocorrelation
+        time in steps.
     ess
-        The effective number of events, for the slowest of those features.
-    chains, burn_in, thin
-        Independent chains, which take turns in `momenta`; steps before and between events.
+        The number of independent events that the sample is worth, judged by the slowest of those
+        features.
+    chains
+        The number of independent chains. Their events take turns in `momenta`.
+    burn_in, thin
+        The steps that were discarded before the first event, and those between two events of a
+        chain.
+    seconds
+        The time that the run took.
     """
 
     _shown = ("ess", "reliable", "chains", "burn_in", "thin", "seconds")
@@ -103,25 +118,34 @@ def generate(
     sampler: str = "permutation",
     rng: Seed = None,
 ) -> Generated:
-    """Draw unweighted events from ∏ρ(p_i) · W(p), without computing a permanent.
+    """Generate symmetrised events from a one-particle spectrum ρ.
+
+    The events follow ∏ρ(p_i) · W(p) exactly. They come from Markov chains, so no permanent is
+    computed.
 
     Parameters
     ----------
     source
-        ρ: a frozen SciPy distribution, or anything with its `rvs(size=, random_state=)`. If it
-        has `logpdf`, local steps are used too, which helps when particles crowd.
+        The spectrum ρ: a frozen SciPy distribution, or anything with its `rvs(size=,
+        random_state=)`. If it has `logpdf` too, momenta can also take small steps, which helps
+        where the particles crowd.
     n
-        The multiplicity, up to 20,000. Or a frozen discrete law P(n) such as `poisson(5)`; the
-        events then have P(n) ⟨W_n⟩, and a law for which that diverges is refused.
+        The multiplicity, up to 20,000. It can also be a frozen discrete distribution P(n), such as
+        `poisson(5)`. The multiplicity then follows P(n) times the mean weight at n, and a
+        distribution for which that diverges is refused.
     events
-        How many, with up to 10⁸ particles in all.
-    sigma, alpha, strength, metric, mass
-        As in `correlation_matrix`. The other metrics than the Euclidean one need a source of
-        three-momenta in GeV, and take the charged pion's mass unless another is given.
+        How many events to make, with up to 10⁸ particles in all.
+    sigma, alpha, strength, metric
+        As in `correlation_matrix`. Every metric but the Euclidean one needs a source of
+        three-momenta in GeV.
+    mass
+        The particles' mass in GeV, for those metrics. By default it is the charged pion's.
     sampler
-        "permutation" walks on momenta and a permutation, at a cost of n a step. "field" is the
-        paper's chain on momenta and the Gaussian field, at n³: it needs the Euclidean metric,
-        alpha ≤ 2 and n ≤ 1,000.
+        "permutation" walks on the momenta and a permutation, and a step costs about n operations.
+        "field" is the paper's chain on the momenta and the Gaussian field, and a step costs n³. It
+        needs the Euclidean metric, alpha ≤ 2 and n ≤ 1,000.
+    rng
+        A seed or a numpy Generator.
 
     Returns
     -------
@@ -131,7 +155,7 @@ def generate(
     Raises
     ------
     ValueError
-        For a bad option, a size beyond the limits, or a law that condenses.
+        For a bad option, a size beyond the limits, or a multiplicity that diverges.
 
     References
     ----------
@@ -149,8 +173,9 @@ def generate(
     events = count("events", events, most=MAX_PARTICLES // max(multiplicity.typical, 1))
     if sampler == "field" and (alpha > 2 or metric != "euclidean" or multiplicity.has_gaps()):
         raise ValueError(
-            "the field has no positive integrand for alpha > 2 or a metric that is not Euclidean, "
-            "and cannot cross a gap in the law of n; use sampler='permutation'"
+            "the field has no positive integrand for alpha > 2 or a metric that is not "
+            "Euclidean, and its chain cannot step over a multiplicity of zero probability; use "
+            "sampler='permutation'"
         )
     with Clock("burn-in") as clock, serial_blas:
         rho = OneParticle(source, random)
@@ -164,7 +189,7 @@ def generate(
         if sampler == "field":
             rho.unit = 1 / link.inverse
         wanted = _PARTICLES_IN_STEP[sampler] // max(multiplicity.typical, 1)
-        chains = int(np.clip(min(wanted, events // _EVENTS_EACH), *_CHAINS))
+        chains = int(np.clip(min(wanted, events // _EVENTS_EACH), _FEWEST_CHAINS, _MOST_CHAINS))
         starts = multiplicity.starts(chains, rho, link, random)
         count("events", events, most=MAX_PARTICLES // max(int(starts.min()), 1))
         walker = kind(rho, multiplicity, random)
@@ -187,7 +212,12 @@ def _generated(walker: Walker, events: int, clock: Clock) -> Generated:
     diagnostics = _diagnose(features, thin)
     rhat = max(entry.rhat for entry in diagnostics.values())
     if not warnings and rhat > MAX_RHAT + 3 / draws:  # Short chains scatter by chance.
-        warnings = (f"the chains have not mixed (R-hat = {rhat:.3f})",)
+        warnings = (
+            (
+                f"the chains have not mixed (R-hat = {rhat:.3f}), so the events may follow a "
+                "wrong distribution"
+            ),
+        )
     lengths = np.concatenate(sizes)[:events]
     padded = np.full((events, lengths.max(), walker.rho.d), np.nan)
     padded[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(momenta)[: lengths.sum()]

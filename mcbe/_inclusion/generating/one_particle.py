@@ -10,15 +10,18 @@ from mcbe._matrix.correlation import fill
 from mcbe._permutations.exchange import Link
 from mcbe._support.checks import Array, count, real_array
 
-# Draws that show a source's shape. It is no likely number of axes.
+# The source is first asked for this many draws, to learn their shape. No source is likely to have
+# this many axes.
 _PROBES = 257
-# Λ comes from this many draws of the source, which fix it to a percent or two.
+# The mean weight grows as n! Λⁿ. Λ comes from this many draws of the source, which fix it to a
+# percent or two.
 _DRAWS = 3000
 # The power method needs no more steps than this for that accuracy.
 _POWER_STEPS = 30
-# A law counts as diverging from this share of the limit on, which allows for the error of Λ.
+# A multiplicity law counts as diverging from this share of the true limit on, which allows for the
+# error of Λ.
 _DIVERGING = 0.96
-# It is judged at this n, far out in its tail.
+# The law is judged at this n, far out in its tail.
 _FAR = 100_000
 # Some chains start as if Λ were this multiple of its low estimate, and so with too few particles.
 _LOW = 0.92

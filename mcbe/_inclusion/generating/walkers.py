@@ -22,11 +22,12 @@ _RATE = 0.3
 _LOCAL_ACCEPTANCE = 0.35
 # The acceptance that the field's Hamiltonian steps aim at, near their best.
 _FIELD_ACCEPTANCE = 0.7
-# In σ: a particle's step before the burn-in tunes it, of the order of the peak's width.
+# A particle's step, in units of σ, before the burn-in tunes it. It is of the order of the peak's
+# width.
 _LOCAL_STEP = 0.7
-# In radians: the field's step before that, short enough to be accepted.
+# The field's step, in radians, before the burn-in tunes it. It is short enough to be accepted.
 _FIELD_STEP = 0.3
-# In radians: the field's longest step, so that a trajectory still has several.
+# The field's longest step, in radians, so that a trajectory still has several.
 _LONGEST_STEP = 0.7
 
 
@@ -80,7 +81,7 @@ class Walker:
 
 
 class CycleWalker(Walker):
-    """On momenta and a permutation."""
+    """The chains on momenta and a permutation."""
 
     def start(self, n: Array, link: Link) -> None:
         self.link, self.stream = link, new_stream(self.rng)
@@ -141,7 +142,7 @@ class CycleWalker(Walker):
 
 
 class FieldWalker(Walker):
-    """On momenta and the paper's field."""
+    """The chains on momenta and the paper's field."""
 
     def start(self, n: Array, link: Link) -> None:
         self.shape = field_chain.Shape(2 * link.half_alpha, math.exp(-link.penalty))
@@ -168,7 +169,8 @@ class FieldWalker(Walker):
         trials = rho.draw(TRIES * len(p), rng).reshape(len(p), TRIES, rho.d)
         log_ratios = np.zeros(len(p))
         if rho.has_density and len(p):
-            # A particle stays put until its own turn, so all local steps can be priced at once.
+            # A particle stays put until its own turn, so one call of ρ can evaluate all local
+            # steps.
             trials[:, 0] = p + self.local_step * rng.standard_normal(p.shape)
             log_ratios = rho.log_gain(p, trials[:, 0])
         local = field_chain.move_particles(self.state, self.shape, trials, log_ratios, rng)

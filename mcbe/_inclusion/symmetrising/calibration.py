@@ -35,16 +35,17 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Shown):
-    """A model of `symmetrise` with its options, calibrated on a sample. `calibrate` makes one.
+    """A model of `symmetrise` with its options, ready to be used on further events.
 
-    It serves events of the same process, energy and generator as that sample.
+    `calibrate` makes one from a sample. It serves events of the same process, energy and generator
+    as that sample.
 
     Attributes
     ----------
     settings
         The model and its options.
     warnings
-        Doubts about the sample. They go into every result made with it.
+        The reasons to doubt the calibration. They go into every result that is made with it.
     """
 
     _shown = ("settings",)
@@ -58,13 +59,14 @@ class Calibration(Shown):
     def apply(self, event: T, *, rng: Seed = None) -> T:
         """Symmetrise one event in place, and return it.
 
-        It is an `Event`, a pyhepmc event, or a Pythia object or its event record. In the last three
-        decayed hadrons and their vertices follow their daughters. Give every call the same
-        Generator: one integer would give all events the same random numbers.
+        The event is an `Event`, a pyhepmc event, or a Pythia object or its event record. In all but
+        the first, decayed hadrons and their vertices follow their daughters. Make one numpy
+        Generator before the loop, and give it to every call as `rng`. An integer seed would give
+        all events the same random numbers.
 
-        `report` sums up the calls so far. A warning is raised, once, if the events turn out to be
-        unlike those of the calibration, if the first 64 have none of its bosons, if an event comes
-        twice in a row, or if the random numbers repeat.
+        Each of these mistakes raises a warning, once: events that are unlike those of the
+        calibration, 64 first events without any of its bosons, an event that comes twice in a row,
+        and random numbers that repeat.
         """
         selection = self._calibrated.request.selection
         final, write_back = editable(event, selection.direct == "vertex")
@@ -87,7 +89,8 @@ class Calibration(Shown):
         return Tally(self._calibrated)
 
     def report(self) -> Symmetrised:
-        """The figures and warnings of a whole run, for all events given to `apply` so far.
+        """Return a `Symmetrised` with the figures and warnings of all events given to `apply` so
+        far.
 
         The result does not hold the events. `plots.symmetrisation` draws it.
         """
@@ -112,7 +115,9 @@ class Calibration(Shown):
         executor: Any = None,
         rng: Seed = None,
     ) -> Symmetrised:
-        """As `mcbe.symmetrise`, which has these options too, but with no calibration of its own."""
+        """Symmetrise a whole sample with this calibration. The arguments are those of
+        `mcbe.symmetrise`.
+        """
         source, rng = opened(events, draws, rng)
         selection, first = self._calibrated.request.selection, source.probe()
         Selection.supported(
@@ -123,7 +128,9 @@ class Calibration(Shown):
         return job.run(self._calibrated, self.warnings, shared=True)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write it as JSON. A σ that is a function of n is kept as a table of its values."""
+        """Write the calibration as JSON. A σ that is a function of n is kept as a table of its
+        values.
+        """
         request = self._calibrated.request
         stored = stamp("calibration") | self.settings | {"warnings": self.warnings}
         stored |= {
@@ -137,7 +144,7 @@ class Calibration(Shown):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Calibration:
-        """Read what `save` wrote."""
+        """Read a calibration that `save` wrote."""
         try:
             stored = json.loads(Path(path).read_bytes())
         except ValueError:
@@ -192,9 +199,11 @@ def calibrate(
     draws: int | None = None,
     rng: Seed = None,
 ) -> Calibration:
-    """Calibrate a model of `symmetrise` on the first events, to use it on others.
+    """Calibrate a model of `symmetrise` once, to use it in an event loop or in many batch jobs.
 
-    The arguments are those of `symmetrise`. With the same seed, so is the calibration.
+    To *calibrate* is to learn from the first events of a sample how strongly the model must act to
+    reach its peak. The arguments are those of `symmetrise`, which with the same seed would find the
+    same calibration.
 
     Returns
     -------

@@ -14,7 +14,7 @@ from mcbe._support.jit import inline, kernel
 
 # In a larger species only about this many bosons look for partners, so that the cost stays linear.
 _PROBES = 1500
-# The bin of each quarter of σ, and the (Q/σ)² at which the bins end.
+# The bin that each quarter of σ falls into, and the (Q/σ)² at which the bins end.
 _BIN_OF = np.arange(BINS).repeat(np.diff(QUARTERS))
 _FURTHEST = (QUARTERS[-1] / 4) ** 2
 

@@ -11,10 +11,11 @@ from mcbe._inclusion.symmetrising.report import Sums
 from mcbe._particles.event import Event
 from mcbe._support.checks import Array
 
-# Events are audited together, which is ten times cheaper. The first audit comes after this many,
-# so that a wrong calibration is noticed early, and each later one waits for as many as came before.
+# Events are compared with their originals in batches, which is ten times cheaper than one by one.
+# The first batch has this many, so that a wrong calibration is noticed early. Each later one has as
+# many as came before it.
 _FIRST_AUDIT = 16
-# But no more particles than this wait, to bound the memory.
+# A batch ends at this many particles too, to bound the memory.
 _MOST_WAITING = 50_000
 # If this many events lack the bosons, that is no accident, even for a rare species.
 _EMPTY_EVENTS = 64

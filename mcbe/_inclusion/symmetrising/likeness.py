@@ -12,17 +12,21 @@ import numpy as np
 from mcbe._inclusion.symmetrising.task import Request, Task
 from mcbe._support.checks import Array
 
-# A smaller change of the typical multiplicity leaves z as it is, since z follows the multiplicity.
+# The typical multiplicity may change by this share without a warning, since the calibration itself
+# follows the multiplicity.
 _MULTIPLICITY_TOLERANCE = 0.15
-# A smaller change of the typical momentum changes the density of close pairs by under a fifth.
+# The typical momentum may change by this share, which changes the density of close pairs by under a
+# fifth.
 _MOMENTUM_TOLERANCE = 0.07
-# The halves of a sorted sample differ in multiplicity by more than this.
+# A sample counts as sorted if the typical multiplicities of its two halves differ by more than this
+# share.
 _SORTED_TOLERANCE = 0.05
-# A difference must be this many errors. An event loop looks again and again, and must not cry wolf.
+# A difference must also be this many errors. An event loop looks again and again, so a lower limit
+# would give false alarms.
 _SIGNIFICANT = 5.0
 # A mean over fewer events is too far from normal to be judged.
 _FEW_EVENTS = 10
-# In GeV, added to each momentum so that a boson at rest has a logarithm.
+# This many GeV are added to each momentum, so that a boson at rest has a logarithm.
 _SOFTEST = 0.01
 SORTED = (
     "the events seem to be sorted by multiplicity, so the first ones, which the model is "

@@ -30,18 +30,21 @@ class Limits(NamedTuple):
         return events >= self.events or bosons >= self.bosons or particles >= self.particles
 
 
-# The events that are kept whole. They take memory, and pilots on them take time.
+# The calibration keeps this much of the sample as whole events. They take memory, and pilots on
+# them take time.
 WHOLE = Limits(events=20_000, bosons=100_000, particles=600_000)
-# The events whose pairs are counted. That is cheap, and their noise limits the local model.
+# It counts the pairs in this much of the sample. That is cheap, and their noise is what limits the
+# local model.
 WIDE = Limits(events=60_000, bosons=450_000, particles=3_000_000)
 
-# Condensed events are the largest, so this small share of the bosons already shows in a peak.
+# The share of the bosons in condensed events from which there is a warning. Those events are the
+# largest, so even this shows in a peak.
 _MOST_CONDENSED = 0.01
 # If this share of the bosons cannot move, a tenth of the pairs have no peak.
 _MOST_STUCK = 0.05
-# Chains have not mixed if the number of bosons that moved still drifts by this share,
+# The chains have not mixed if the number of bosons that moved still drifts by this share.
 _MOST_DRIFT = 0.01
-# and by this many errors, so that a small sample's noise is not taken for a drift.
+# The drift must also be this many errors, so that a small sample's noise is not taken for one.
 _SIGNIFICANT = 4
 
 
@@ -92,7 +95,7 @@ def first_sample(events: Iterable[Event], selection: Selection, model: str) -> t
 
 
 def warn_if_sorted(first: tuple[Batch, Batch]) -> None:
-    """At once, and not only in the result, so that the user need not wait for a spoilt run."""
+    """Warn now, and not only in the result, so that the user need not wait for a spoilt run."""
     if likeness.is_sorted(np.diff(first[1].starts)):
         warnings.warn(likeness.SORTED, stacklevel=3)
 
@@ -157,7 +160,7 @@ class Calibrated:
             yield from likeness.unlike(self.profile, sums["profile"])
 
     def doubts(self, sums: Sums) -> Iterator[str]:
-        """About a run with these sums."""
+        """The reasons to doubt a run that gave these sums."""
         if not sums["bosons"]:
             yield (
                 "no event has any of the selected bosons"
@@ -204,6 +207,6 @@ def _chain_doubts(sums: Sums, steps: int) -> Iterator[str]:
         )
     if (stuck := 1 - (sums["free"] + sums["held"]) / bosons) > _MOST_STUCK:
         yield (
-            f"{stuck:.0%} of the bosons could not move: they are hard, have lost their mass to "
-            "rounding, or their species is not in the first events"
+            f"{stuck:.0%} of the bosons could not move: their p_T is too high, rounding has left "
+            "them no mass, or their species is not in the first events"
         )

@@ -20,7 +20,7 @@ TAIL = 7
 # The curve is averaged over points within each bin, where pairs are taken to grow as Q².
 _POINTS = (QUARTERS[:-1, None] + np.outer(np.diff(QUARTERS), np.arange(0.5, 8) / 8)) / 4
 _SHARES = _POINTS**2 / (_POINTS**2).sum(axis=1, keepdims=True)
-# Gauss and Newton's method needs about five steps where there is a peak to find.
+# The fit, by the Gauss–Newton method, needs about five steps where there is a peak to find.
 _MOST_STEPS = 30
 # No step changes ln σ by more, so that a noisy start does not throw the fit off.
 _LONGEST_STEP = 0.3

@@ -21,7 +21,7 @@ Vector: TypeAlias = tuple[float, float, float, float]
 _FASTEST = 1e4
 # Newton's method needs about five steps, so this many mean that there is no root.
 _MOST_STEPS = 30
-# Its tolerance, relative to the mass: a few roundings.
+# Newton's method stops at this error relative to the mass, which is a few roundings.
 _TOLERANCE = 1e-14
 
 

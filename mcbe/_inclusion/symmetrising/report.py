@@ -14,26 +14,26 @@ from mcbe._inclusion.symmetrising.task import Request, Task
 from mcbe._matrix.correlation import HBAR_C, Correlation
 from mcbe._support.checks import Array
 
-# In GeV, between the ranges of a pair's mean momentum.
+# The edges, in GeV, between the ranges of a pair's mean momentum.
 PEAK_EDGES = np.array([0.2, 0.4, 0.8, 1.6])
-# In GeV, between the bins of the spectrum.
+# The edges, in GeV, between the bins of the spectrum.
 SPECTRUM_EDGES = 0.05 * 2.0 ** np.arange(0, 9.5, 0.5)
 # A change is reported if it exceeds both its tolerance and this many errors. With twenty figures
 # in each run, noise alone then gives a warning in about one run of a hundred.
 _SIGNIFICANT = 3.5
-# In C(Q < σ): a tenth of a typical peak's mean height.
+# The tolerance in C(Q < σ), which is a tenth of a typical peak's mean height.
 _PEAK_TOLERANCE = 0.05
-# In the mean momentum: about how well a tuned generator describes it.
+# The relative tolerance in the mean momentum. A tuned generator describes it about this well.
 _SPECTRUM_TOLERANCE = 0.02
-# In v₂, relative: about how well it is measured.
+# The relative tolerance in v₂, which is measured about this well.
 _FLOW_TOLERANCE = 0.03
-# In a fit's λ, relative: below the usual systematic error of a measurement.
+# The relative tolerance in a fit's λ. It is below the usual systematic error of a measurement.
 _STRENGTH_TOLERANCE = 0.07
-# In a fit's R, for the same reason.
+# The relative tolerance in a fit's R, for the same reason.
 _RADIUS_TOLERANCE = 0.04
 # A class with fewer original pairs below σ has no fit, since its errors would mean nothing.
 _FEW_PAIRS = 50
-MISSED_PEAK = "the peak C(Q < σ) misses 1 + λA²"
+MISSED_PEAK = "the peak C(Q < σ) misses its asked height"
 MISSED_FIT = "a fit does not give back the asked peak"
 
 
@@ -219,11 +219,11 @@ def misses(sums: Sums, asked: Correlation, classes: Array | None) -> Iterator[st
     wanted = peak.asked * norms_of(sums, fits)
     missed = np.abs(peak.reached - wanted) > np.maximum(_PEAK_TOLERANCE, _SIGNIFICANT * peak.error)
     parts = [
-        f"{peak.reached[i]:.2f} ± {peak.error[i]:.2f} for {wanted[i]:.2f} at {range_name(i)}"
+        f"{peak.reached[i]:.2f} ± {peak.error[i]:.2f} instead of {wanted[i]:.2f} at {range_name(i)}"
         for i in np.flatnonzero(missed).tolist()
     ]
     if parts:
-        yield f"{MISSED_PEAK}: {', '.join(parts)}"
+        yield f"{MISSED_PEAK}. By the pair's mean momentum, it is {', '.join(parts)}"
     if fits is not None and (parts := list(_missed_fits(fits, asked.strength))):
         yield f"{MISSED_FIT}: {'; '.join(parts)}"
     for name, what, tolerance in (
@@ -238,7 +238,7 @@ def misses(sums: Sums, asked: Correlation, classes: Array | None) -> Iterator[st
 def _missed_fits(fits: ByMultiplicity, strength: float) -> Iterator[str]:
     for i, radius in enumerate(fits.asked_radius.tolist()):
         parts = [
-            f"{name} = {value:.2f} ± {error:.2f} for {asked:.2f}{unit}"
+            f"{name} = {value:.2f} ± {error:.2f} instead of {asked:.2f}{unit}"
             for name, unit, value, error, asked, tolerance in (
                 ("λ", "", fits.strength[i], fits.strength_error[i], strength, _STRENGTH_TOLERANCE),
                 ("R", " fm", fits.radius[i], fits.radius_error[i], radius, _RADIUS_TOLERANCE),

@@ -29,38 +29,57 @@ from mcbe._support.spool import Spool
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Symmetrised(Shown):
-    """A symmetrised sample. Iterating gives its events in input order, as often as you like.
+    """A symmetrised sample, with figures that say what the run did to it.
+
+    Iterating gives its events in input order, as often as you like. `plots.symmetrisation` draws
+    the figures. Below, k is the size of a momentum, or of its transverse part where there is a
+    beam.
 
     Attributes
     ----------
     moved
         The share of the selected bosons that were given a new momentum.
     peak
-        C(Q < σ) in ranges of the pair's mean momentum k: their `edges`, the value `asked` by
-        1 + λA², the one `reached`, its `error`, and the original `pairs`. k is transverse where
-        there is a beam.
-    by_multiplicity, peak_norm
-        In the local model, fits of N (1 + λ exp(−(QR)^α)) below 5σ in classes of the number of
-        selected bosons: their `edges`, `norm`, `strength` and `radius` in fm, the last two with an
-        `_error`, the `asked_radius` and the `pairs` below σ. `peak_norm` is the mean N in each of
-        the `peak`'s ranges, by which its asked value is to be multiplied. Otherwise None and 1.
-    spectrum, spectrum_change
-        The bosons `before` and `after` in bins of k, with `edges` and the difference's `error`;
-        and the relative change of their mean k, or in the global model of their p_T about the axis.
+        The correlation of the pairs with Q < σ, in ranges of their mean k. It has the ranges'
+        `edges`, the value `asked` for, the one `reached`, its `error`, and the number of original
+        `pairs`.
+    peak_norm
+        The factor N by which the asked value is to be multiplied in each of those ranges. It is 1
+        in the global model.
+    by_multiplicity
+        In the local model, fits of N (1 + λ exp(−(QR)^α)) below 5σ, in classes of the number of
+        selected bosons. It has the classes' `edges`; N as `norm`; λ as `strength`, with
+        `strength_error`; R in fm as `radius`, with `radius_error` and `asked_radius`; and the
+        `pairs` below σ. It is None in the global model.
+    spectrum
+        The number of bosons in bins of k, as `edges`, `before`, `after`, and the `error` of the
+        difference.
+    spectrum_change
+        The relative change of their mean k. The global model gives that of their p_T about the
+        axis.
     flow_change
-        The relative change of their v₂, as (value, error); None without a beam or without flow.
+        The relative change of their elliptic flow v₂, as (value, error). It is None without a beam,
+        or without flow.
     factor
-        What the model was calibrated to: z against k, or the crowding against the multiplicity.
-        `plots.symmetrisation` draws it with the figures above.
+        What the calibration found: the factor z that sets how readily bosons exchange places. The
+        local model gives it against k, and the global model against the multiplicity.
     recoil
-        The root mean square of the relative change that other particles' momenta needed.
+        The root mean square of the relative change of the momenta that took the recoil.
     held
-        How many bosons stayed, so that an ancestor narrower than 1 MeV keeps its mass.
-    undone, unchanged, redrawn, condensed
-        How many cycles (local) or events (global) were left as they were because no recoil would
-        do, how many events needed another draw for it, and how many are near condensation.
-    warnings, settings
-        Reasons for doubt, and everything that decided the result. `correlate` reads both.
+        How many bosons were not allowed to move, so that an ancestor narrower than 1 MeV keeps its
+        mass.
+    undone
+        In the local model, how many groups of exchanging bosons were put back, because no hadrons
+        could take their recoil.
+    redrawn, unchanged
+        In the global model, how many events were drawn again for that reason, and how many were
+        left as they were in the end.
+    condensed
+        How many events are near Bose-Einstein condensation.
+    warnings
+        The reasons to doubt the sample. `correlate` repeats them.
+    settings
+        Everything that decided the result.
     """
 
     _shown = ("moved", "spectrum_change", "recoil", "unchanged", "condensed")

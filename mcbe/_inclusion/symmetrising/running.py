@@ -36,7 +36,8 @@ from mcbe._support.threads import limited_threads
 from mcbe._support.workers import check_workers, spread
 from mcbe._text.streams import standard_output
 
-# Raised with each change of the local model's calibration, or of the sums that a run keeps.
+# The version of the local model, which a resumed run must share. Raise it with each change of its
+# calibration, or of the sums that a run keeps.
 _LOCAL_MODEL = 2
 
 

@@ -39,34 +39,41 @@ def symmetrise(
     executor: Any = None,
     rng: Seed = None,
 ) -> Symmetrised:
-    """Move bosons so that all n! permutations count, and leave every event its weight.
+    """Give events their Bose-Einstein correlations by moving some bosons, and not by a weight.
 
-    Each event keeps its four-momentum, and each particle its mass and place. Other hadrons take
-    the recoil; leptons and photons move only with a hadron that they come from.
+    All n! permutations count. Each event keeps its four-momentum and its weight, and each particle
+    its mass and its place in the record. Other hadrons take the recoil. Leptons and photons move
+    only with a hadron that they come from.
 
     Parameters
     ----------
     events, draws
-        As in `unweight`.
-    sigma, species, metric, alpha, strength, direct, max_distance, min_width, decayed
-        As in `weigh`. In the local model `strength` may go up to 2. A decayed boson moves as one
-        body with its daughters.
+        The events, or a function that makes them and how often to call it, as in `unweight`.
+    sigma, metric, alpha, strength
+        The shape of the correlation, as in `weigh`. In the local model `strength` may go up to 2.
+    species, direct, max_distance, min_width, decayed
+        Which bosons may move, as in `weigh`. A decayed boson takes its daughters along.
     model
-        "local" gives C = N (1 + λ exp(−(Q/σ)^α)) at every momentum and multiplicity, and keeps
-        spectra, jets and flow: a boson moves by about σ. "global" imitates the weights normalised
-        at each multiplicity: a boson may forget its p_T and azimuth about the axis, and about 0.8
-        units of rapidity.
+        How the bosons move.
+
+        - "local" moves a boson by about σ. It gives C = N (1 + λ exp(−(Q/σ)^α)) at every momentum
+          and multiplicity, with N near 1, and nearly keeps spectra, jets and flow.
+        - "global" imitates the paper's weights, normalised at each multiplicity, which also soften
+          the spectrum. A moved boson gets a new p_T and azimuth, and changes its rapidity by about
+          0.8.
     axis
-        "beam" for hadron collisions, or "thrust" for e⁺e⁻ in its rest frame. To the local model
-        that says only that there is no beam.
+        "beam" for hadron collisions, or "thrust" for e⁺e⁻ in its rest frame. The global model
+        measures p_T and rapidity about this axis. To the local model, "thrust" only says that there
+        is no beam.
     steps
-        Of each event's Markov chain. A warning says when they are too few.
-    output, resume, overwrite
-        A .hepmc3, .csv, .root or .parquet of events. HepMC input keeps its whole record in the
-        first. Until it is whole, work collects in OUTPUT.partial and OUTPUT.partial.data. A
-        further .gz, .bz2, .xz or .zst compresses text. "-" writes HepMC3 to standard output, as
-        events are done.
-    jobs, executor, rng
+        The length of the Markov chain that moves each event's bosons. A warning says if it is too
+        short.
+    output
+        A .hepmc3, .csv, .root or .parquet file for the events. The first two may end in .gz, .bz2,
+        .xz or .zst. From HepMC to .hepmc3, the whole record is kept. "-" writes HepMC3 to standard
+        output as the events are done. Until a file is whole, the work collects in OUTPUT.partial
+        and OUTPUT.partial.data.
+    resume, overwrite, jobs, executor, rng
         As in `weigh`. A seed fixes the result however the work is spread.
 
     Returns

@@ -20,6 +20,8 @@ from mcbe._inclusion.symmetrising.task import Draws
 from mcbe._particles.event import Event, trusted
 from mcbe._support.checks import is_physical
 
+# The most bosons in one event. No collision has nearly so many, so such input is surely many events
+# run together.
 MAX_BOSONS = 1_000_000
 
 

@@ -19,14 +19,15 @@ from mcbe._support.checks import Array, real_array
 from mcbe._support.jit import inline, kernel
 
 AXES = ("beam", "thrust")
-# Of each chain by default: several lifetimes of a cycle.
+# The default steps of each chain, which are several lifetimes of a cycle.
 STEPS = 48
 # More steps would take hours for a usual sample, so they are surely a mistake.
 MAX_STEPS = 100_000
 # The largest λ that each model takes. Above 1 the bosons are no Bose gas, but direct pions must
 # carry that much if all pions are to show a measured λ. Pythia's own parameter goes as far.
 MAX_STRENGTH = {"local": 2.0, "global": 1.0}
-# In GeV. A detector resolves the mass of a narrower particle, so its daughters must stay together.
+# A width in GeV. A detector resolves the mass of a narrower particle, so its daughters must move
+# together.
 NARROW = 1e-3
 # Species within this many GeV in mass, such as the three pions, are calibrated together.
 _SAME_MASS = 0.01

@@ -53,12 +53,16 @@ class Normalisation:
         warnings = []
         if sparse > _MOST_SPARSE:
             warnings.append(
-                f"{sparse:.0%} of the events share their multiplicity with fewer than {_SPARSE}, "
-                "so normalising erases their effect; use more events, or --normalise smooth"
+                f"{sparse:.0%} of the events share their multiplicity with fewer than {_SPARSE} "
+                "events, so normalising erases their correlation; use more events, or "
+                "--normalise smooth"
             )
         if not good.all():
             broken = sorted(sums.n[~good].tolist())
-            warnings.append(f"generator weights cancel at n = {broken}; the fit is used there")
+            warnings.append(
+                f"the generator weights cancel at n = {broken}, so the weights there are "
+                "normalised as by --normalise fit"
+            )
         return cls(offsets, None, tuple(warnings))
 
     @classmethod
@@ -108,7 +112,11 @@ class Normalisation:
             theta += step / max(-(terms @ step).min(), size / 20, 1.0)
             if size < 1e-9:
                 break
-        doubts = () if size < 1e-6 else ("the smooth normalisation did not converge",)
+        doubts = (
+            ()
+            if size < 1e-6
+            else ("the smooth normalisation did not converge; use --normalise fit or multiplicity",)
+        )
         return cls(dict(zip(n.tolist(), (basis @ theta).tolist(), strict=True)), None, doubts)
 
     def apply(self, row: Row) -> float:

@@ -13,9 +13,9 @@ from mcbe._inclusion.weighing.normalisation import ClassSums, Normalisation
 from mcbe._sampling.tally import VERY_HEAVY, Tally
 from mcbe._support.checks import Array, ignored
 
-# A few events dominate if the effective size is below this share of the sample,
+# A few events may dominate if the effective size is below this share of the sample.
 _SMALL_SHARE = 0.6
-# and also below this number, under which errors are themselves uncertain.
+# They do if it is also below this number, under which errors are themselves uncertain.
 _FEW = 100
 # Below this share they dominate a sample of any size.
 _LEAST_SHARE = 0.02

@@ -29,20 +29,21 @@ from mcbe._support.display import Shown
 ALGORITHMS = ("accept-reject", "metropolis")
 # By default this share of the total weight lies above the bound, and becomes repeats.
 _ABOVE = 0.05
-# Noise leaves the distribution as it is, and this much costs about a tenth of the effective events.
+# The default error of a weight. Noise leaves the distribution as it is, and this much costs about a
+# tenth of the effective events.
 _RTOL = DefaultRtol(0.3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Unweighted(Shown):
-    """An unweighted sample. Iterating gives its events in input order, repeats included.
+    """An unweighted sample. Iterating gives its events in input order, with their repeats.
 
     Attributes
     ----------
     counts
         How many times each input event appears.
     weights
-        The `Weights` behind them, with the warnings about the sample.
+        The `Weights` by which the events were chosen.
     settings
         Everything that decided the sample. `correlate` reads it.
     """
@@ -55,7 +56,7 @@ class Unweighted(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the weights."""
+        """The reasons to doubt the sample, which are those of its weights."""
         return self.weights.warnings
 
     @property
@@ -70,7 +71,7 @@ class Unweighted(Shown):
 
     @property
     def ess(self) -> float:
-        """The effective number of events, with the repeats counted."""
+        """The effective number of events. Repeats make it smaller than the sample's length."""
         return float(len(self) ** 2 / max((self.counts**2).sum(), 1))
 
     @property
@@ -118,22 +119,26 @@ def unweight(
     executor: Any = None,
     rng: Seed = None,
 ) -> Unweighted:
-    """Keep, drop or repeat whole events in proportion to their weight, the generator's included.
+    """Keep, drop or repeat whole events in proportion to their weight, so that they need none.
 
-    Any unbiased, positive estimate of W gives the same distribution as W itself, so a loose
-    `rtol` is enough. The other arguments are those of `weigh`.
+    The weight is W times the generator's own. Any unbiased, positive estimate of W gives the same
+    distribution as W itself, so `rtol` is loose by default. The arguments that are not listed here
+    are those of `weigh`.
 
     Parameters
     ----------
-    events, draws
-        As in `weigh`, cut off after `draws` events; or a callable that returns one event, called
-        `draws` times, with `rng=` if it takes that.
+    events
+        Events as in `weigh`, or a function that returns one event at each call. If the function
+        takes `rng=`, it is given a Generator.
+    draws
+        How often to call that function. Any other input is cut off after this many events.
     algorithm
-        "accept-reject" keeps an event with chance W/bound, and repeats one above the bound W/bound
-        times on average. "metropolis" is the pseudo-marginal chain: it needs no bound and returns
-        as many events as it read, but repeats more.
+        "accept-reject" keeps an event with the chance W/bound, and repeats one above the bound
+        W/bound times on average. "metropolis" runs a Markov chain over the events. It needs no
+        bound and returns as many events as it read, but more of them are repeats.
     bound
-        In units of the mean weight. By default 5% of the total weight lies above it.
+        The bound of "accept-reject", in units of the mean weight. By default 5% of the total weight
+        lies above it.
 
     Returns
     -------
@@ -143,7 +148,8 @@ def unweight(
     Raises
     ------
     ValueError
-        As `weigh` does, and for negative generator weights or an analytic `method`.
+        As `weigh` does. Also for a negative generator weight, and for a `method` that is only an
+        approximation, such as "one-loop".
 
     References
     ----------
@@ -205,7 +211,7 @@ def unweight(
 
 
 def _relative(weights: Weights) -> Array:
-    """Each event's whole weight over the mean."""
+    """Each event's weight, the generator's included, over the mean of all."""
     if np.isnan(weights.rel_error).any():
         raise ValueError("unweighting needs unbiased estimates, not an analytic approximation")
     if (weights.generator_weight < 0).any():
@@ -225,7 +231,7 @@ def _default_bound(weights: Array) -> float:
 
 
 def accept_reject(weights: Array, bound: float, rng: np.random.Generator) -> Array:
-    """Copies with mean weight/bound, whether the weight is below the bound or above it."""
+    """Draw each event's number of copies. Its mean is weight/bound, even above the bound."""
     return np.floor(weights / bound + rng.random(len(weights))).astype(int)
 
 

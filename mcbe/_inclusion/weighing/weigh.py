@@ -44,18 +44,30 @@ _RTOL = DefaultRtol(0.01)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Weights(Shown):
-    """The Bose-Einstein weights of a sample, one entry per event in input order.
+    """The Bose-Einstein weights of a sample.
+
+    The arrays have one entry for each event, in input order.
 
     Attributes
     ----------
-    event, n
-        Each event's label, and its number of selected bosons.
+    event
+        Each event's label.
+    n
+        Its number of selected bosons, of all species together.
     log_weight, log_raw_weight
-        ln W after and before normalisation. Neither includes `generator_weight`.
+        ln W after and before normalisation.
+    generator_weight
+        The weight that the generator gave the event. It is not included in those two.
     rel_error, reliable
-        As in `Estimate`. The error is NaN for an analytic approximation.
-    ess, pareto_k, warnings
-        The sample's effective size and tail index, with the generator's weights counted.
+        As in `Estimate`. The error is NaN for an approximation without samples.
+    ess
+        The effective size of the whole sample: the number of unweighted events that would be as
+        precise. The generator's weights are counted in it.
+    pareto_k
+        How heavy the tail of the events' weights is. Above 0.5, errors computed from the sample are
+        too small.
+    warnings
+        The reasons to doubt the sample.
     settings
         Everything that decided the weights, the seed included.
     """
@@ -143,47 +155,66 @@ def weigh(
     executor: Any = None,
     rng: Seed = None,
 ) -> Weights:
-    """Give each event the product of the weights of its species.
+    """Give each event its Bose-Einstein weight, which is the product of those of its species.
 
     Parameters
     ----------
     events
-        Files, a pattern of files or a pipe, as in `read_events`; a DataFrame, a dict of columns
+        Files or a pipe, as in `read_events`. Events in memory can be a DataFrame, a dict of columns
         or an Awkward array; or an iterable of those, of `Event`, or of pyhepmc or Pythia events.
-    sigma, metric, alpha, strength
-        As in `correlation_matrix`, with sigma in GeV. It may be a function of the event's number
-        of selected bosons.
+    sigma
+        The width σ in GeV. It may be a function of the event's number of selected bosons.
     species
-        Names or PDG codes of the bosons.
-    direct, max_distance, min_width
-        Keep only particles that are no decay products ("ancestry"), that were made within
-        `max_distance` fm of the collision ("vertex"), or all of whose decayed ancestors are
-        wider than `min_width` GeV ("resonances", Pythia's rule). True takes the first of these
-        that the input has.
+        The bosons, as names such as "pi+" or as PDG codes.
+    metric, alpha, strength
+        As in `correlation_matrix`, but the metric is the invariant one by default.
+    direct
+        Select only bosons that were made close enough to the collision to interfere.
+
+        - "ancestry" takes those that are no decay products.
+        - "resonances" also takes the daughters of broad resonances, such as the ρ. This is Pythia's
+          rule.
+        - "vertex" takes those whose production vertex is near the collision.
+        - True stands for "ancestry" if the input has it, and otherwise for "vertex".
+    max_distance
+        For "vertex", the largest distance from the collision, in fm.
+    min_width
+        For "resonances", the width in GeV that all of a boson's decayed ancestors must exceed.
     decayed
-        Take a π⁰, η or K⁰_S of the `species` as a boson though the record has decayed it, as if
-        the generator had left it stable.
+        Take a π⁰, η or K⁰_S of the `species` as a boson even if the generator has decayed it.
     method, rtol, max_seconds
         As in `estimate`, for each event.
     samples
-        Sets the noise of a weight directly: a sampling method takes this many samples for each
-        block of each species. If you also give `rtol`, or use "auto", it is only an upper limit.
+        The number of samples for each block of each species, which sets the noise of a weight
+        directly. If you also give `rtol`, or leave the method at "auto", it is only an upper limit.
     normalise
-        "multiplicity" divides by the mean weight at each n, which keeps the distribution of n.
-        "fit" divides by c·Vⁿ, which keeps its total and its mean. "smooth" divides by the
-        exponential of a cubic, which keeps its variance and skewness too.
-    output, resume, overwrite
-        A .csv of weights, or a .hepmc3, .root or .parquet of weighted events. Until it is whole,
-        rows collect in OUTPUT.partial, from which `resume` continues.
-    jobs, executor
-        Local processes, or any `concurrent.futures` executor or Dask client.
+        Divide the weights by a function of the multiplicity n, since raw weights favour busy
+        events.
+
+        - "multiplicity" divides by the mean weight at each n, which keeps the distribution of n.
+        - "fit" divides by c·Vⁿ, with c and V chosen to keep the total weight and the mean of n.
+        - "smooth" divides by the exponential of a cubic in n, which keeps the variance and the
+          skewness of n too.
+    output
+        A .csv file for the weights, or a .hepmc3, .root or .parquet file for the weighted events.
+        Until it is whole, the work collects in OUTPUT.partial.
+    resume
+        Continue from OUTPUT.partial, after a run was stopped.
+    overwrite
+        Replace an existing output or an unfinished run.
+    jobs
+        The number of local workers.
+    executor
+        In place of `jobs`, any `concurrent.futures` executor or a Dask client.
     rng
-        Fixes the weights however the work is spread, unless `max_seconds` cuts an event short.
+        A seed or a numpy Generator. It fixes the weights however the work is spread, unless
+        `max_seconds` cuts an event short.
 
     Returns
     -------
     Weights
-        Read its `warnings` and `ess`: right weights can still leave a useless sample.
+        Read its `warnings` and `ess`. Even if every weight is right, a few events can outweigh all
+        the others.
 
     Raises
     ------

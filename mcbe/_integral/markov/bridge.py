@@ -17,7 +17,7 @@ from mcbe._support.checks import Array
 
 # The iteration usually settles in five steps. Without overlap it never does, and is stopped here.
 _MOST_ITERATIONS = 200
-# No ln w comes near this, except where it is infinite.
+# An infinite ln w is replaced by this. No finite one comes near it.
 _FAR = 1e30
 
 

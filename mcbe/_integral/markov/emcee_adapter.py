@@ -10,7 +10,8 @@ from mcbe._integral.proposals.proposal import Frame, Proposal
 from mcbe._support.checks import Array, draw_seed
 from mcbe._support.stopping import untimed
 
-# The share of moves that jump to the proposal's draws. The others free a walker in its tail.
+# The share of moves that jump to the proposal's draws. The others are ordinary steps, which free a
+# walker that is stuck where the proposal seldom goes.
 _JUMPS = 0.85
 # The proposal is asked for about this many points at once, which spreads its fixed cost.
 _SUPPLY = 4096
@@ -49,7 +50,7 @@ def walk(frame: Frame, start: Array, rng: np.random.Generator) -> Iterator[Step]
 def walk_with(
     proposal: Proposal, ensembles: int, walkers: int, rng: np.random.Generator
 ) -> Iterator[Step]:
-    """The same in the proposal's coordinates, where most moves are jumps to its own draws."""
+    """As `walk`, but in the proposal's coordinates, where most moves are jumps to its own draws."""
     steps = max(_SUPPLY // walkers, 1)
 
     def draws() -> Iterator[tuple[Array, Array]]:

@@ -21,6 +21,7 @@ import numpy as np
 from scipy import special
 
 from mcbe._integral.markov import leapfrog
+from mcbe._integral.markov.costs import least_ladder_seconds
 from mcbe._integral.proposals.walk import Walk, log_size, single, times
 from mcbe._support.checks import Array, draw_seed
 from mcbe._support.clock import current_clock
@@ -28,16 +29,17 @@ from mcbe._support.lanes import LANES
 from mcbe._support.stopping import checkpoint
 from mcbe._support.threads import thread_map
 
-# Chains come in groups of sixteen. Four groups give an error that is itself good to 9%.
+# Chains move in groups of sixteen, one in each lane of a vector. Four groups give an error that is
+# itself good to 9%.
 GROUPS = 4
 LINES = GROUPS * LANES
-# Each draw is extended this many times, since that costs less than a trajectory.
+# Each draw is extended to the next rung this many times, since that costs less than a new draw.
 _EXTENSIONS = 2
-# A rung takes fields while the extended draws keep this share of their effective size.
+# A rung takes more fields as long as the extended draws keep this share of their effective size.
 _OVERLAP = 0.06
-# The next rung is chosen among this many fields, or twice as many as the last one took.
+# The next rung may take up to this many fields, or twice as many as the last one took.
 _LOOK_AHEAD = 96
-# In radians of the Gaussian's rotation: the mean length of a trajectory.
+# The mean length of a trajectory, in radians of the Gaussian's rotation.
 _LENGTH = 1.3
 # The step is tuned to this acceptance, which gave the least variance for the time.
 _ACCEPTANCE = 0.7
@@ -45,10 +47,8 @@ _ACCEPTANCE = 0.7
 _ROUNDS = 4
 # A round has this many trajectories. Those of the last rounds choose and start the next rung.
 _IN_A_ROUND = 8
-# While the ladder is built, a rung's warm-up is cut to one trajectory below this share of the time.
+# Once only this share of the time is left, each round of a rung's warm-up is cut to one trajectory.
 _HURRY = 0.4
-# Out of time, one last rung takes all the fields that are left. That still takes this, times n³.
-_LEAST_SECONDS = 5e-10
 # With fewer entries than this, a round of the warm-up is over before a thread has started.
 _WORTH_THREADS = 8000
 
@@ -86,7 +86,7 @@ class Ladder:
         hurry = _HURRY * clock.remaining
         z, U = np.zeros((GROUPS, 2, 0, 2 * _IN_A_ROUND * LANES), np.float32), np.zeros((0, 0))
         while z.shape[2] < walk.n:
-            checkpoint(_LEAST_SECONDS * walk.n**3)
+            checkpoint(least_ladder_seconds(walk.n))
             first, late = z.shape[2], clock.remaining < 0
             taken = self.rungs[-1].stop - self.rungs[-1].first if self.rungs else 0
             look = walk.n if late else max(_LOOK_AHEAD, 2 * taken)
@@ -134,7 +134,8 @@ class Ladder:
         overlap = weights.mean(axis=1) ** 2 / (weights**2).mean(axis=1)
         count = len(overlap) if take_all else max(int((overlap >= _OVERLAP).cumprod().sum()), 1)
         log_weights = log_weights[count - 1].astype(float)
-        # Gumbel's trick picks from each line, whose draws are those of one group and lane.
+        # Choose one extended draw from each line, in proportion to its weight. Adding Gumbel noise
+        # to the logarithms and taking the largest does that.
         places: Array = np.arange(len(log_weights)).reshape(_EXTENSIONS, GROUPS, -1, LANES)
         places = places.transpose(1, 3, 0, 2).reshape(LINES, -1)
         best = (log_weights[places] + rng.gumbel(size=places.shape)).argmax(axis=1)

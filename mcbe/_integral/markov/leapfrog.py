@@ -26,7 +26,7 @@ from mcbe._support.single import cosine_sine, log, unit
 STATISTICS = ("acceptance_rate", "energy", "energy_error", "step_size", "n_steps")
 # A trajectory whose energy is off by this much has diverged, as in Stan.
 DIVERGENT = 1000.0
-# In radians of the Gaussian's rotation: the step that the tuning starts from.
+# The step that the tuning starts from, in radians of the Gaussian's rotation.
 FIRST_STEP = 0.3
 # Beyond this step the rotation and the kicks no longer balance.
 LONGEST_STEP = 0.8
@@ -36,7 +36,8 @@ _SHORTEST_STEP = 0.01
 _JITTER = 0.4
 # A trajectory has at most this many leaps, so that a tiny step cannot stall a run.
 MOST_LEAPS = 100
-# a over the step squared. The force then bends as sharply as a leap can follow.
+# The softening a of the force is this times the step squared. The force then bends as sharply as a
+# leap can follow.
 _SOFTENING = 1.0
 # Entries of E below this are left out of the force, which need not be exact.
 _FAINT = 3e-3
@@ -46,7 +47,7 @@ _F = np.float32
 
 
 class Density(NamedTuple):
-    """E for the fields; a rougher E and E† for the force; and d."""
+    """What a move needs: E for the fields, a rougher E and E† for the force, and the offsets d."""
 
     exact: Panels
     forward: Panels

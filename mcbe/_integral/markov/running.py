@@ -20,7 +20,7 @@ from mcbe._support.threads import thread_map
 SAMPLERS = ("emcee", "hmc")
 # Hamiltonian steps are tuned to this acceptance, as in Stan.
 ACCEPTANCE = 0.8
-# By default the steps that are kept are this many times the warm-up.
+# By default the steps after the warm-up are this many times those within it.
 _WARM_UP = 4
 # The warm-up may take this share of the time that is left.
 _WARM_UP_TIME = 0.25
@@ -32,11 +32,12 @@ _TURN = 1.2
 _LEAST_GAP = 0.05
 # A call into the kernel does about this many multiplications for each chain: some milliseconds.
 _WORK_IN_A_CALL = 4e6
-# Thinning keeps between this many draws and twice as many, which is ample for any diagnostic.
+# A long run is thinned to between this many draws and twice as many, which is ample for any
+# diagnostic.
 _MOST_DRAWS = 2**16
 # At a high rank it keeps fewer, so that they hold about this many numbers.
 _MOST_NUMBERS = 2**22
-# But it keeps this many states of each walker, to tell their autocorrelation.
+# However high the rank, it keeps this many states of each walker, to tell their autocorrelation.
 _LEAST_STATES = 32
 # A run takes this many steps even when it is out of time, since ArviZ refuses fewer.
 _LEAST_STEPS = 8

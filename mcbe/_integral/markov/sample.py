@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mcbe._integral.chains import Chains
 from mcbe._integral.integrand import Integrand
 from mcbe._integral.markov import emcee_adapter, leapfrog
+from mcbe._integral.markov.costs import step_seconds
 from mcbe._integral.markov.running import (
     ACCEPTANCE,
     SAMPLERS,
@@ -22,33 +23,33 @@ from mcbe._integral.markov.running import (
     run_chains,
 )
 from mcbe._integral.markov.starts import Starts
-from mcbe._matrix.blocks import checked_matrix
+from mcbe._matrix.asymmetry import checked_with_warning
 from mcbe._support.checks import Seed, choice, count, draw_seed, generator, positive
 from mcbe._support.clock import Clock, refuse_hours
 from mcbe._support.threads import serial_blas
 
+# More steps would take many hours, so they are surely a mistake.
 MAX_STEPS = 10**8
+# More chains would say nothing more about mixing, and each takes memory.
 MAX_CHAINS = 256
 # The default numbers of independent ensembles, and of Hamiltonian chains, for R-hat to compare.
 _CHAINS = {"emcee": 4, "hmc": 8}
-# An ensemble has this many walkers for each complex coordinate, which is emcee's own minimum,
+# An ensemble has this many walkers for each complex coordinate, which is emcee's own minimum.
 _WALKERS_PER_RANK = 4
-# and at least this many.
+# However low the rank, it has this many walkers, or its moves would have too few directions.
 _LEAST_WALKERS = 32
-# Its autocorrelation time is about 8 steps for each complex coordinate, so it gets this many,
+# An ensemble's default steps for each complex coordinate. Its autocorrelation time is about 8 of
+# them.
 _STEPS_PER_RANK = 200
-# up to this total, beyond which Hamiltonian chains are the remedy.
+# Its default steps end at this total. Where it needs more, Hamiltonian chains are the remedy.
 _MOST_STEPS = 8000
 # Either sampler takes at least this many steps by default.
 _LEAST_STEPS = 2000
-# Within those steps an ensemble mixes up to this rank,
+# An ensemble is chosen only up to this rank, where it mixes within those steps.
 _EMCEE_RANK = 20
-# if no phase has a larger variance than this. It cannot follow phases that wrap around.
+# It is chosen only below this variance of the phases, since it cannot follow phases that wrap
+# around.
 _EMCEE_PHASES = 0.8
-# Roughly the seconds for one step of an ensemble,
-_ENSEMBLE_SECONDS = 4e-4
-# and for each entry of E in one step of a walker or a chain.
-_ENTRY_SECONDS = 1e-9
 
 
 def sample(
@@ -64,40 +65,48 @@ def sample(
     max_seconds: float | None = None,
     rng: Seed = None,
 ) -> Chains:
-    """Draw from the integrand of Eq. (11), for any Hermitian matrix.
+    """Run Markov chains on the integrand of Eq. (11), and judge whether they have mixed.
+
+    This gives the draws themselves. To get W from chains, use `estimate(A, "mcmc")`.
 
     Parameters
     ----------
+    A
+        A real symmetric or complex Hermitian matrix.
     sampler
-        "emcee" for ensembles with differential-evolution moves, or "hmc" for compiled
-        Hamiltonian chains, which keep working where an ensemble stalls. By default it is emcee at
-        a low rank and a wide gap, and otherwise hmc, as on most real events.
+        "emcee" moves ensembles of walkers, and needs no gradient. "hmc" runs Hamiltonian chains,
+        which are much faster and keep working where an ensemble stalls. By default it is emcee for
+        strongly correlated particles and a matrix of rank up to 20. Otherwise, as on most real
+        events, it is hmc.
     steps
-        Steps of each walker after the warm-up: 2,000 by default, or more for a large ensemble.
+        The steps of each walker after the warm-up, up to 10⁸. The default is 2,000, or more for a
+        large ensemble. A long run keeps only evenly spaced draws.
     chains
-        Independent ensembles (4 by default) or Hamiltonian chains (8).
+        The number of independent ensembles (4 by default) or Hamiltonian chains (8), up to 256.
     warmup
-        Steps that are taken first and not kept; a quarter of `steps` by default. Hamiltonian
-        chains tune their step size in them.
+        The steps that are taken first and not kept; by default a quarter of `steps`. Hamiltonian
+        chains tune their step size during them.
     start
-        "saddle" for draws from the one-loop Gaussian, or "tilt" for draws from the tilt's
-        proposal. By default it is the saddle where that holds the phases. It can also be a pair
-        (x, y) in the coordinates of `Integrand`, each of shape (n,) or (chains, n). An ensemble
-        then starts in a small ball around that point.
+        Where the chains begin. "saddle" draws from the one-loop Gaussian. "tilt" draws from the
+        tilt, a Gaussian that leaves the fields' phases free. By default it is the saddle if the
+        phases vary little around it. You can also give a pair (x, y) in the coordinates of
+        `Integrand`, each of shape (n,) or (chains, n). An ensemble then starts in a small ball
+        around its point.
     step_size
-        The longest leap of a Hamiltonian trajectory, in radians of the Gaussian's period of 2π.
-        It stays fixed, unless `target_acceptance` is given too. Either option implies hmc.
+        The longest step within a Hamiltonian trajectory. It is an angle in radians: under the
+        Gaussian alone, a chain would come full circle in 2π. It stays fixed, unless
+        `target_acceptance` is given too. Either option implies "hmc".
     target_acceptance
         The share of accepted trajectories that the warm-up aims at; 0.8 by default.
     max_seconds
         Return the draws so far after about this long.
     rng
-        A seed or a numpy Generator. No global random state is used.
+        A seed or a numpy Generator.
 
     Returns
     -------
     Chains
-        Read `reliable`. At most 10⁸ steps and 256 chains may be asked for; draws are thinned.
+        Read its `reliable` before you use the draws.
 
     Raises
     ------
@@ -124,7 +133,7 @@ def sample(
     if max_seconds is not None:
         max_seconds = positive("max_seconds", max_seconds, infinite=True)
     source = generator(rng)
-    A = checked_matrix(A, hermitian=True)
+    A = checked_with_warning(A, hermitian=True)
     if not len(A) or not A.any(axis=1).all():
         cause = "the matrix has a zero row" if len(A) else "there are no particles"
         raise ValueError(f"there is nothing to sample: {cause}")
@@ -141,7 +150,7 @@ def sample(
             steps = steps or min(max(_STEPS_PER_RANK * rank, _LEAST_STEPS), _MOST_STEPS)
         steps = steps or _LEAST_STEPS
         warmup = default_warmup(steps) if warmup is None else warmup
-        each = _ENSEMBLE_SECONDS * (walkers > 1) + _ENTRY_SECONDS * walkers * (frame.E.size + 2000)
+        each = step_seconds(walkers, frame.E.size)
         refuse_hours("these chains", chains * (warmup + steps) * each, "fewer steps")
 
         z = starts.draw(chains, walkers, source)

@@ -9,14 +9,14 @@ import numpy as np
 
 from mcbe._integral.integrand import Integrand
 from mcbe._integral.proposals.proposal import Frame
+from mcbe._integral.proposals.reach import out_of_reach
 from mcbe._integral.proposals.shifted import shifted_saddle
 from mcbe._integral.proposals.walk import Walk
 from mcbe._integral.saddle import Saddle
 from mcbe._integral.sequential.tilt import Tilt
 from mcbe._support.checks import Array, MethodError, choice, real_array
+from mcbe._support.stopping import OutOfTime
 
-# Beyond this variance of the phases, the saddle's Gaussian is no place to start from.
-_PHASE_LIMIT = 1.5
 # The walkers of an ensemble start this far around a given point, since equal ones could not move.
 _BALL = 0.1
 
@@ -38,10 +38,12 @@ class Starts:
         saddle: Saddle | None = None
         try:
             saddle = shifted_saddle(A, integrand.shift)[1]
+        except OutOfTime:
+            raise
         except MethodError as error:
             if start == "saddle":
                 raise MethodError("this matrix has no single saddle; start at the tilt") from error
-        if saddle is None or start == "tilt" or (not start and saddle.doubts(_PHASE_LIMIT)):
+        if saddle is None or start == "tilt" or (not start and out_of_reach(saddle)):
             self._walk = Walk(A, tilt := Tilt.of(A), np.arange(len(A)))
             scale = tilt.scale
         else:
@@ -50,7 +52,7 @@ class Starts:
         self.frame = Frame(integrand.e[:, : integrand.rank].copy(), integrand.shift, scale)
 
     def draw(self, chains: int, walkers: int, rng: np.random.Generator) -> Array:
-        """z by (chain, walker, rank)."""
+        """Starting points z, with the axes (chain, walker, rank)."""
         rank, walk = self._integrand.rank, self._walk
         if self._given is not None:
             if self.chains not in (None, chains):
@@ -75,7 +77,7 @@ def _around(saddle: Saddle, size: int, rng: np.random.Generator) -> Array:
 
 
 def _checked_points(integrand: Integrand, start: Any) -> Array:
-    """(x + iy)/√2."""
+    """The user's points (x, y), checked, as z = (x + iy)/√2."""
     pair, n = real_array("start", start), len(integrand.e)
     if pair.ndim not in (2, 3) or len(pair) != 2 or pair.shape[-1] != n:
         raise ValueError(

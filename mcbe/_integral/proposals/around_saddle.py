@@ -19,7 +19,7 @@ from mcbe._support.checks import Array
 
 
 class AroundSaddle(Proposal):
-    """The integrand in u. Its subclasses add a density."""
+    """The integrand in the coordinates u. Each subclass adds a density to draw them from."""
 
     def __init__(self, saddle: Saddle) -> None:
         self.saddle, self.A = saddle, saddle.A
@@ -43,7 +43,9 @@ class AroundSaddle(Proposal):
         return self.log_constant - (self.n + m + 1) * radius + log_product, signs
 
     def to_frame(self, points: Array, rng: np.random.Generator) -> Array:
-        """Given u, |z|² is Gamma(n + m + 1) and the phase of t is uniform."""
+        """Complete each u to a point z. Given u, |z|² is Gamma(n + m + 1) and t has a uniform
+        phase.
+        """
         size = points.shape[1]
         z = np.hstack([np.ones((size, 1)), as_rows(points)])
         square = rng.standard_gamma(self.n + self.m + 1, size) / (1 + (points**2).sum(axis=0))

@@ -11,7 +11,8 @@ from mcbe._integral.integrand import Integrand
 from mcbe._integral.proposals.proposal import Frame, Proposal, as_columns, as_rows
 from mcbe._support.checks import Array
 
-# This many draws from another proposal show a region that holds a thousandth of W.
+# A user's proposal is tested at this many draws from the tilt. They show a missed region that holds
+# a thousandth of W.
 _TRIAL = 4096
 
 

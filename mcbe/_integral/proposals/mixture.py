@@ -13,11 +13,12 @@ from mcbe._support.jit import kernel
 
 # Each law's place in the tables of a `Mixture`.
 CORE, TAIL, WOUND = range(3)
-# From this variance of the phases on, they can wind.
+# From this variance of the phases on, some of them can differ by π, and that region carries part of
+# W.
 WINDING = 0.06
-# Where they cannot, the wound law is a mere safeguard, and this many pairs of centres do.
+# Below that variance the wound law is a mere safeguard, and this many pairs of centres do.
 _FEW_PAIRS = 8
-# Where they can, it needs this many to leave no holes between its peaks.
+# Above it, the wound law needs this many pairs to leave no holes between its peaks.
 _MANY_PAIRS = 64
 # With up to this many particles the peak is no more than a hump, and much of W lies far from it.
 FEW_PARTICLES = 8
@@ -26,7 +27,8 @@ _FAR = 2.0
 
 
 class Mixture(AroundSaddle):
-    """A defensive mixture of three laws. One fitted to the Hessian alone gives errors that lie.
+    """A mixture of three laws. One law that is fitted to the Hessian alone would give errors that
+    are too small.
 
     - The core is a Student t with the Hessian's widths and the 2(n + 1) degrees of freedom that
       the radius leaves, bent along the valley in which the phases turn.
@@ -37,7 +39,8 @@ class Mixture(AroundSaddle):
 
     name = "mixture"
     shares = np.array([12, 1, 3]) / 16
-    # The strata that a Sobol sequence of their own is spent on. The mixture has just one.
+    # The order in which Sobol points go to the laws, each of which has a sequence of its own. The
+    # mixture uses one sequence for all.
     pattern: tuple[int, ...] = (0,)
 
     def __init__(self, saddle: Saddle, rng: np.random.Generator, pairs: int | None = None) -> None:
@@ -50,7 +53,7 @@ class Mixture(AroundSaddle):
         tail = (hessian + soft / 2) * (_FAR if n <= FEW_PARTICLES else 1.0)
         self.widths = np.array([hessian, tail, round_peak])
         self.dof = np.array([2.0 * (n + 1), 2.0, 2.0 * (n + 1)])
-        # Rotated modes take no part in the valley, since theirs is not a real one.
+        # Modes under the Wick rotation are imaginary, so they take no part in the bend.
         self._real = np.where(self.negative, 0.0, self.B)
         self._newton = (self._real * hessian[:m] ** 2).T.copy()
         # Twice the Gaussian spread of the phases, since the core serves the middle.
@@ -67,7 +70,10 @@ class Mixture(AroundSaddle):
         return centres / np.linalg.norm(centres, axis=1, keepdims=True)
 
     def bend(self, b: Array) -> Array:
-        """Where the valley lies in a, given b: turning a phase by β shortens Re φ by β²/2."""
+        """The bend: where the integrand's ridge lies in a, given b.
+
+        Turning a field's phase by β shortens its real part by β²/2, which a makes up for.
+        """
         return self._newton @ pull(self._real @ b)
 
     def draw(self, choice: Array, radial: Array, normal: Array) -> tuple[Array, Array]:
@@ -129,7 +135,10 @@ class Mixture(AroundSaddle):
 
 @kernel
 def pull(beta: Array) -> Array:
-    """∂/∂α ln((1 + α)² + β²) at α = 0, less its value at the saddle. In place."""
+    """The pull of each field φ = 1 + α + iβ on the bend, in place.
+
+    That is ∂/∂α ln((1 + α)² + β²) at α = 0, less its value at the saddle.
+    """
     flat = beta.reshape(-1)
     for i in range(len(flat)):
         flat[i] = 2 / (1 + flat[i] ** 2) - 2

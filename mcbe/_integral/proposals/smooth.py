@@ -1,6 +1,7 @@
 """The proposal whose core is one smooth map from the cube."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,7 +23,8 @@ from mcbe._sampling.draws import Weighed
 from mcbe._support.checks import Array
 from mcbe._support.jit import kernel
 
-# The core's weights are held below about this many one-loop values.
+# The cap, in units of the one-loop value. Where the core's weight would be larger, the other two
+# laws take over the integrand.
 CAP = 6.0
 # Points are weighed this many at a time, so that their fields stay in the first cache.
 _TILE = 64
@@ -30,27 +32,37 @@ _TILE = 64
 _FEW_MODES = 20
 # With more modes it still does while Σμ² is below this.
 _MILD = 0.5
-# Beyond the softest mode, the paper's events have Σμ² ≈ 0.03. Up to this, those modes count as
-# stiff.
+# Only one mode counts as soft if Σμ² over all the others is below this. The paper's events have
+# about 0.03.
 _FURTHER_MODES = 0.2
 # Beyond this variance of the phases much of W lies outside the core, so its weights get no cap.
 WRAPPING = 0.25
-# A pattern has this many strata, so that the tail's single one costs 3% of the points.
+# Points are dealt to the three laws in a repeating pattern with this many places, or *strata*. The
+# tail law usually gets one, which costs 3% of the points.
 _STRATA = 32
-# With few particles the tail law carries a good part of W, and gets this many.
+# With few particles the tail law carries a good part of W, and gets this many strata.
 _FAR_STRATA = 4
-# The wound law's strata and pairs of centres, where the phases stay put,
-_STILL = 1, 4
-# where they can wind,
-_WOUND = 3, 16
-# and where they wrap around.
-_WRAPPED = 7, 64
 # Modes with a smaller μ than this are Gaussian, and gain nothing from a wider core.
 _WIDENED = 1e-3
-# The others are widened by this times the variance of the phases, for their tails.
+# The other modes are widened by this times the variance of the phases, to cover their tails.
 _WIDENING = 0.2
 # More widening than this costs more at the peak than it gains.
 _WIDEST = 0.03
+
+
+class _Wound(NamedTuple):
+    """The size of the wound law: its strata, and its pairs of centres."""
+
+    strata: int
+    pairs: int
+
+
+# While the phases stay near the saddle, that law is a mere safeguard.
+_STILL = _Wound(strata=1, pairs=4)
+# Once they can differ by π, it carries a part of W.
+_WOUND = _Wound(strata=3, pairs=16)
+# Once they wrap around, it carries much of W, and needs many centres to leave no holes.
+_WRAPPED = _Wound(strata=7, pairs=64)
 
 
 def is_mild(saddle: Saddle) -> bool:
@@ -64,7 +76,7 @@ def has_one_soft_mode(saddle: Saddle) -> bool:
 
 
 class SmoothProposal(Mixture):
-    """The tail and the wound law of `Mixture`, in strata of their own, around a smooth core.
+    """A smooth core, with the tail and the wound law of `Mixture` on fixed shares of the points.
 
     No coordinate is spent on choosing a law or a radius, so Sobol points meet a smooth integrand.
     The wider the gap, the fewer points those two laws get. All eigenvalues must be positive.
@@ -98,7 +110,8 @@ class SmoothProposal(Mixture):
         """Points, from normal numbers in the order b₀, a₀, b₁, a₁, …"""
         points, rest = smooth_map.forward(normal, *self._map), np.flatnonzero(law != CORE)
         half, own = self.dof[law[rest]] / 2, normal[:, rest]
-        # The softest phase's number also deals out the centres, which it would hardly move.
+        # The number that gives the softest phase also chooses the centre, since it hardly moves a
+        # point of the wound law.
         turn, inner = np.divmod(special.ndtr(own[0]) * len(self._centres), 1)
         own[0] = special.ndtri(np.clip(inner, 1e-12, 1 - 1e-12))
         points[:, rest] = place(
@@ -137,7 +150,7 @@ class SmoothProposal(Mixture):
     def locate(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """`weigh` draws only half of the core, so each point is mirrored with the chance 1/2."""
         a, b = points[: self.m], points[self.m :]
-        a = a + self.bend(b)  # `_weights` leaves them straight.
+        a = a + self.bend(b)  # `_weights` returns the points without their bend.
         return super().locate(np.vstack([a, b * rng.choice([-1, 1], b.shape[1])]), rng)
 
     def _weights(self, normal: Array, law: Array, rng: np.random.Generator) -> Weighed:

@@ -9,12 +9,15 @@ from mcbe._integral.proposals.around_saddle import AroundSaddle
 from mcbe._integral.saddle import Saddle
 from mcbe._support.checks import Array
 
-# The first law has the Hessian's widths, and most of the points. The other two cover the tails.
+# Each law's share of the points. The first has the Hessian's widths, and the other two cover the
+# tails.
 _SHARES = np.array([0.75, 0.2, 0.05])
-# Their widths over the Hessian's. Wider laws would miss the peak in many dimensions.
+# Each law's widths over the Hessian's. Wider ones would miss the peak in many dimensions.
 _WIDER = np.array([1.0, 1.3, 1.5])
-# The degrees of freedom of those two. With 2, a law falls as slowly as the integrand ever does.
-_TAIL_DOF = 6.0, 2.0
+# The second law's degrees of freedom. It covers the region between the peak and the far tail.
+_MIDDLE_DOF = 6.0
+# The third law's. With these it falls as slowly as the integrand ever does.
+_TAIL_DOF = 2.0
 
 
 class Students(AroundSaddle):
@@ -24,7 +27,7 @@ class Students(AroundSaddle):
         super().__init__(saddle)
         n, mu = self.n, saddle.mu
         self._widths = 1 / np.sqrt(2 * (n + 1 + n * np.concatenate([mu, -mu])))[:, None]
-        self._dof = np.array([2.0 * (n + 1), *_TAIL_DOF])
+        self._dof = np.array([2.0 * (n + 1), _MIDDLE_DOF, _TAIL_DOF])
 
     def random(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         law = rng.choice(3, size, p=_SHARES)

@@ -105,7 +105,8 @@ class Walk(Proposal):
         return self.log_scale - self.n * math.log(math.pi) - squares + log_product, signs
 
     def whitening(self, count: int) -> tuple[Array, Array]:
-        """Lower triangular R and U = R⁻¹ for the first fields, with R†R = 1 + L†L.
+        """The factor R, and U = R⁻¹, that whiten the first fields. They are lower triangular, and
+        R†R = 1 + L†L.
 
         In z = Rε, the Gaussian and the factors exp(−|ψ|²) together are exp(−|z|²).
         """

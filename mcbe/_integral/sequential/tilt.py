@@ -1,4 +1,4 @@
-"""The Gaussian around which the integral is done.
+"""The *tilt*: a Gaussian that gives every field its right size, and leaves all phases free.
 
 Let B = A + diag(c) be positive semidefinite. For any λ > 0 with √Λ B √Λ < 1,
 
@@ -6,6 +6,8 @@ Let B = A + diag(c) be positive semidefinite. For any λ > 0 with √Λ B √Λ 
 
 where the complex Gaussian field ψ has the covariance N = (1 − √Λ B √Λ)⁻¹ − 1. Each factor is
 bounded, so the variance is finite. The best λ minimise f − Σd, which makes N_jj − d_j = 1.
+
+The manual writes Ã, δ and F for B, d and f, since it needs those letters for the saddle.
 """
 
 from typing import NamedTuple
@@ -18,7 +20,8 @@ from mcbe._integral.shift import least_shift, positive_inverse
 from mcbe._support.checks import Array
 from mcbe._support.clock import current_clock
 
-# Any λ gives the right mean. Closer than this to N_jj − d_j = 1, the variance gains nothing.
+# The search for λ stops once N_jj − d_j is this close to 1. Any λ gives the right mean, and a
+# better one would not lower the variance.
 _TOLERANCE = 0.01
 # Newton's method takes about ten steps, and some tens near condensation.
 _MOST_STEPS = 100
@@ -31,7 +34,10 @@ _UNSEEN = 1e-8
 
 
 class Tilt(NamedTuple):
-    """f, with the scale of A's diagonal; N; d; and the `scale` with φ = scale · ψ."""
+    """The quantities above: f, which includes the scale of A's diagonal; N; and d.
+
+    The original field is φ = `scale` · ψ.
+    """
 
     log_scale: float
     covariance: Array

@@ -22,10 +22,11 @@ _HUGE = 300.0
 # Roundings in one step of the product, beside those of its sum: two square roots, a division and
 # two multiplications.
 _ROUNDINGS = 5
-# The particles still to come are examined at every step that is a multiple of the number of modes
-# over this. It trades an eigenproblem's time against a looser bound in between.
+# The rounding bound needs an eigenproblem for the particles that are still to come. One is solved
+# every (number of modes / this) particles, which trades its time against a looser bound in between.
 _MODES_PER_STEP = 3
-# They are examined at least this often, since the bound grows by a factor with each step between.
+# One is solved at least every this many particles, since the bound grows by a factor with each
+# particle in between.
 _LONGEST_STEP = 16
 
 

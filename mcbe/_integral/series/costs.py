@@ -1,21 +1,26 @@
-"""What the series costs, in seconds of one core. These fits are good to a factor of two."""
+"""What the series costs, in seconds of one core. These fits are good to a factor of two.
+
+`terms.py` defines the runs, links and octets in which the terms are stored.
+"""
 
 from mcbe._integral.series.bounds import checkpoints
 from mcbe._integral.series.terms import Size
 
 # The calls into NumPy that a sum makes, whatever its size.
 _OVERHEAD = 4e-4
-# To lay out one link between two runs.
+# Laying out one link between two runs of terms.
 _LAY_OUT = 1.2e-8
-# For one particle, to update one octet or to follow one of its links, while they fit in the cache.
+# Updating one octet of terms for one particle, or following one of its links, while they fit in the
+# cache.
 _UPDATE = 1e-9
 # What that costs in addition once they do not.
 _FETCH = 3e-9
-# Half of that is paid at this many octets.
+# Half of that addition is paid at this many octets.
 _CACHED = 3e5
 # A complex product is four real ones.
 _COMPLEX = 4
-# To find a mode, for each entry of the matrix: three products with it, and the residual.
+# Finding one mode, for each entry of the matrix. It takes three products with the matrix, and the
+# residual.
 _FIND = 4e-10
 # A whole eigenproblem, for each n³.
 _EIGENPROBLEM = 2e-10

@@ -20,15 +20,17 @@ ROUNDOFF = 2.0**-53
 _SCALING_TOLERANCE = 1e-6
 # Some twenty steps usually do. A matrix that needs more than this has no gap to speak of.
 _SCALING_STEPS = 200
-# The product of two numbers with this many bits is exact.
+# The scaling is rounded to this many bits, so that the product of two of its numbers is exact.
 _SCALE_BITS = 26
 # Beyond this factor, the product of two scales could leave the range of doubles.
 _WIDEST_SCALE = 1e150
 # If the leading mode alone changes ln W by more than this, the scaling has found no saddle.
 _LOST = 30.0
-# A negative eigenvalue may equal the leading one in size, to within this factor for rounding.
+# A negative eigenvalue may be as large in size as the leading one. This factor allows for rounding
+# in that test.
 _TIED = 1 - 1e-9
-# Products of multiples of this step add up exactly, while their sum stays below 2¹⁷ > 2n.
+# The modes are split into multiples of this step and a remainder. Products of such multiples add up
+# exactly, while their sum stays below 2¹⁷ > 2n.
 _GRID = 2.0**-18
 # A mode weaker than this is the eigensolver's own rounding.
 _NOISE = 4e-16

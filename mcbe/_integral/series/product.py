@@ -65,7 +65,9 @@ def _raised(
     """Σ_k form_k √β_k x_(β − e_k) for one octet of a run. `own` holds √β_0."""
     at = terms.start[run] + power
     total = times(times(own, spread(form[0])), load(x, at))
-    softest = times(load(rising, power), spread(form[1]))  # √0 hides the run before this one.
+    # The first term of a run has no lower neighbour in it. Its factor is √0, which hides the end of
+    # the run before.
+    softest = times(load(rising, power), spread(form[1]))
     total = plus(total, times(softest, load(x, at - 1)))
     for link in range(np.uint64(terms.links[run]), np.uint64(terms.links[run + 1])):
         factor = form[np.uint64(terms.mode[link] + 1)] * rising[np.uint64(terms.power[link])]

@@ -13,9 +13,9 @@ from mcbe._integral.series.modes import ROUNDOFF, Modes, scaling
 from mcbe._sampling.protocol import Outcome
 from mcbe._support.checks import Array, MethodError
 
-# With their links, this many octets take about 600 MB.
+# The most octets of terms in one sum. With their links they take about 600 MB.
 MOST_OCTETS = 1 << 22
-# The bounds are themselves computed in floating point, to far better than this factor.
+# The bounds are raised by this factor, since they are themselves computed in floating point.
 _SAFETY = 1.01
 # The plan aims at this share of the target, which leaves room for that factor and for surprises.
 _AIM = 0.9
@@ -23,7 +23,8 @@ _AIM = 0.9
 _FIRST_WIDTH = 24
 # Each further search is this many times as wide, until the whole eigenproblem is as cheap.
 _WIDER = 3
-# Once the target is out of reach, no wider search may take more seconds than this.
+# Once the target is out of reach, a search for more modes is made only if it takes under this many
+# seconds.
 _PATIENCE = 0.5
 # The share of the target that the modes not found may take.
 _RESIDUAL_SHARE = 0.2

@@ -2,7 +2,8 @@
 
 A term is a list of powers α, one for each mode. It is kept if |α| ≤ n and Σ α_k w_k ≤ L, where
 w_k = −ln |μ_k| is the mode's price and L the cutoff. Terms that differ only in the power of the
-softest mode make a *run*. Runs are stored in whole octets, in the order of their lowest degree.
+softest mode make a *run*. Runs are stored in the order of their lowest degree, and in whole
+*octets*: groups of eight doubles, which the processor multiplies at once.
 """
 
 from __future__ import annotations

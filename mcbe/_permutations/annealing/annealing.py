@@ -22,20 +22,23 @@ from mcbe._support.stopping import checkpoint
 MAX_LINKS = 10**8
 # The tables hold a row's sum over its diagonal entry in single precision, which ends near 10³⁸.
 _WIDEST_RATIO = 1e30
-# The chain starts where at most this many pairs of links lie across, and takes there to be none.
+# The chain cannot start at t = 0. It starts where the chance of any link across groups is about
+# this, and takes there to be none.
 _START = 1e-5
-# That needs a slow start too: time for a link to dissolve, were the chain run backwards. This many
-# stages lead from there to the first knot.
+# The start must also be slow enough that such a link would dissolve if the chain ran backwards.
+# This many stages lead from the start to the first knot.
 _SLOW_STAGES = 5
 # Each of those has at least this many worms for each particle.
 _SLOW_PASSES = 1.5
-# The values of t at which the pace is set. The fluctuation of m is smooth between so many.
+# The *knots* are the values of t at which the chain's pace is set. The fluctuation of m is smooth
+# between this many.
 _KNOTS = 24
-# The probe's runs between two knots: one to settle, and nine for a rough variance.
+# A trial chain, the *probe*, makes this many runs between two knots: one to settle, and nine for a
+# rough variance.
 _PROBES = 10
 # A probe usually takes 5,000 steps for each particle. Worms that need this many are trapped.
 _MOST_PROBE_STEPS = 200_000
-# So are those of a chain that takes this many times the steps which the probe foresaw.
+# A chain's worms are trapped too if it takes this many times the steps that the probe foresaw.
 _MOST_OVERRUN = 1000
 # Single worms vary widely, so any chain may take this many steps more, or half a second.
 _SPARE_STEPS = 3e7
@@ -43,9 +46,10 @@ _SPARE_STEPS = 3e7
 _LEAST_WIDTH = 32
 # With this many it is as good as exact.
 _MOST_WIDTH = 1 << 14
-# The probes are too short for the slowest changes of m, which add this factor to the variance.
+# The probe is too short to see the slowest changes of m, which raise the variance by this factor.
 _SLOW_MODES = 1.5
-# The groups' sweeps get a state for this many steps of a particle, and a fifth of the time.
+# The groups' sweeps get one unit of width for this many of the chain's steps per particle. They
+# then take a fifth of the time.
 STEPS_PER_STATE = 25
 
 
@@ -69,7 +73,9 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, A: Any, rng: np.random.Generator) -> "Schedule":
-        """The variance is least with worms in proportion to √(fluctuation of m / cost)."""
+        """Plan a chain. Its variance is least with worms in proportion to √(fluctuation of m /
+        cost).
+        """
         from scipy import sparse
 
         n, links = A.shape[0], A.nnz if is_sparse(A) else int(np.count_nonzero(A))
@@ -115,7 +121,9 @@ class Schedule(NamedTuple):
         return worms + self.groups.seconds(self.width(passes))
 
     def passes_in(self, seconds: float) -> float:
-        """About the inverse of `seconds`."""
+        """How many worms for each particle fit in this time. It is roughly the inverse of
+        `seconds`.
+        """
         if seconds == math.inf:
             return math.inf
         passes = 1e3 / self.length
@@ -156,7 +164,9 @@ def _cycle(tables: Tables) -> Array:
 
 
 def _knots(tables: Tables) -> Array:
-    """ln t: even in t until the typical row leaves its group, and then in ln t."""
+    """The knots in ln t. They are evenly spaced in t until the typical row leaves its group, and
+    then in ln t.
+    """
     first = min(math.sqrt(_START / max(tables.pairs, _START)), 0.01)
     bend = 1 / max(float(tables.odds.mean()), 1.0)
     knots = np.log(bend * np.expm1(np.linspace(0, math.log1p(1 / bend), _KNOTS + 1)[1:]))

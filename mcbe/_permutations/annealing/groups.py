@@ -11,13 +11,15 @@ from mcbe._permutations.sweep.sweep import Sweeper
 from mcbe._support.checks import Array
 from mcbe._support.stopping import checkpoint
 
-# A group's sets of columns then fit one word, and a narrow sweep of it is nearly exact.
+# The largest group. Its sets of columns then fit one 64-bit word, and a narrow sweep of it is
+# nearly exact.
 LARGEST = 64
 # Small groups share a sweep of about this many particles, which spares calls.
 _SHARED = 32
-# A sweep meets at most about `_FEWEST_SETS` × this^front sets, whatever width it is allowed.
+# However wide it may be, a sweep meets at most about `_FEWEST_SETS` × this^front sets.
+# `sweep/order.py` defines the front.
 _SETS_BASE = 20
-# Those of a group with no front to speak of.
+# The sets that the sweep of a group meets even if its front is 0.
 _FEWEST_SETS = 4
 
 

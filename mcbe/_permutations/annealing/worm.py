@@ -53,7 +53,7 @@ class Tables(NamedTuple):
 
 @kernel
 def _alias(columns: Array, weights: Array, table: Array) -> None:
-    """Vose's construction."""
+    """Build one alias table by Vose's method. A draw from it then takes a single look-up."""
     size = len(table)
     chance, stack = weights * (size / max(weights.sum(), 1e-300)), np.empty(size, np.int64)
     small, large = 0, size

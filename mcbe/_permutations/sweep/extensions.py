@@ -64,7 +64,8 @@ def extend_head(step: Step, threshold: float, u: float, space: Workspace) -> int
                     chance, due, picked = min(score[s] * rate, 1.0), phase[s], picks[s]
                     hit, due = comb(due, chance if word[s] & mask == 0 else 0.0, 1.0)
                     picks[s], phase[s] = picked | (flag if hit else 0), due
-            # Three picks a state without a branch, since their number cannot be predicted.
+            # Every state writes three picks, and only the real ones are counted. A branch on their
+            # number could not be predicted.
             begin = filled
             for s in range(size):
                 pick = picks[s]

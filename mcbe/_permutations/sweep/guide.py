@@ -16,17 +16,19 @@ from mcbe._support.checks import Array
 from mcbe._support.lanes import LANES
 from mcbe._support.stopping import checkpoint
 
-# One state's modes fill one vector.
+# The guide keeps as many modes as fill one of the processor's vectors.
 MODES = LANES
-# No direction counts as stiffer than this share of independent columns' variance.
+# Along any direction, the counts' variance is taken as at least this share of that of independent
+# columns.
 _LEAST_SHARE = 0.01
-# A column that is free or used this surely is left out.
+# A column is left out if its chance of being free is this close to 0 or 1.
 _SETTLED = 1e-3
 # The most vectors kept, which bounds the memory.
 _MOST_VECTORS = 1 << 19
-# The modes change little while this share of the front passes.
+# One set of modes serves this times the front in rows, over which they change little.
 _STRIDE_SHARE = 1 / 6
-# A longer stride would save no time worth having, and enlarge each eigenproblem.
+# It serves at most this many rows. More would save no time worth having, and enlarge each
+# eigenproblem.
 _LONGEST_STRIDE = 16
 
 

@@ -10,13 +10,14 @@ from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel
 from mcbe._support.stopping import checkpoint
 
-# The starts that are tried. The order sets a large matrix's whole cost, so it repays several.
+# The search starts from this many rows. The order sets a large matrix's whole cost, so several
+# attempts pay.
 _ATTEMPTS = 6
 # A matrix below this size is swept almost exactly in any good order.
 _LARGE = 64
-# So it gets only these, one from each end.
+# So a small matrix gets only this many attempts, one from each end.
 _FEW_ATTEMPTS = 2
-# Passes over the rows that show how good an attempt is.
+# Each attempt is refined in this many passes over the rows, which show how good it is.
 _PASSES = 2
 # Further passes for the best one, after which rows seldom move.
 _LAST_PASSES = 5

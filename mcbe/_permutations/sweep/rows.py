@@ -25,13 +25,15 @@ FAINT = 0.02
 LARGEST_ENTRY = 0.9
 # No column is expected to have less mass than this in the rows to come.
 _LEAST_MASS = 1e-7
-# A guide's quadratic form makes a column compete with itself. This share of that is undone.
+# The guide's quadratic form counts a column as its own competitor. The look-ahead undoes this
+# share of that.
 _SELF_COMPETITION = 0.7
-# A row is torn if its faint links have more than this mass, enough to rival its strong ones.
+# A row is *torn* between strong and faint links if the faint ones have more than this mass.
 _FAINT_MASS = 0.25
 # That mass must also be spread over this many links, as no ordinary neighbourhood's is.
 _FAINT_LINKS = 60
-# A matrix is near condensation if the squared Σ P² of its torn rows' strong links add up to this.
+# For each torn row, take Σ P² over its strong links, and square it. A matrix is near condensation
+# if those add up to this.
 _MOST_TORN = 0.2
 # Rows are tabulated this many at a time, and between those the work can stop.
 _PIECE = 256

@@ -16,7 +16,7 @@ from mcbe._support.jit import aligned_zeros, inline, inner_kernel, kernel
 from mcbe._support.sorting import counting_sort
 
 _index = np.uint64
-# Extensions are thinned before they are merged, to this many for each state of the width.
+# Extensions are thinned before they are merged, to about this many times the width.
 BRANCHING = 2
 # States are extended this many at a time, which keeps their sums in the cache.
 TILE = 256
@@ -90,7 +90,10 @@ def merge(count: int, parent_keys: Array, column_keys: Array, space: Workspace) 
 
 @inner_kernel
 def sort_by_lead(step: Step, count: int, space: Workspace) -> None:
-    """A stable counting sort. The look-ahead errs mostly with the lead, so this stratifies it."""
+    """Sort the states by their lead, which is how many of their columns belong to later rows.
+
+    The look-ahead errs mostly with that number, and in this order thinning keeps the share of each.
+    """
     t, states, out, leads = step.t, step.states, space.out, space.leads
     own, top = states.bits[t >> 6], 0
     for c in range(count):

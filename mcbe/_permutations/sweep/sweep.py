@@ -36,20 +36,23 @@ from mcbe._support.checks import Array, MethodError
 from mcbe._support.jit import inline, inner_kernel, kernel
 from mcbe._support.stopping import haltable
 
-# Once a sweep cannot be exact, rows with room to spare are thinned too, this much more finely.
-# Otherwise negligible states would fill the width, and force coarse thinning in the next row.
+# Once a sweep can no longer be exact, it also thins in rows that have fewer states than the width,
+# as if the width were this many times larger. Otherwise negligible states would fill the width, and
+# force coarse thinning in the next row.
 FINE = 32
-# Below this front, merging sets does more than a guide.
+# A guide is made only if the front (see `order.py`) is above this. Below it, merging equal sets
+# does more than a guide would.
 _LEAST_FRONT = 2.5
 # A guide tabulates up to width × n chances. This many take 256 MB.
 _MOST_CHANCES = 1 << 26
 # A guide is made for sweeps that take this many times as long as making it.
 _REPAYS = 4
-# Two look-aheads are compared on sweeps this narrow, where their faults show most and cost least.
+# A matrix with hubs tries its look-ahead with and without the allowance for them. The trial has
+# this width, at which their faults show most and cost least.
 _TRIAL_WIDTH = 32
 # This many sweeps give the mean logarithm to an eighth of its spread.
 _TRIAL_SWEEPS = 64
-# In that mean. The plain look-ahead can hide a rare set, so it must win by this much.
+# The plain look-ahead can hide a rare set, so its mean logarithm must win the trial by this much.
 _CLEAR_GAIN = 0.1
 # In a sweep that is traced back, the top of a column's key is its index, which is below 512.
 _INDEX_SHIFT = 54
@@ -59,7 +62,8 @@ _LEAST_SHARE = 1e-22
 _LEAST_SCORE = 1e-100
 # The same in a guide's single precision.
 _LEAST_SINGLE = 1e-30
-# The score, over the threshold, that keeps the estimate positive and is too small to bias it.
+# One set is never dropped, so that the estimate stays positive. If need be it gets this share of
+# the threshold as its score, which is too small to bias the estimate.
 _NEXT_TO_NOTHING = 1e-150
 
 

@@ -11,12 +11,12 @@ from mcbe._support.checks import Array, choice
 from mcbe._text.evidence import assumption
 
 QUANTITIES = ("Q", "Q^2", "k*")
-# In GeV. No correlation function reaches this far, so an axis that does is in MeV.
+# No correlation function reaches this many GeV, so an axis that does must be in MeV.
 _FARTHEST = 20.0
 _SAY_QUANTITY = "say what it is with --quantity Q, Q^2 or k*"
 _SAY_UNIT = "say which it is with --unit GeV, MeV or 1/fm"
 
-# What a remark may say of the axis. K* with a capital is a meson, and 2k* is Q.
+# Words in a remark that say the axis is k* = Q/2. K* with a capital is a meson, and 2k* is Q.
 _SAYS_HALF = re.compile(
     r"(?<!\w)(?<!2[ *·×])k_?\*|(?<!\w)(?<!2[ *·×])(?i:k[-_ ]?star|q(_?inv)? ?/ ?2\b)"
     r"|(?i:\bhalf (of )?(the )?(pair'?s? )?(relative momentum|momentum difference|q\b))"
@@ -51,7 +51,7 @@ def checked_quantity(text: str) -> str:
 def decide_scale(
     variable: Variable, quantity: str | None, unit: str | None, doubts: list[str]
 ) -> Scale:
-    """From the options, or else from the axis's title. Assumptions are added to `doubts`."""
+    """Decide what the axis holds, by the options or its title. Assumptions go into `doubts`."""
     title = variable.axes[0].title
     own_unit = title.known_unit()
     remarks = without_markup(f"{variable.description} {variable.name}")

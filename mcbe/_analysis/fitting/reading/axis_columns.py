@@ -24,7 +24,7 @@ class Axes(NamedTuple):
 
 
 def find_axes(plain: list[Column], errors: list[Column]) -> Axes:
-    """Among the `plain` columns, which are those that are no `errors`."""
+    """Find the axes among the `plain` columns, which are those that are no `errors`."""
     found = _bins(plain)
     rest = without(plain, found.columns)
     has_q = any(axis.title.quantity is not Quantity.OTHER for axis in found.axes)
@@ -63,7 +63,9 @@ def _edges(plain: list[Column]) -> list[tuple[Column, Column]]:
 
 
 def _are_edges(low: Column, high: Column) -> bool:
-    """Whether the numbers show it: most bins end where the next starts, or unnamed ones before."""
+    """Whether two columns behave as edges: most bins end where the next starts, or if unnamed,
+    before.
+    """
     widths, gaps = high.values - low.values, low.values[1:] - high.values[:-1]
     if not (widths > 0).all():
         return False

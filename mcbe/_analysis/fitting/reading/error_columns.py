@@ -26,7 +26,9 @@ _LIMIT = re.compile(rf"({_VALUE.pattern}|err(?:or)?)?[\W_]*(?:min|max)", re.IGNO
 
 
 def find_errors(columns: list[Column]) -> list[Column]:
-    """Those so named, and pairs such as "tracking +" and "tracking -", or C_low and C_high."""
+    """The columns named as errors, and pairs such as "tracking +" and "tracking -", or C_low and
+    C_high.
+    """
     bounds = _bounds(columns)
     texts = [column.title.text for column in columns]
     stems = [
@@ -88,7 +90,9 @@ def mentions(error: Column, name: str) -> bool:
 
 
 def owners(errors: list[Column], values: list[Column]) -> dict[Column, Column]:
-    """Each error's value. Where all values stand before all errors, a shared tag can decide."""
+    """The value that each error belongs to. If all values come first, a shared part of the name
+    decides.
+    """
     found = {error: _owner(error, values) for error in errors}
     if errors and values[-1].place < errors[0].place and set(found.values()) == {values[-1]}:
         tagged = {error: value for error in errors if (value := _with_tag_of(error, values))}

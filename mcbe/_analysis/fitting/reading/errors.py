@@ -11,7 +11,7 @@ from mcbe._analysis.fitting.reading.variables import Error, Variable
 from mcbe._support.checks import Array, some_of
 from mcbe._text.evidence import assumption, quoted
 
-# Sizes that agree to this share are the same, as far as they were rounded.
+# Two errors that agree to this share are taken as equal, since tables round them coarsely.
 _ROUNDING = 0.03
 # Every subset of up to this many errors is tried as the parts of a total.
 _MOST_SEARCHED = 10
@@ -33,7 +33,7 @@ def combined(errors: Sequence[Error]) -> Array:
 def decide_errors(
     variable: Variable, wanted: str | Sequence[str] | None, notes: list[str], doubts: list[str]
 ) -> list[Error]:
-    """Those `wanted`; or else all, but for the parts of a total and a common normalisation."""
+    """Add up the `wanted` errors, or by default all but a total's parts and a normalisation."""
     if wanted is not None:
         return _named([*variable.errors, *variable.spare], wanted)
     spare = [error.name for error in variable.spare]
@@ -58,7 +58,7 @@ def decide_errors(
 
 
 def _named(errors: list[Error], wanted: str | Sequence[str]) -> list[Error]:
-    """A name is a whole label, or the start of just one. A label can itself hold commas."""
+    """The errors that the user named, by a label or its unique start. Labels can hold commas."""
     labels = [error.name.lower() for error in errors]
     chosen: list[int] = []
     for entry in [wanted] if isinstance(wanted, str) else wanted:
@@ -95,7 +95,9 @@ def _claims_total(error: Error) -> bool:
 
 
 def _without_parts(errors: list[Error], notes: list[str], doubts: list[str]) -> list[Error]:
-    """Smaller totals come first, so that a systematic total can be a part of the whole one."""
+    """Drop the parts of each total. Smaller totals go first, since one can be a part of a larger
+    one.
+    """
     kept = errors
     for total in sorted(errors, key=lambda error: (error.size.sum(), _claims_total(error))):
         others = [error for error in _others(kept, [total]) if error.size.any()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mcbe._matrix.correlation import HBAR_C
 
-# In GeV.
+# The size of each unit, in GeV.
 UNITS = {"GeV": 1.0, "MeV": 1e-3, "1/fm": HBAR_C, "keV": 1e-6, "TeV": 1e3}
 # A % that is a unit, unlike that of "68% CL".
 PERCENT = re.compile(r"(?<![\d\\])(?<!\d )\\?%|percent", re.IGNORECASE)

@@ -27,7 +27,8 @@ from mcbe._support.chain_random import accepts, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
 
-# An event that cannot take its recoil goes on for this many steps, to reach another state.
+# If no particles can take an event's recoil, its chain goes on for this many steps, to reach
+# another state.
 MORE_STEPS = 6
 # It does so up to this many times, and is then left unchanged.
 TRIES = 30
@@ -37,11 +38,12 @@ LIMIT = 0.3
 _ENOUGH_ENERGY = 0.3
 # `overlaps` thins a species to this many bosons, since its cost grows as their square.
 _COUNTED = 500
-# It averages this many draws from the kernel, so that their noise is below the sample's own.
+# `overlaps` averages this many draws from K, so that their noise is below the sample's own.
 _DRAWS = 4
-# `overlaps` leaves out pairs whose A² is below the exponential of minus this.
+# `overlaps` leaves out the pairs whose −ln A² is above this.
 _FAR = 12
-# A step renews between these multiples of the share of a normal number that moves a boson by σ.
+# A step renews a share of each normal number. That share lies between these two multiples of the
+# one that would move the boson by σ.
 _STRIDE = 0.3, 1.8
 # What `move_events` reports for each event.
 REPORT = np.dtype(

@@ -11,7 +11,7 @@ from mcbe._support.jit import inline, kernel
 _SEEDS = 4
 # It settles within a few steps, so this limit only stops a cycle.
 _MOST_STEPS = 30
-# Only events with this many particles show their shape.
+# An event needs this many particles for its thrust to say anything about its shape.
 _BUSY = 6
 # A sample whose median thrust is above this has jets.
 _JETS = 0.85

@@ -15,13 +15,14 @@ from mcbe._matrix.correlation import Metric
 from mcbe._permutations.exchange import Link
 from mcbe._support.checks import Array
 
-# Fewer bosons give too rough a spectrum.
+# A calibration on fewer bosons than this gives too rough a spectrum, and gets a warning.
 _FEW_BOSONS = 500
 # This many events are enough to judge whether the axis fits them.
 _JUDGED_EVENTS = 300
-# So are this many particles, where events are large and their thrust axes slow to find.
+# In large events this many particles are enough too, and their thrust axes are slow to find.
 _JUDGED_PARTICLES = 30_000
-# How far the logarithm of the crowding is expected to be from 0. It steadies a small sample.
+# The prior for the crowding (see `Crowding`): how far its logarithm is expected to be from 0. That
+# steadies a small sample.
 _PRIOR = 0.1
 # That logarithm is kept within this, since the crowding is only a correction of first order.
 _MOST = 0.35
@@ -171,21 +172,27 @@ class GlobalModel(NamedTuple):
 
     def run_doubts(self, sums: Sums) -> Iterator[str]:
         if sums["unchanged"]:
-            yield f"{sums['unchanged']:,.0f} events were left unchanged: no recoil would do"
+            yield (
+                f"{sums['unchanged']:,.0f} events were left unchanged, because no particles could "
+                "take the recoil of their bosons"
+            )
         if (
             sums["redrawn"] > _MOST_REDRAWN * sums["events"]
             or sums["shared"] > _MOST_SHARED * sums["changed"]
         ):
             yield (
                 f"too few other particles take the recoil: {sums['redrawn']:,.0f} events were "
-                f"drawn again and in {sums['shared']:,.0f} the bosons shared it, which changes the "
-                "peak; give whole events"
+                f"drawn again, and in {sums['shared']:,.0f} the bosons had to share it, which "
+                "changes the peak; give whole events, and not only their bosons"
             )
         if min(self.bosons, sums["free"]) >= _FEW_BOSONS and any(
             abs(sums[name] / sums["free"] - mean) > _UNLIKE * mean
             for name, mean in zip(("pt_free", "y_free"), self.means, strict=True)
         ):
-            yield "the first events gave the spectrum, but are unlike the rest; shuffle the sample"
+            yield (
+                "the spectrum was learnt from the first events, which are unlike the rest; "
+                "shuffle the sample"
+            )
 
     def stored(self) -> dict[str, Any]:
         tables = {n: values.tolist() for n, values in zip(_STORED, self.spectrum, strict=True)}

@@ -36,14 +36,14 @@ _RADIUS = np.linspace(0, 1.25 * _LIMIT, _KNOTS + 1)
 class Spectrum(NamedTuple):
     """Tables for each species along the first axis."""
 
-    rapidity: Array  # at the knots of the first normal number
-    transverse: Array  # at each fourth of those, and at the knots of the radius
+    rapidity: Array  # the rapidity at each knot of the first normal number
+    transverse: Array  # p_T, by every fourth of those knots and the knots of the radius
     persistence: Array  # the correlation between the first normal number's old and new values
     hardest: Array
 
     @classmethod
     def of(cls, samples: list[tuple[Array, Array, Array]]) -> "Spectrum":
-        """From each species' p_T, rapidities and weights."""
+        """Tabulate the spectrum, from each species' p_T, rapidities and weights."""
         return cls(
             *(np.array(column) for column in zip(*(_tables(*s) for s in samples), strict=True))
         )
@@ -88,7 +88,7 @@ def four_momentum(
     mass2: float,
     frame: Array,
 ) -> Vector:
-    """That for which three normal numbers stand, with the rows of `frame` as its axes."""
+    """The four-momentum that three normal numbers stand for, with the rows of `frame` as axes."""
     g, a, b = normals
     x = min(max((g + _LIMIT) * (_KNOTS / (2 * _LIMIT)), 0.0), _KNOTS - 1e-9)
     knot, table = int(x), spectrum.rapidity

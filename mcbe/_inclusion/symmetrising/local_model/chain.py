@@ -20,15 +20,18 @@ from mcbe._support.chain_random import accepts, normal, uniform
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, inner_kernel, kernel
 
-# ln z is linear between this many equally spaced knots of k / (k + PIVOT), to spare a logarithm.
+# ln z is a broken line through this many knots. They are equally spaced in k/(k + PIVOT), which is
+# quicker to compute than ln k.
 KNOTS = 11
-# In GeV. Half of the knots lie below it, in the soft region where z changes most.
+# A momentum in GeV. Half of the knots lie below it, in the soft region where z changes most.
 PIVOT = 0.6
 # Up to this many bosons, looking at every pair is quicker than laying a grid.
 _ALL_PAIRS = 64
-# Rows try an exchange where (Q/σ)^α is below this. Longer links still come and go by the steps.
+# Two bosons try an exchange only if their (Q/σ)^α is below this. Longer links still form and break
+# as the momenta move.
 _CLOSE = 5.0
-# The range of the share of a normal number that one step renews: about σ/ℓ.
+# One step renews a share of each normal number, drawn from this range. That moves a boson by about
+# σ.
 _STRIDE = 0.2, 0.8
 
 

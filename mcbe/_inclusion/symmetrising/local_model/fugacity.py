@@ -21,7 +21,7 @@ _LARGEST_STORED = 30.0
 
 
 def momentum_at(places: Array) -> Array:
-    """In GeV, from a place among θ's knots."""
+    """The momentum in GeV at a place among θ's knots."""
     return np.asarray(PIVOT * places / (KNOTS - 1 - places))
 
 

@@ -22,19 +22,20 @@ from mcbe._support.jit import inline, inner_kernel
 # it, which is 2.4% here. A longer reach takes bosons out of their jets, and a shorter one draws
 # them into the cores, which unlike-sign pairs then show.
 REACH = 1.65
-# The columns of a boson's kick start with three unit vectors.
+# What is needed to kick one boson is kept in one row of numbers. These constants are its columns.
+# The first nine hold the three unit vectors along which it is kicked.
 _UNIT = 0
-# Its momentum along each, but asinh(k/μ) in place of k if μ > 0.
+# The boson's momentum along each of them. If μ > 0, asinh(k/μ) stands in place of k.
 _CENTRE = 9
-# The three reaches.
+# The reach ℓ along each of them.
 _REACH = 12
-# μ.
+# The scale μ of the kick along the boson's direction.
 _MU = 15
-# m².
+# The boson's squared mass.
 _MASS2 = 16
-# cosh of the frame's rapidity.
+# The cosh of the rapidity of the frame in which the kick is given.
 _COSH = 17
-# sinh of that rapidity.
+# The sinh of that rapidity.
 _SINH = 18
 # The number of columns.
 COLUMNS = 19

@@ -80,8 +80,9 @@ class LocalModel(NamedTuple):
     def run_doubts(self, sums: Sums) -> Iterator[str]:
         if sums["undone"] > _MOST_UNDONE * sums["cycles"]:
             yield (
-                f"too few other particles take the recoil: {sums['undone']:,.0f} of "
-                f"{sums['undone'] + sums['cycles']:,.0f} cycles were undone; give whole events"
+                f"too few other particles take the recoil, so {sums['undone']:,.0f} of "
+                f"{sums['undone'] + sums['cycles']:,.0f} exchanges between bosons were undone; "
+                "give whole events, and not only their bosons"
             )
 
     def stored(self) -> dict[str, Any]:

@@ -31,7 +31,8 @@ from mcbe._support.sorting import sort_together
 GENTLE = 0.15
 # Only this many bodies, the nearest in polar angle, are candidates, which keeps the cost linear.
 _CANDIDATES = 160
-# Pilots take several states from each chain, this many steps apart: about a cycle's lifetime.
+# A calibration run takes several states from each chain, this many steps apart. That is about a
+# cycle's lifetime.
 _GAP = 6
 # A hadron of the boson's own string counts as nearer by this much in the cosine.
 _SAME_STRING = 1.5

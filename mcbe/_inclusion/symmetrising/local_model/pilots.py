@@ -21,9 +21,10 @@ from mcbe._inclusion.symmetrising.task import Request, Sample, Task
 from mcbe._support.checks import Array
 from mcbe._support.threads import thread_map
 
-# Pairs are counted in two ranges of k from knot to knot. These are the edges between the ranges,
+# Pairs are counted in two ranges of k from each knot to the next. These are the edges between the
+# ranges.
 _EDGES = momentum_at(np.arange(0.5, KNOTS - 1, 0.5))
-# and this matrix gives θ in the middle of each range from its knots.
+# This matrix takes θ at its knots to θ in the middle of each range.
 _IN_RANGE = np.maximum(1 - np.abs(np.arange(0.25, KNOTS - 1, 0.5)[:, None] - np.arange(KNOTS)), 0)
 # The share of all bosons below each edge between classes of multiplicity. The small events have
 # few pairs, but need classes of their own, since s changes fastest there.
@@ -39,24 +40,27 @@ _LEAST_SPAN = 0.5
 _THETA = slice(KNOTS)
 _SHIFT = slice(KNOTS, KNOTS + _SIZE_KNOTS)
 _OMEGA = slice(KNOTS + _SIZE_KNOTS, KNOTS + 2 * _SIZE_KNOTS)
-# d ln λ / d ln z. Pairs alone give 2, and longer cycles add to it.
+# How the peak answers to z, as d ln λ / d ln z. Pairs alone give 2, and longer cycles add to it.
 _RESPONSE = 2.5
-# Where a step overshoots, the response that is assumed there grows by this factor.
+# Where a step has overshot, the response that is assumed there grows by this factor, so the next
+# step is shorter.
 _CAUTION = 1.6
 # An excess counts as an overshoot at this many errors. A false alarm would slow the search down.
 _SIGNIFICANT = 4.0
-# The weight that a pilot keeps in the next step. That averages their noise away. It fades
-# because the responses that carry it forward are only rough.
+# Earlier pilots keep this share of their weight at each new step, which averages their noise away.
+# They fade because the responses that carry them forward are only rough.
 _MEMORY = 0.6
-# d ln σ / d ln w of the fit. It is above 1 because a wider link also makes more long cycles.
+# How the fitted width answers to the link's, as d ln σ / d ln w. It is above 1 because a wider link
+# also makes more long cycles.
 _WIDENING = 1.6
-# d ln λ / d ln w of the fit.
+# How the fitted height answers to the link's width, as d ln λ / d ln w.
 _FLATTENING = -0.4
-# No pilot moves ln z further. A long step could condense the gas.
+# No pilot changes ln z by more than this, since a long step could condense the gas.
 _LONGEST_STEP = 0.4
-# Nor ln w further than this, which changes the link's volume by as much.
+# No pilot changes ln w by more than this, which changes the link's volume by as much.
 _LONGEST_WIDENING = 0.12
-# The variance of (wanted − gained) over the wanted number: both counts scatter.
+# The variance of the wanted less the gained number of pairs, over the wanted number. It exceeds
+# Poisson's 1 because both counts scatter.
 _DISPERSION = 1.2
 # Beyond these z, too few or too many bosons move for the peak to keep its shape.
 _Z_LIMITS = np.log([0.1, 8.0])
@@ -68,11 +72,12 @@ _PILOTS = (0.04, 6), (0.04, 6), (0.08, 8), (0.15, 8), (0.4, 8), (1.0, 12)
 _ENOUGH_BOSONS = 60_000
 # More passes than this would only measure the noise of the sample itself.
 _MOST_PASSES = 8
-# The work that one thread takes at a time.
+# One thread takes about this many bosons at a time.
 _BOSONS_IN_A_PIECE = 2000
 # A pilot takes several states of each chain, so its noise is that of a run this many times larger.
 _WORTH_OF_COPIES = 3.0
-# A class with fewer pairs in the tail cannot measure its own share of a pilot.
+# A class with fewer pairs than this outside the peak cannot measure what share of it a pilot has
+# seen.
 _FEW_IN_TAIL = 30
 
 
@@ -185,7 +190,8 @@ class _Search:
             curvature[_THETA, _THETA] += ((terms - mean).T * size) @ (terms - mean)
             slope[_THETA] += (wanted[c] - gain.close[c]) / _DISPERSION @ (terms - mean)
             response = self._response_of_fit(mean, self.cells.in_class[c])
-            # A peak of twice or half the height needs ln 2, which this bends the first order to.
+            # A peak of twice or half the height needs a step of ln 2. This bends the first-order
+            # step so that it gives that.
             shifts = fit.shifts / max(1 + fit.shifts[0] / 2, 0.5)
             curvature += response.T @ fit.information @ response
             slope -= response.T @ fit.information @ shifts
