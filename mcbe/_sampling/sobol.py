@@ -11,6 +11,7 @@ import numpy as np
 
 from mcbe._support.checks import Array
 from mcbe._support.jit import inline, kernel
+from mcbe._support.stopping import untimed
 
 # The most points of one scramble. A longer run takes more scrambles.
 MAX_POINTS = 2**24
@@ -29,7 +30,8 @@ def _reverse(x: np.uint32) -> np.uint32:
 @functools.cache
 def _directions(dimension: int, bits: int) -> Array:
     """The direction numbers with their bits reversed, read off the steps of SciPy's Gray code."""
-    from scipy.stats import qmc
+    with untimed():
+        from scipy.stats import qmc
 
     engine, rows = qmc.Sobol(dimension, scramble=False, bits=30), []
     seen = list(engine.random(2))

@@ -1,5 +1,6 @@
 """Reaching `rtol` without bias, weighing the evidence of pilots, and leaving compiling untimed."""
 
+import builtins
 from types import SimpleNamespace
 
 import numba
@@ -12,6 +13,7 @@ from support import event
 import mcbe
 from mcbe._permutations.sweep.rows import scaled
 from mcbe._permutations.sweep.sweep import Sweeper
+from mcbe._sampling import sobol
 from mcbe._sampling.stages import Target
 from mcbe._support import clock
 from mcbe.estimators import Sampler
@@ -79,3 +81,19 @@ def test_compiling_is_neither_timed_nor_counted_against_the_limit(monkeypatch):
 
     result = mcbe.estimate(event(3), Compiling(), max_seconds=10, rng=0)
     assert sum(moments) > 64 and result.seconds == pytest.approx(0.25) and result.samples == 64
+
+
+def test_importing_a_library_is_not_timed_either(monkeypatch):
+    """SciPy's Sobol points take fifty times as long to import as the first run takes."""
+    moments, usual = [], builtins.__import__
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: sum(moments)))
+
+    def slow(name, *arguments, **options):
+        if name == "scipy.stats":
+            moments.append(64.0)
+        return usual(name, *arguments, **options)
+
+    monkeypatch.setattr(builtins, "__import__", slow)
+    sobol._directions.cache_clear()
+    result = mcbe.estimate(event(6), "importance", samples=256, rng=0)
+    assert moments and result.seconds < 1
