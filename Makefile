@@ -46,6 +46,7 @@ build/lowest/.ready: pyproject.toml
 	touch $@
 
 docs: $(VENV)/.docs
+	$(BIN)/mcbe compile
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" sphinx-build --quiet --fail-on-warning docs build/docs
 
 lint: $(VENV)/.test $(VENV)/.lint

@@ -27,7 +27,9 @@ nb_execution_excludepatterns = [] if importlib.util.find_spec("pythia8mc") else 
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 napoleon_attr_annotations = False
 napoleon_use_param = False  # Parameters that share a description stay on one line.
-smartquotes_action = "qe"  # --option keeps its two hyphens.
+napoleon_use_rtype = False
+smartquotes = False  # --option keeps its two hyphens, and "name" can be copied into a program.
+default_role = "py:obj"  # A name between backticks is code, and a link where it can be.
 napoleon_custom_sections = [("Attributes", "params_style")]
 
 
@@ -39,6 +41,11 @@ def _plain_bars(app, *arguments):
     ]
 
 
+def _dashes(app, what, name, thing, options, lines):
+    """Napoleon puts two hyphens between a name and its description."""
+    lines[:] = [line.replace(" -- ", " – ", 1) for line in lines]
+
+
 def _no_constructor(app, what, name, thing, *_):
     """Results are not built by hand."""
     return ("", None) if what == "class" and hasattr(thing, "_repr_html_") else None
@@ -46,6 +53,7 @@ def _no_constructor(app, what, name, thing, *_):
 
 def setup(app):
     app.add_lexer("csv", TextLexer)
+    app.connect("autodoc-process-docstring", _dashes)
     app.connect("autodoc-process-signature", _no_constructor)
     for event in "autodoc-process-docstring", "sphinx-click-process-options":
         app.connect(event, _plain_bars)

@@ -21,9 +21,9 @@ class Shown:
         return f"<div>{table}<ul>{warnings}</ul></div>" if warnings else f"<div>{table}</div>"
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, digits: int = 6) -> str:
     if isinstance(value, dict):
         return "<br>".join(f"{escape(str(key))}: {_cell(entry)}" for key, entry in value.items())
     if hasattr(value, "_asdict"):
-        return ", ".join(f"{key} {_cell(entry)}" for key, entry in value._asdict().items())
-    return f"{value:.6g}" if isinstance(value, float) else escape(str(value))
+        return ", ".join(f"{key} {_cell(entry, 4)}" for key, entry in value._asdict().items())
+    return f"{value:.{digits}g}" if isinstance(value, float) else escape(str(value))

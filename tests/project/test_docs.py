@@ -39,7 +39,8 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
             (tmp_path / title).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, names)
-        for line in re.findall(r"^mcbe (.*)", code, re.MULTILINE) if language == "sh" else ():
+        commands = code.replace("\\\n", " ") if language == "sh" else ""
+        for line in re.findall(r"^mcbe (.*)", commands, re.MULTILINE):
             result = CliRunner().invoke(
                 main, shlex.split(line, comments=True), catch_exceptions=False
             )

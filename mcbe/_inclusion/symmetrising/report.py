@@ -266,7 +266,9 @@ def peak_table(peak: Peak, norms: Array) -> list[str]:
         f"{peak.reached[i]:8.2f} ± {peak.error[i]:.2f}"
         for i in np.flatnonzero(peak.pairs > 0).tolist()
     ]
-    return [f"{'C(Q < σ) at k':>14}{'asked':>8}{'× N':>7}{'reached':>9}", *rows] if rows else []
+    header = f"{'k':>14}{'asked':>8}{'N':>7}{'reached':>15}"
+    title = "C(Q < σ) by the pair's mean momentum k. It should reach asked × N."
+    return [title, header, *rows] if rows else []
 
 
 def fit_table(fits: ByMultiplicity | None) -> list[str]:
@@ -278,4 +280,5 @@ def fit_table(fits: ByMultiplicity | None) -> list[str]:
         f"{fits.radius[i]:7.2f} ± {fits.radius_error[i]:.2f}{fits.asked_radius[i]:9.2f}"
         for i in np.flatnonzero(np.isfinite(fits.norm)).tolist()
     ]
-    return [f"{'fit at bosons':>14}{'N':>8}{'λ':>7}{'R (fm)':>16}{'asked R':>14}", *rows]
+    header = f"{'bosons':>14}{'N':>8}{'λ':>14}{'R (fm)':>14}{'asked R':>9}"
+    return ["Fits of the peak, by the event's number of selected bosons.", header, *rows]
