@@ -3,9 +3,11 @@
 import importlib.util
 import logging
 
+from docutils import nodes
 from pygments.lexers import TextLexer
 
 import mcbe
+from mcbe._cli import main
 
 logging.getLogger("traitlets").setLevel(logging.WARNING)
 project, release, copyright = "mcbe", mcbe.__version__, "The mcbe developers"
@@ -31,19 +33,23 @@ napoleon_use_rtype = False
 smartquotes = False  # --option keeps its two hyphens, and "name" can be copied into a program.
 default_role = "py:obj"  # A name between backticks is code, and a link where it can be.
 napoleon_custom_sections = [("Attributes", "params_style")]
+# sphinx-click does not see that the whole group asks to show its defaults.
+for _command in main.commands.values():
+    for _option in _command.params:
+        _option.show_default = type(_option.default) in (int, float, str)
 
 
 def _plain_bars(app, *arguments):
     """In our docstrings |x| is a modulus, not a substitution."""
     lines = arguments[-1]
-    lines[:] = [
-        line if line.lstrip().startswith("| ") else line.replace("|", "\\|") for line in lines
-    ]
+    markup = "| ", ".. option"
+    lines[:] = [x if x.lstrip().startswith(markup) else x.replace("|", "\\|") for x in lines]
 
 
-def _dashes(app, what, name, thing, options, lines):
-    """Napoleon puts two hyphens between a name and its description."""
-    lines[:] = [line.replace(" -- ", " – ", 1) for line in lines]
+def _dashes(app, tree, page):
+    """Sphinx puts two hyphens between a name and its description."""
+    for text in [text for text in tree.findall(nodes.Text) if " -- " in text]:
+        text.parent.replace(text, nodes.Text(text.replace(" -- ", " – ")))
 
 
 def _no_constructor(app, what, name, thing, *_):
@@ -53,7 +59,7 @@ def _no_constructor(app, what, name, thing, *_):
 
 def setup(app):
     app.add_lexer("csv", TextLexer)
-    app.connect("autodoc-process-docstring", _dashes)
+    app.connect("doctree-resolved", _dashes)
     app.connect("autodoc-process-signature", _no_constructor)
     for event in "autodoc-process-docstring", "sphinx-click-process-options":
         app.connect(event, _plain_bars)

@@ -1,9 +1,9 @@
 """Families of events for `mcbe.study`.
 
 A *random family* is any callable `family(n, rng)` that returns an n × n matrix, or a pair of the
-matrix and its exact ln W. Its `name`, or failing that its `__name__`, labels it. The four below are
-such callables, so `Uniform()(20, rng)` is a matrix. A family can also be given outright: as a
-matrix, a list of matrices, or the `Events` of a file.
+matrix and its exact ln W. Its `name`, or failing that its `__name__`, labels it. The first four
+below are such callables, so `Uniform()(20, rng)` is a matrix. A family can also be given outright:
+as a matrix, a list of matrices, or the `Events` of a file.
 """
 
 from __future__ import annotations

@@ -1,8 +1,9 @@
 """The paper's methods in plain NumPy, to be read beside it and copied.
 
-Equation numbers are those of J. Wosiek, hep-ph/9701379. A point is the 2n numbers (x, y) along the
-last axis of an array. Like the paper, this module takes real matrices without negative eigenvalues,
-and its saddle needs entries ≥ 0 and a wide gap. It is written for clarity, not for speed.
+Equation numbers are those of J. Wosiek, hep-ph/9701379. The argument `e` is the array that
+`vectors` returns. A point is the 2n numbers (x, y) along the last axis of an array. Like the paper,
+this module takes real matrices without negative eigenvalues, and its saddle needs entries ≥ 0 and a
+wide gap. It is written for clarity, not for speed.
 
 The four classes at the end are estimators for `mcbe.estimate` and `mcbe.study`.
 """

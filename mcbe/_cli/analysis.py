@@ -19,7 +19,7 @@ from mcbe._cli import fitting, options
     multiple=True,
     metavar="PATH",
     help="The unsymmetrised events to divide by; repeat it for several files. The word "
-    "unlike-sign divides by the sample's own unlike-sign pairs.",
+    "'unlike-sign' divides by the sample's own unlike-sign pairs.",
 )
 @click.option(
     "--double-ratio",
@@ -30,8 +30,8 @@ from mcbe._cli import fitting, options
     "--observable",
     type=click.Choice(["correlation", "delta", "three-pion"]),
     default="correlation",
-    help="correlation is the ratio C(Q) of pairs, and three-pion that of triplets. delta is the "
-    "unlike-sign minus the like-sign pairs, per particle.",
+    help="'correlation' is the ratio C(Q) of pairs, and 'three-pion' that of triplets. 'delta' is "
+    "the unlike-sign minus the like-sign pairs, per particle.",
 )
 @click.option(
     "--species", help="The bosons to pair, as names or PDG codes.  [default: as recorded]"
@@ -53,7 +53,7 @@ from mcbe._cli import fitting, options
 @click.option(
     "--metric",
     type=options.METRIC,
-    help="How Q is measured. out-side-long gives the function in three dimensions, and is used "
+    help="How Q is measured. 'out-side-long' gives the function in three dimensions, and is used "
     "only if you ask for it.  [default: as recorded]",
 )
 @click.option(
@@ -80,7 +80,7 @@ from mcbe._cli import fitting, options
 @click.option(
     "--alpha",
     callback=options.number_or_free,
-    help="The exponent alpha of the fit, or free to fit it too.  [default: as recorded]",
+    help="The exponent alpha of the fit, or 'free' to fit it too.  [default: as recorded]",
 )
 @click.option(
     "--plot",
@@ -187,8 +187,8 @@ def _is_ours(events: Any) -> bool:
     "--observable",
     type=click.Choice(["correlation", "delta"]),
     default="correlation",
-    help="What the table holds: the ratio C(Q), or delta, the unlike-sign minus the like-sign "
-    "pairs per particle.",
+    help="What the table holds. 'correlation' is the ratio C(Q), and 'delta' the unlike-sign "
+    "minus the like-sign pairs, per particle.",
 )
 @fitting.reading
 @fitting.coulomb
@@ -203,35 +203,35 @@ def _is_ours(events: Any) -> bool:
     "--strength",
     callback=options.number_or_free,
     default="free",
-    help="The height lambda of the peak: a number, or free to tune it.",
+    help="The height lambda of the peak: a number, or 'free' to tune it.",
 )
 @click.option(
     "--alpha",
     callback=options.number_or_free,
     default="2",
-    help="The exponent alpha of the peak: a number, or free to tune it.",
+    help="The exponent alpha of the peak: a number, or 'free' to tune it.",
 )
 @click.option(
     "--sigma-power",
     callback=options.number_or_free,
     default="0",
-    help="Multiply sigma by (n/20) to this power, for n selected bosons: a number, or free to "
+    help="Multiply sigma by (n/20) to this power, for n selected bosons: a number, or 'free' to "
     "tune it.",
 )
 @click.option(
     "--norm",
     callback=options.number_or_free,
     default="1",
-    help="A factor on the simulated curve, which the events do not get: a number, or free to tune "
-    "it.",
+    help="A factor on the simulated curve, which the events do not get: a number, or 'free' to "
+    "tune it.",
 )
 @options.bosons
 @options.chain
 @click.option(
     "--pairs",
     type=click.Choice(["all", "direct"]),
-    help="Which bosons to pair for the comparison. all takes them whatever their origin, as a "
-    "detector does, and direct only those that --direct lets move.",
+    help="Which bosons to pair for the comparison. 'all' takes them whatever their origin, as a "
+    "detector does, and 'direct' only those that --direct lets move.",
 )
 @options.acceptance
 @click.option(

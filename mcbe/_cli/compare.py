@@ -28,8 +28,8 @@ from mcbe._cli import options
 @click.option(
     "--epsilon",
     type=float,
-    help="The paper's epsilon: treat clusters that only entries up to this size join as "
-    "independent. The results are then approximations.",
+    help="The paper's epsilon: treat two clusters as independent if no entry between them is "
+    "larger. The results are then approximations.",
 )
 @click.option(
     "--plot",

@@ -72,6 +72,7 @@ def _generation() -> None:
 def _events() -> None:
     import numpy as np
 
+    from mcbe._events.pythia import history_of
     from mcbe._formats.hepmc import library
 
     table = dict(
@@ -85,6 +86,7 @@ def _events() -> None:
         mcbe.symmetrise(record, 0.1, steps=4, draws=50, output=again, rng=0)
         mcbe.correlate(again, mcbe.weigh(again, 0.1, rng=0), observable="three-pion")
     list(mcbe.read_events([library.parsed(_DECAY, 3)]))
+    history_of(*np.zeros((5, 1), int))  # For events straight from Pythia.
 
 
 # The parts are in an order in which two workers finish at about the same time.

@@ -62,7 +62,7 @@ def weigh(**arguments: Any) -> None:
     "--algorithm",
     type=click.Choice(["accept-reject", "metropolis"]),
     default="accept-reject",
-    help="accept-reject keeps an event with a chance in proportion to its weight. metropolis "
+    help="'accept-reject' keeps an event with a chance in proportion to its weight. 'metropolis' "
     "returns as many events as it read, but more of them are repeats.",
 )
 @click.option(

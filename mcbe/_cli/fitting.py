@@ -46,7 +46,7 @@ coulomb = click.option(
     "--alpha",
     callback=options.number_or_free,
     default="2",
-    help="The exponent alpha of the peak, or free to fit it too.",
+    help="The exponent alpha of the peak, or 'free' to fit it too.",
 )
 @options.fit_range
 @coulomb

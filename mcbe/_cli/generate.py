@@ -41,13 +41,13 @@ from mcbe._cli import options
     "--metric",
     type=options.METRIC,
     default="euclidean",
-    help="How the momentum difference Q is measured. All but euclidean need three dimensions.",
+    help="How the momentum difference Q is measured. All but 'euclidean' need three dimensions.",
 )
 @click.option(
     "--sampler",
     type=click.Choice(["permutation", "field"]),
     default="permutation",
-    help="The Markov chain. permutation walks on the momenta and a permutation. field is the "
+    help="The Markov chain. 'permutation' walks on the momenta and a permutation. 'field' is the "
     "paper's chain on the momenta and the Gaussian field, and is slower.",
 )
 @options.output

@@ -90,10 +90,10 @@ direct = click.option(
     is_flag=False,
     flag_value="any",
     callback=_direct,
-    help="Take only bosons that were made near the collision. ancestry takes those that are no "
-    "decay products, resonances adds the daughters of broad resonances, vertex goes by the "
-    "distance, and no takes all. any, or --direct alone after the file names, means ancestry if "
-    "the file has it, and otherwise vertex.",
+    help="Take only bosons that were made near the collision. 'ancestry' takes those that are no "
+    "decay products, 'resonances' adds the daughters of broad resonances, 'vertex' goes by "
+    "the distance, and 'no' takes all. 'any' means ancestry if the file has it, and "
+    "otherwise vertex; so does --direct alone, after the file names.",
 )
 decayed = click.option(
     "--decayed",
@@ -216,8 +216,8 @@ bosons = group(
         "--metric",
         type=METRIC,
         default="invariant",
-        help="How the momentum difference Q is measured. lcms takes it in the pair's "
-        "longitudinally comoving frame, and out-side-long keeps its three components there "
+        help="How the momentum difference Q is measured. 'lcms' takes it in the pair's "
+        "longitudinally comoving frame, and 'out-side-long' keeps its three components there "
         "apart.",
     ),
     direct,
@@ -254,15 +254,15 @@ chain = group(
         "--model",
         type=click.Choice(["local", "global"]),
         default="global",
-        help="local moves a boson by about sigma, and nearly keeps spectra, jets and flow. global "
-        "imitates the paper's weights, which also soften the spectrum.",
+        help="'local' moves a boson by about sigma, and nearly keeps spectra, jets and flow. "
+        "'global' imitates the paper's weights, which also soften the spectrum.",
     ),
     click.option(
         "--axis",
         type=click.Choice(["beam", "thrust"]),
         default="beam",
-        help="The axis along which events spread: beam for hadron collisions, or thrust for e+e- "
-        "in its rest frame.",
+        help="The axis along which events spread: 'beam' for hadron collisions, or 'thrust' for "
+        "e+e- in its rest frame.",
     ),
     click.option(
         "--steps",
@@ -307,8 +307,8 @@ def weighing(rtol: float) -> Decorator:
         click.option(
             "--method",
             default="auto",
-            help="The estimator that finds each weight, such as exact, importance or mcmc. auto "
-            "takes the quickest that can be trusted.",
+            help="The estimator that finds each weight, such as 'exact', 'importance' or 'mcmc'. "
+            "'auto' takes the quickest that can be trusted.",
         ),
         click.option(
             "--samples",
@@ -324,8 +324,8 @@ def weighing(rtol: float) -> Decorator:
             "--normalize",
             type=click.Choice(["multiplicity", "fit", "smooth"]),
             help="Divide the weights by a function of the multiplicity n, since raw weights "
-            "favour busy events. multiplicity takes the mean weight at each n, smooth a "
-            "smooth curve, which needs fewer events, and fit the form c V^n.",
+            "favour busy events. 'multiplicity' takes the mean weight at each n. 'smooth' "
+            "takes a smooth curve, which needs fewer events, and 'fit' the form c V^n.",
         ),
     )
 

@@ -29,7 +29,7 @@ _SETTINGS = "sampler", "steps", "chains", "warmup", "start", "step_size", "targe
 @click.option(
     "--sampler",
     type=click.Choice(["emcee", "hmc"]),
-    help="emcee moves ensembles of walkers, and hmc runs Hamiltonian chains.  [default: emcee "
+    help="'emcee' moves ensembles of walkers, and 'hmc' runs Hamiltonian chains.  [default: emcee "
     "where it mixes, else hmc]",
 )
 @click.option(

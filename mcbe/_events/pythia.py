@@ -39,10 +39,8 @@ class PythiaRecord(NamedTuple):
         live = getattr(thing, "event", thing)
         columns = columns_of(live)
         names = "id", "status", "mother1", "mother2", "daughter1"
-        pdg, status, first, second, daughter = (columns[name].astype(int) for name in names)
-        made_at, ends_at = _vertices(status, first, second)
-        history = History(pdg, _hepmc_statuses(pdg, status, daughter), made_at, ends_at)
-        return cls(live, columns, np.flatnonzero(status > 0), history)
+        history = history_of(*(columns[name].astype(int) for name in names))
+        return cls(live, columns, np.flatnonzero(columns["status"] > 0), history)
 
     def _vectors(self, names: tuple[str, ...]) -> Array:
         return np.column_stack([self.columns[name] for name in names])
@@ -82,6 +80,11 @@ class PythiaRecord(NamedTuple):
             if parent != last:
                 last, vertex = parent, at(parent).vDec()
             at(row).vProd(vertex)
+
+
+def history_of(pdg: Array, status: Array, first: Array, second: Array, daughter: Array) -> History:
+    """The record's graph, from each particle's two mothers and its first daughter."""
+    return History(pdg, _hepmc_statuses(pdg, status, daughter), *_vertices(status, first, second))
 
 
 @kernel

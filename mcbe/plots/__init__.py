@@ -1,8 +1,8 @@
 """Plots of the results.
 
-Each function draws into the matplotlib axes `ax`, or into new ones, and returns them. None changes
-matplotlib's global style. A built-in method has the same colour and marker in every plot, and no
-two curves of a figure look alike. Unreliable points are hollow.
+Each function draws into the matplotlib axes `ax`, or into new ones, and returns them. They leave
+matplotlib's global style alone. A built-in method has the same colour and marker in every plot, and
+no two curves of a figure look alike. Unreliable points are hollow.
 """
 
 from mcbe.plots._comparison import deviations

@@ -67,7 +67,10 @@ def test_links_lead_somewhere(page):
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
     listed = re.findall(r"(?m)^\.\. auto\w+:: (?:mcbe\.)?(\w+)", text)
-    assert sorted(listed) == sorted(mcbe.__all__)
+    assert set(listed) == set(mcbe.__all__)
+    assert set(re.findall(r":: mcbe\.estimators\.(\w+)", text)) == set(mcbe.estimators.__all__)
+    commands = (ROOT / "docs" / "commands.rst").read_text(encoding="utf-8")
+    assert set(commands.partition(":commands:")[2].replace(",", "").split()) == set(main.commands)
 
 
 @pytest.mark.parametrize("command", main.commands.values(), ids=list(main.commands))
