@@ -57,8 +57,8 @@ def compare(
     """Run the estimators on one event, and compare them.
 
     FILE is a table of momenta, as text or .npy, or an event file. With --matrix it is the
-    correlation matrix itself. Each method's result is printed beside the exact and the one-loop
-    value, and a plot shows how the samplers converge.
+    correlation matrix itself. Each result is set against those of the methods exact and one-loop,
+    if they are among those that run. A plot shows how the samplers converge.
     """
     from mcbe._cli import one_event, report
 

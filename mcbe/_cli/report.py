@@ -127,6 +127,8 @@ def _table(report: Report) -> str:
             notes.append(f"{name}: {first}" + (f" [{len(more)} more in --json]" if more else ""))
     rows += [(name, *"-------", "cannot run") for name in report.refusals]
     notes += [f"{name}: {text}" for name, text in report.refusals.items()]
+    if absent := [m for m in ("exact", "one-loop") if m not in report.results | report.refusals]:
+        notes.append(f"To compare with {' and '.join(absent)}, add {','.join(absent)} to --method.")
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]])

@@ -127,7 +127,8 @@ def estimate(
         notes += averaged
         if samples and (most := max((o.samples for o in outcomes), default=0)) > samples:
             notes.append(
-                f"{estimator.name} took {most:,} samples, and not the {samples:,} asked for"
+                f"{estimator.name} took {most:,} samples{' for a block' * (len(outcomes) > 1)}, "
+                f"and not the {samples:,} asked for"
             )
         result = replace(
             result,

@@ -185,7 +185,7 @@ class Estimate(Shown):
         error = "(approximation)" if self.rel_error is None else f"± {100 * self.rel_error:.2g}%"
         if self.error_is_bound:
             error = f"(proven within {self.rel_error:.2g} of W; a bound, not a standard error)"
-        if self.truncation_error is not None:
+        if self.truncation_error is not None and math.isfinite(self.truncation_error):
             error = f"(approximation, within {100 * self.truncation_error:.2g}%)"
         text = f"W = {written(self)} {'(exact)' if self.rel_error == 0 else error}"
         text += f"  [{', '.join(details)}]{'' if self.reliable else '  UNRELIABLE'}"

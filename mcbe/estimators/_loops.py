@@ -71,7 +71,7 @@ class TwoLoop:
         if abs(shift) > _DIVERGENT:  # An asymptotic series is best cut before a growing term.
             doubt = (
                 f"the expansion diverges: the second loop would shift ln W by {shift:.2g}, so "
-                "this is the one-loop value"
+                "the block in question keeps its one-loop value"
             )
             return Value(saddle.log_one_loop(), False, 1, (doubt, *doubts), math.inf)
         return Value(log_value, False, 1, doubts, saddle.truncation_error())

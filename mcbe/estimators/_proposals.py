@@ -47,7 +47,10 @@ _GOOD = 0.5
 
 
 class Choice(NamedTuple):
-    """A proposal, and the reasons to distrust it. Without modes beside the radius there is none."""
+    """A proposal, and the reasons to distrust it.
+
+    It is None if all momenta are equal. The integral is then only over the radius, and is exact.
+    """
 
     proposal: Proposal | None
     saddle: Saddle | None = None

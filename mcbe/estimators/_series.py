@@ -84,8 +84,8 @@ class _Plan:
         if rtol is None and (outcome.rel_error or 0.0) > DEFAULT_BOUND:
             note = (
                 f"the series proves only {outcome.rel_error:.2g}, and not {DEFAULT_BOUND:g}: "
-                f"rounding grows with n, as the gap ({plan.modes.gap:.2g}) closes, and where terms "
-                "cancel"
+                f"rounding grows with n, as the gap ({plan.modes.written_gap}) closes, and where "
+                "terms cancel"
             )
             return replace(outcome, notes=(note,))
         return outcome
@@ -129,11 +129,11 @@ def _refusal(plan: Summation, rtol: float | None) -> str:
         reach = f"it can reach a bound of about {plan.bound:.1g} in {duration(plan.seconds)}"
     if not plan.cut_short:
         return (
-            f"the series can prove nothing useful for n = {modes.n}: the gap is {modes.gap:.2g}, "
-            "and rounding would swamp the sum; use method='auto'"
+            f"the series can prove nothing useful for n = {modes.n}: the gap is "
+            f"{modes.written_gap}, and rounding would swamp the sum; use method='auto'"
         )
     return (
         f"the series for n = {modes.n} needs too many terms"
-        f"{f' for rtol = {rtol:.3g}' if rtol else ''} (the gap is {modes.gap:.2g}): {reach}; "
+        f"{f' for rtol = {rtol:.3g}' if rtol else ''} (the gap is {modes.written_gap}): {reach}; "
         "use method='auto'"
     )

@@ -123,6 +123,25 @@ def test_errors_cover_the_truth():
     assert np.mean([abs(f.radius - 1.1) / f.radius_error for f in fits]) > 3
 
 
+@pytest.mark.parametrize(("factor", "warned"), [(1.0, False), (2.0, True)])
+def test_a_refit_of_our_own_result_says_if_its_errors_are_smaller(tmp_path, factor, warned):
+    p = np.random.default_rng(1).normal(0, 0.2, (3, 4000))
+    table = {"px": p[0], "py": p[1], "pz": p[2], "pdg": [211] * 4000, "event": np.arange(4000) // 4}
+    mcbe.correlate(table, mcbe.weigh(table, 0.2), bins=12).save(path := tmp_path / "c.json")
+    plain, stored = mcbe.fit(path), json.loads(path.read_text(encoding="utf-8"))
+    stored["fit"] |= {"strength_error": factor * plain.strength_error, "warnings": ["lopsided"]}
+    stored["fit"]["radius_error"], stored["warnings"] = plain.radius_error, ["few", "lopsided"]
+    path.write_text(json.dumps(stored), encoding="utf-8")
+    said = mcbe.fit(path).warnings
+    assert any("may be too small" in text for text in said) == warned
+    assert {"the measurement: few", "the measurement's own earlier fit: lopsided"} <= set(said)
+
+
+def test_a_table_of_delta_is_named_first_and_gets_no_options(shared_events):
+    result = mcbe.fit(shared_events.parent / "measurements" / "atlas_7TeV_delta_Q.csv")
+    assert "--observable delta" in result.warnings[0] and "--strength" not in str(result)
+
+
 def test_a_flat_table_fixes_no_radius():
     q = np.linspace(0.02, 1, 30)
     noise = np.random.default_rng(1).normal(0, 0.02, 30)

@@ -38,6 +38,12 @@ def test_compare_prints_a_table_and_never_overwrites_its_plot():
     assert "--overwrite" in mcbe("compare '$p_$.txt' --sigma 0.7 -o '$p_$-compare.png'", 1)
 
 
+def test_compare_says_why_a_column_is_empty():
+    np.savetxt("p.txt", [0.1, 0.4, 0.5])
+    assert "add one-loop to --method" in mcbe("compare p.txt --sigma 0.7 -m exact --no-plot")
+    assert "--method" not in mcbe("compare p.txt --sigma 0.7 -m exact,one-loop --no-plot")
+
+
 def test_compare_reads_matrices_tables_and_events():
     np.save("A.npy", event(5))
     np.savetxt("A.csv", event(5), delimiter=",")

@@ -64,6 +64,13 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_no_example_is_stopped_by_the_output_of_another():
+    """A reader runs them all in one folder, and no command replaces a file."""
+    text = "".join(code for page in PAGES for *_, code in blocks(page))
+    names = re.findall(r'(?:(?:-o|--plot|--csv|--save[-a-z]*) |savefig\(")(\w+\.[.\w]+)', text)
+    assert len(names) > 15 and len(set(names)) == len(names)
+
+
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
     listed = re.findall(r"(?m)^\.\. auto\w+:: (?:mcbe\.)?(\w+)", text)

@@ -57,6 +57,32 @@ def test_an_edit_to_what_a_kernel_calls_is_seen_with_a_warm_cache(tmp_path, plai
     assert run() == ["14", "0"]
 
 
+@pytest.mark.parametrize(
+    ("statement", "seen"),
+    [
+        ("from .constants import FACTOR", True),
+        ("from . import constants", True),
+        ("import own.constants as c", True),
+        (
+            "try:\n\n    from own.constants import (\n        FACTOR,\n    )\nfinally:\n    pass",
+            True,
+        ),
+        ("if False:\n    pass\nelse:\n    from .constants import FACTOR", True),
+        ("def later():\n    from own.constants import FACTOR", False),
+    ],
+)
+def test_every_way_to_import_a_global_name_counts(tmp_path, statement, seen):
+    (package := tmp_path / "own").mkdir()
+    (package / "user.py").write_text(statement + "\n")
+    code = "import own.user, own.constants; from mcbe._support.sources import fingerprint;"
+    keys = set()
+    for factor in 2, 30:
+        (package / "constants.py").write_text(f"FACTOR = {factor}\n")
+        (package / "__init__.py").touch()
+        keys.add(python(code + "print(fingerprint('own.user'))", tmp_path))
+    assert len(keys) == 1 + seen
+
+
 def test_this_numba_gets_the_quick_path():
     """If this fails, mcbe still works. But `dispatch.py` should follow Numba's new names."""
     from mcbe._support import dispatch

@@ -69,7 +69,9 @@ class Fit(Shown):
     sigma, sigma_error
         The width ħc/R, in GeV.
     chi2, ndf
-        χ², with the bins' own errors, and its degrees of freedom.
+        χ² and its degrees of freedom. `mcbe.fit` uses the table's errors. `correlate` fits the
+        share of each bin's pairs that are the sample's, and lets sparse bins share one estimate of
+        their variance, so its χ² differs from one computed with the bins' `error`.
     p_value
         The chance of so large a χ², once the correlation between bins is counted.
     valid
@@ -146,9 +148,7 @@ class Fit(Shown):
 
     @property
     def advice(self) -> str:
-        """A sentence on when events made with `options` give the fitted table back, and what else
-        to do.
-        """
+        """When events made with `options` give the fitted table back, and what to do otherwise."""
         tune = "mcbe tune EVENTS TABLE --model local --direct resonances --pairs all"
         if self.metric:
             frame, more = "you measure them with --metric lcms", " --metric lcms"
@@ -190,7 +190,9 @@ class Fit(Shown):
         text += f", χ²/ndf = {self.chi2:.1f}/{self.ndf}"
         if self.measurement is None:  # A correlation function shows the warnings with its own.
             return text
-        lines = [*self.notes, text, f"for mcbe symmetrise: {self.options}", self.advice]
+        lines = [*self.notes, text]
+        if self.strength > self.strength_error:  # Without a peak there is nothing to ask for.
+            lines += [f"for mcbe symmetrise: {self.options}", self.advice]
         return "\n  - ".join(["\n".join(lines), *self.warnings])
 
 

@@ -29,6 +29,8 @@ _SMALLEST_RADIUS = 0.3
 _LARGEST_RADIUS = 20.0
 # A correlation function's plateau lies within this factor of 1.
 _FARTHEST_NORM = 2.0
+# The errors of `correlate`'s own fit may exceed ours by this factor, as their noise alone can.
+_MOST_UNDERSTATED = 1.25
 
 
 def checked_range(fit_range: Sequence[float] | None) -> tuple[float, float]:
@@ -124,15 +126,38 @@ def fit(
         raise ValueError(f"{len(data.low)} points are too few to fit; widen fit_range")
     if species is not None and not coulomb:
         doubts += ignored(["species"], "it matters only to --coulomb")
-    if reading.observable not in (None, "correlation"):
-        doubts.append(f"the table says that it holds {reading.observable}, and not C(Q)")
     with serial_blas:  # On a busy machine, its threads make the Coulomb fit ten times as slow.
         found = _fitted(data, exponent, code if coulomb else None)
     if found.strength > 1 + 2 * found.strength_error:
         doubts.append("λ is above 1, which is the most that a chaotic source gives")
-    doubts += _reading_doubts(found, reading)
+    doubts += _reading_doubts(found, reading) + _beside_own_fit(found, reading)
     metric = "lcms" if reading.is_lcms else None
-    return replace(found, warnings=(*found.warnings, *doubts), notes=reading.notes, metric=metric)
+    warnings = (*_other_observable(reading), *found.warnings, *doubts)
+    return replace(found, warnings=warnings, notes=reading.notes, metric=metric)
+
+
+def _other_observable(reading: Reading) -> list[str]:
+    """This warning comes first, since it is the cause of any others."""
+    if reading.observable in (None, "correlation"):
+        return []
+    advice = "; mcbe tune --observable delta takes such a table" * (reading.observable == "delta")
+    return [f"the table says that it holds {reading.observable}, and not C(Q){advice}"]
+
+
+def _beside_own_fit(found: Fit, reading: Reading) -> list[str]:
+    """A result of `correlate` has a fit of its own, whose errors know more than its bins do."""
+    own = reading.variable.settings.get("fit")
+    if not own or tuple(own.get("parameters", ())) != found.parameters:
+        return []
+    if all(
+        (own.get(name) or 0) <= _MOST_UNDERSTATED * getattr(found, name)
+        for name in ("strength_error", "radius_error")
+    ):
+        return []
+    return [
+        "these errors treat the bins as independent, and may be too small: correlate's own fit, "
+        "which counts their correlation, has larger ones; give the fit's options to correlate"
+    ]
 
 
 def _reading_doubts(found: Fit, reading: Reading) -> list[str]:

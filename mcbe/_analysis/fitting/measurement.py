@@ -111,7 +111,10 @@ def read_measurement(
         f"Q from '{title.text}' ({how}), the value from '{variable.name}', "
         f"the error from {' and '.join(quoted(error.name) for error in counted)}"
     )
-    doubts += [f"the measurement: {text}" for text in variable.settings.get("warnings", ())]
+    of_its_fit = (variable.settings.get("fit") or {}).get("warnings", ())
+    for text in variable.settings.get("warnings", ()):
+        source = "the measurement's own earlier fit" if text in of_its_fit else "the measurement"
+        doubts.append(f"{source}: {text}")
     return Reading(data, (summary, *notes), tuple(doubts), variable, scale)
 
 

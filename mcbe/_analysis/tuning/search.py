@@ -20,6 +20,8 @@ from mcbe._analysis.tuning.runs import Runs
 from mcbe._support.checks import Array
 
 NAMES = ("sigma", "strength", "alpha", "sigma_power", "norm")
+# The same in a warning, which stands beside a result that is printed in symbols.
+_SPOKEN = ("σ (sigma)", "λ (strength)", "α (alpha)", "sigma_power", "norm")
 # The parameters' places. The first four need runs, and the norm only multiplies their result.
 _SIGMA, _STRENGTH, _ALPHA, _POWER, _SIMULATED = range(5)
 # A box lies along the axes of the covariance. Half of a side is this many errors of a single run,
@@ -224,9 +226,14 @@ class _Trial:
         errors, intervals = np.sqrt(covariance.diagonal()), {}
         for i in np.flatnonzero(free).tolist():
             if min(self.point[i] - low[i], high[i] - self.point[i]) < 1e-3:
-                doubts.append(f"{NAMES[i]} is at the limit of its range, so its error is one-sided")
+                doubts.append(
+                    f"{_SPOKEN[i]} is at the limit of its range, so its error is one-sided"
+                )
             elif i < _SIMULATED and errors[i] > _ROUGH[i]:
-                doubts.append(f"the data hardly constrain {NAMES[i]}, so its error is only rough")
+                doubts.append(
+                    f"the error of {_SPOKEN[i]} is only rough: it is so large that it reaches "
+                    "beyond the runs around the result"
+                )
             elif interval := self._unbounded().lopsided(i, errors[i], _LOPSIDED):
                 ends = np.clip(interval, low[i], high[i])
                 lower, upper = (np.exp(ends) if i == _SIGMA else ends).tolist()

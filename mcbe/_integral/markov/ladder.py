@@ -59,18 +59,21 @@ class Rung(NamedTuple):
     first: int
     stop: int
     density: leapfrog.Density
-    own: Array  # takes z to m, and below that to ψ, of its own fields
-    ahead: Array  # takes z to what it adds to the m of all later fields
+    # Two matrices, stacked. Applied to z, the first gives the means m that the walk would have for
+    # this rung's new fields, and the second gives those fields ψ themselves.
+    own: Array
+    # Applied to z, this gives what these fields add to the means m of all later ones.
+    ahead: Array
     log_constant: float  # ln c
     step: float
     starts: Array  # (group, part, row, chain)
 
 
 class Sums(NamedTuple):
-    """Over some steps of sixteen chains on one rung.
+    """Sums over some steps of sixteen chains on one rung.
 
-    `forward` is Σ w/(w + c) for the next rung. `watched` has the sums, and below them the sums of
-    squares, of c/(w + c), of the sign, and of |z|².
+    `forward` is Σ w/(w + c) for the next rung. Three variables are watched: c/(w + c), the sign,
+    and |z|². `watched[0]` has their sums, and `watched[1]` the sums of their squares.
     """
 
     forward: Array

@@ -56,8 +56,9 @@ class Walk(Proposal):
         self._spreads = self.L.diagonal().real
 
     def extend(self, first: int, means: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draw as many fields from `first` on as `means` has, which is what earlier ones add to m.
+        """Draw the next fields, from field `first` on.
 
+        `means` has one row for each of them, with what the fields before `first` add to its mean m.
         Return their ε as planes, and each field's factor of the weight, by field and point.
         """
         _, count, size = means.shape

@@ -169,7 +169,9 @@ def _draw(
 def _store(first: int, real: Array, imaginary: Array, members: Population) -> None:
     """Append the block's ε to each member's history, and number the members by their rows.
 
-    A parent's first heir keeps its rows, and each further one gets a copy in rows that fell free.
+    Resampling has made each member a copy of some earlier one, its *parent*. To move as little as
+    possible, one copy, the *heir*, stays in the parent's rows. Any further copies are written into
+    the rows of the members that resampling dropped.
     """
     history, size = members.history, len(members.weights)
     heir, free = members.places[0], 0

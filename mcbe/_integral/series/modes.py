@@ -135,6 +135,11 @@ class Modes:
     def gap(self) -> float:
         return 1 - float(self.mu[0])
 
+    @property
+    def written_gap(self) -> str:
+        """The gap for a message. The scaling is too rough to tell the digits of a tiny one."""
+        return f"{self.gap:.2g}" if self.gap > _SCALING_TOLERANCE else "nearly zero"
+
     @cached_property
     def residual(self) -> float:
         """A bound on the norm of T minus its modes, relative to the leading eigenvalue.
