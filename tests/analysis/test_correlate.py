@@ -8,6 +8,7 @@ import pytest
 import uproot
 from matplotlib.figure import Figure
 from samples import pairs_with, toy_events, write
+from scipy import stats
 from support import calibrated, on_shell
 
 import mcbe
@@ -241,3 +242,26 @@ def test_k_t_is_the_pair_s_mean_and_a_plot_shows_the_warnings():
     calm = replace(result, warnings=())
     shown = [mcbe.plots.correlation(x, ax=Figure().subplots()) for x in (result, calm)]
     assert ["warning" in ax.get_title("right") for ax in shown] == [True, False]
+
+
+def test_mixed_events_of_generate_come_from_different_chains():
+    """Against weighted pairs in plain NumPy. The control mixes each chain with itself."""
+    made = mcbe.generate(stats.norm(scale=[0.2] * 3), 2, 64 * 1500, sigma=0.2, rng=1)
+    p, edges = made.momenta, np.linspace(0, 0.6, 7)
+
+    def shares(a, b, weights=None):
+        q = np.linalg.norm(a - b, axis=1)
+        return np.histogram(q, edges, weights=weights)[0] / np.sum(
+            len(q) if weights is None else weights
+        )
+
+    a, b = np.random.default_rng(2).normal(0, 0.2, (2, 2_000_000, 3))
+    w = 1 + np.exp(-((a - b) ** 2).sum(axis=1) / 0.2**2)
+    truth = shares(a, b, w) / shares(a[1:], b[:-1], w[1:] * w[:-1])
+    table = dict(zip(["px", "py", "pz"], p.reshape(-1, 3).T, strict=True))
+    table |= {"pdg": np.full(2 * len(p), 211), "event": np.arange(2 * len(p)) // 2}
+    found = mcbe.correlate(table, metric="euclidean", q_max=0.6, bins=6)
+    assert (np.abs(found.value - truth) < 4 * found.error).all()
+    lag = made.chains
+    own = np.mean([shares(p[lag:, i], p[:-lag, k]) for i in (0, 1) for k in (0, 1)], axis=0)
+    assert (np.abs(shares(p[:, 0], p[:, 1]) / own - truth) > 6 * found.error).any()

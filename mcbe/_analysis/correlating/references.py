@@ -22,6 +22,9 @@ from mcbe._support.checks import Array
 from mcbe._support.clock import Clock
 
 MISMATCH = "the weights do not belong to these events"
+# Mixed events lie this far apart. `generate` takes its events in turn from up to 64 Markov chains,
+# and two events of one chain share a part of the peak. A larger prime never mixes those.
+_STRIDE = 67
 
 
 class Counted(NamedTuple):
@@ -84,22 +87,26 @@ def count_samples(
 
 
 def count_mixed(source: Source, acceptance: Acceptance, binning: Binning) -> list[Counted]:
-    """Mix within each group and class of multiplicity, so that groups stay independent."""
+    """Mix each event with the last one of its class of multiplicity that lies whole strides back.
+
+    Events that are mixed fall into one group of the jackknife, so that groups stay independent.
+    """
     top, bottom = Counts(binning), Counts(binning)
     depth = 1 if binning.triplet_edges is None else 2
     earlier: dict[tuple[int, int], deque[tuple[float, Array, Array]]] = {}
     for index, batch in _numbered(_distinct(source)):
         seen = acceptance(batch)
-        _add(top, seen, index % GROUPS, batch.weights)
+        places = index % _STRIDE
+        _add(top, seen, places % GROUPS, batch.weights)
         classes, rows, weights = binning.class_of(np.diff(seen.starts)), [], []
         parts: list[tuple[float, Array, Array]] = []
         for event in np.flatnonzero(seen.counted).tolist():
-            own, group = slice(*seen.starts[event : event + 2]), index[event] % GROUPS
-            pool = earlier.setdefault((group, classes[event]), deque(maxlen=depth + 1))
+            own, place = slice(*seen.starts[event : event + 2]), places[event]
+            pool = earlier.setdefault((place, classes[event]), deque(maxlen=depth + 1))
             pool.appendleft((batch.weights[event], seen.p[own].copy(), seen.slots[own].copy()))
             if len(pool) > depth:
                 parts += pool
-                rows.append(group)
+                rows.append(place % GROUPS)
                 weights.append(np.prod([entry[0] for entry in pool]))
         if rows:
             ends = np.cumsum([0, *(len(entry[2]) for entry in parts)])
@@ -111,7 +118,7 @@ def count_mixed(source: Source, acceptance: Acceptance, binning: Binning) -> lis
             add_weights(bottom.tally, 0.0, np.array(weights))
     if not bottom.sums["like"].any():
         raise ValueError(
-            f"mixed events need more than {depth * GROUPS} events that have pairs; give more "
+            f"mixed events need more than {depth * _STRIDE} events that have pairs; give more "
             "events, or a reference"
         )
     return _finish(top, bottom)

@@ -73,7 +73,8 @@ class Generated(Shown):
         The number of independent events that the sample is worth, judged by the slowest of those
         features.
     chains
-        The number of independent chains. Their events take turns in `momenta`.
+        The number of independent chains. Their events take turns in `momenta`. Successive events of
+        one chain are a little correlated, so do not mix those.
     burn_in, thin
         The steps that were discarded before the first event, and those between two events of a
         chain.
