@@ -364,7 +364,7 @@ def save_figure(figure: Any, path: Path) -> None:
 
 
 def free_name(name: str) -> Path:
-    """For a plot that the user did not name: `name`, or with a number if that is taken."""
+    """A name for a plot that the user did not name: `name`, with a number if that is taken."""
     path, number = Path(name), 1
     while path.exists():
         number += 1

@@ -27,7 +27,7 @@ _SPELLED = {
 
 
 def _spelled(character: str) -> str:
-    """In ASCII, as "lambda" for λ."""
+    """Spell a character in ASCII, such as "lambda" for λ."""
     words = unicodedata.name(character, "").split()
     if words[:1] == ["GREEK"]:
         name = words[-1].lower().replace("lamda", "lambda")

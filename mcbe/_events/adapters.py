@@ -28,7 +28,7 @@ def is_table(thing: Any) -> bool:
 
 
 def as_events(things: Iterable[Any], layout: Layout, origins: bool) -> Iterator[Event]:
-    """From events, or batches of them as `uproot.iterate` gives."""
+    """Convert other libraries' events, or batches of them such as `uproot.iterate` gives."""
     held: Event | None = None  # A flat batch can end in the middle of an event.
     for thing in things:
         events, flat = _one(thing, layout, origins)

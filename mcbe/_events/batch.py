@@ -65,7 +65,7 @@ class Batch:
             )
 
     def packed(self) -> bytes:
-        """As NumPy's .npz."""
+        """The batch as the bytes of a NumPy .npz file."""
         arrays = {name: getattr(self, name) for name in ("starts", "pdg", "momenta", "weights")}
         buffer = io.BytesIO()
         np.savez(buffer, numbers=json.dumps(self.numbers, default=str), **arrays, **self.origins)  # type: ignore[arg-type]

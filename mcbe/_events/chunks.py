@@ -40,7 +40,7 @@ def _size(item: Record | Event) -> int:
 
 
 def in_chunks(items: Iterable[Record | Event], first: int, most_bytes: int) -> Iterator[Chunk]:
-    """If reading fails, the events before the failure still come out."""
+    """Cut a stream into chunks. If reading fails, the events before the failure still come out."""
     chunk, size = Chunk(first, []), 0
     try:
         for item in items:

@@ -40,7 +40,10 @@ class Undecayed(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, species: Sequence[int]) -> "Undecayed":
-        """Where one of these species decays into another, only the first is a boson."""
+        """Put the decayed mesons of these species in the place of their daughters.
+
+        Where one of the species decays into another, only the parent is taken.
+        """
         code, width = batch.origin("decayed_pdg"), batch.origin("decayed_width")
         outer = (code == np.array(species)[:, None]).any(axis=0)
         inner = batch.origin("decayed_pion") if PI0 in species else -1

@@ -35,7 +35,7 @@ class PythiaRecord(NamedTuple):
 
     @classmethod
     def of(cls, thing: Any) -> "PythiaRecord":
-        """From a Pythia object, or from its event record alone."""
+        """Copy the numbers of a Pythia object, or of its event record alone."""
         live = getattr(thing, "event", thing)
         columns = columns_of(live)
         names = "id", "status", "mother1", "mother2", "daughter1"

@@ -32,7 +32,7 @@ def columns_of(record: Any) -> Array:
 
 
 def _asked(record: Any) -> Array:
-    """From the particles' own methods."""
+    """Get the columns the slow way, by calling each particle's own methods."""
     particles = list(map(record.at, range(record.size())))
     columns = np.zeros(len(particles), _ROW)
     for name in _NAMES if particles else ():
@@ -66,7 +66,7 @@ def _copied(record: Any) -> Array | None:
 
 @functools.cache
 def _layout(kind: type, spacing: int) -> np.dtype[Any] | None:
-    """Where a particle keeps each field, from one whose numbers are all unlike."""
+    """Find where a particle keeps each field, by searching one whose numbers all differ."""
     probe = kind()
     for number, name in enumerate(_NAMES, 1_234_567):
         getattr(probe, name)(number if name in _WHOLE else number / 7)

@@ -120,7 +120,7 @@ class Selection:
 
     @classmethod
     def recorded(cls, settings: Mapping[str, Any]) -> "Selection":
-        """From stored settings, checked as the options are. Old ones lack the last two."""
+        """The selection in stored settings. Old files have neither `min_width` nor `decayed`."""
         species, direct = boson_codes(settings["species"]), settings["direct"]
         decayed = settings.get("decayed", False)
         if not isinstance(decayed, bool):
@@ -165,7 +165,10 @@ class Selection:
         return [text] if names else []
 
     def require_origins(self, event: Event) -> None:
-        """For an event that comes alone, so that no file vouches for what it does not show."""
+        """Refuse a single event that lacks what `direct` needs.
+
+        Within a file, other events could show that this one merely had no decays.
+        """
         if self.direct is None or getattr(event, ROUTES[self.direct]) is not None:
             return
         widths = event.ancestor_width

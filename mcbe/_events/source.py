@@ -118,7 +118,7 @@ class Source:
             self._live = as_events(self._events, self.layout, origins)
 
     def _report_layout(self, format_: Format | None) -> None:
-        """None stands for events in memory."""
+        """Warn of reading options that this format cannot use. None stands for events in memory."""
         if not self._repeated:
             recognise.report_unused(self.layout, format_)
 

@@ -239,7 +239,10 @@ def fill_sparse(p: Array, inverse: Array, metric: int, alpha: float, amplitude: 
 
 @kernel
 def _neighbours(p: Array, inverse: Array, metric: int, reach: float) -> tuple[Array, Array, Array]:
-    """In compressed rows, the earlier particles with (Q/σ)² below `reach`, and that number."""
+    """For each particle, the earlier ones with (Q/σ)² below `reach`, and those (Q/σ)².
+
+    They are returned as the three arrays of a sparse matrix in compressed rows.
+    """
     starts, size = np.zeros(len(p) + 1, np.int32), 0
     columns, q = np.empty(len(p), np.int32), np.empty(len(p))
     for i in range(len(p)):

@@ -42,14 +42,14 @@ def name_of(code: int) -> str:
 
 @functools.cache
 def mass(code: int) -> float:
-    """In GeV; 0 for partons and unknown codes, whose mass is the generator's own business."""
+    """The mass in GeV. It is 0 for partons and unknown codes, whose mass the generator chooses."""
     entry = _table().get(code)
     return 0.0 if entry is None or abs(code) < 10 else (entry.mass or 0.0) / 1000
 
 
 @functools.cache
 def width(code: int) -> float:
-    """In GeV. An unmeasured one is taken as 0 with charm or beauty, and otherwise as broad."""
+    """The width in GeV. An unmeasured one counts as 0 with charm or beauty, and else as broad."""
     from particle import pdgid
 
     entry = _table().get(code)

@@ -23,7 +23,7 @@ def comb(due: float, weight: float, spacing: float) -> tuple[bool, float]:
 
 @kernel
 def systematic(weights: Array, u: float) -> Array:
-    """As many indices as there are weights."""
+    """Draw as many indices as there are weights, each in proportion to its weight."""
     chosen, spacing = np.full(len(weights), len(weights) - 1), weights.mean()
     due, filled = u * spacing, 0
     for i in range(len(weights)):

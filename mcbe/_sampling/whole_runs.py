@@ -29,7 +29,7 @@ def whole_runs(estimator: Any, A: Array) -> Sampler:
 
 @dataclass(frozen=True, kw_only=True)
 class _WholeRuns(Sampler):
-    """Its `draw` is the estimator's `run`. Pilots and `rtol` work as for any sampler."""
+    """A sampler whose `draw` is the estimator's `run`, so that pilots and `rtol` work as usual."""
 
     name: str
     A: Array

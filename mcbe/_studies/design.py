@@ -130,7 +130,7 @@ class Design:
         return design
 
     def labelled_as(self, settings: dict[str, Any]) -> "Design":
-        """With the spelling that an earlier study gave its numeric labels. Seeds follow from it."""
+        """This design, with numeric labels spelled as in an earlier study, for its seeds."""
         estimator, family = (
             spellings(getattr(self, key), dict(settings.get(key, ())))
             for key in ("estimators", "families")
@@ -216,7 +216,7 @@ def _sizes(n: Any, families: dict[str, Any]) -> tuple[int, ...]:
 def _budgets(
     samples: Any, rtol: Any, estimators: dict[str, Estimator]
 ) -> tuple[str, tuple[Any, ...], dict[str, tuple[Any, ...]]]:
-    """Their kind, all of them, and those of each estimator that has its own."""
+    """The kind of the budgets, all their values, and those of each estimator that has its own."""
     if samples is not None and rtol is not None:
         raise ValueError("give the budgets as either samples or rtol")
     if samples is None and rtol is None:

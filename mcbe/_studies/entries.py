@@ -90,7 +90,7 @@ def spellings(labels: Collection[str], known: Collection[str]) -> dict[str, str]
 
 
 def _labelled(key: str, entries: Any, build: Callable[[Any], Any]) -> dict[str, Any]:
-    """From one entry, a list of them, or a mapping of labels to them."""
+    """Build each entry under its label. There can be one, a list, or a mapping from labels."""
     if isinstance(entries, Mapping) and "name" not in entries:
         pairs = list(entries.items())
     else:

@@ -144,7 +144,7 @@ def study_matrix(data: Any, *, source: Any = None) -> Any:
 
 
 def _of_version_1(data: Any) -> dict[str, Any]:
-    """Those studies name a built-in family only as text, such as "paper(width=2.0)"."""
+    """The built-in families of a version 1 study, which names them as in "paper(width=2.0)"."""
     recipes = {}
     for label, text in json.loads(data.attrs["settings"])["families"]:
         name = re.split(r"[ (]", text)[0]

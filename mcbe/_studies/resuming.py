@@ -78,7 +78,7 @@ def take_finished(
 
 
 def drop_outdated_references(results: Results, catalogue: Catalogue) -> None:
-    """Where a family's ln W was corrected, added or withdrawn. No run depends on it."""
+    """Forget the references whose given ln W was corrected, added or withdrawn. The runs stay."""
     for place, old in list(results.references.items()):
         if catalogue.log_values[place] != (old.log_value if old.method == CLOSED_FORM else None):
             del results.references[place]

@@ -43,7 +43,7 @@ class Runner:
 
     @classmethod
     def of(cls, design: Design, seed: int) -> Self:
-        """It is sent along with every task, so it leaves the given matrices behind."""
+        """Make the worker. It is sent with every task, so it leaves the given matrices behind."""
         random = {label: f for label, f in design.families.items() if not isinstance(f, Given)}
         return cls(replace(design, families=random), seed)
 

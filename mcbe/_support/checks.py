@@ -54,7 +54,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 
 
 def some_of(names: list[str], most: int = 8) -> str:
-    """For a message, which hundreds of names would only hide."""
+    """List the first few names, since hundreds would only hide a message."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest or "none"
 

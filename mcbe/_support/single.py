@@ -43,7 +43,7 @@ def log(x: np.float32) -> np.float32:
 
 @inline
 def cosine_sine(x: np.float32) -> tuple[np.float32, np.float32]:
-    """For |x| ≤ π/2, from the half angle."""
+    """The cosine and sine for |x| ≤ π/2, from those of the half angle."""
     h = x * _F(0.5)
     u = h * h
     sine = h * (

@@ -43,7 +43,7 @@ def overseeing() -> Iterator[Callable[[], object]]:
 
 @contextmanager
 def untimed() -> Iterator[None]:
-    """For importing a heavy library, which like compiling is no method's work."""
+    """Stop the clocks for a heavy import, which like compiling is no method's work."""
     pauses.begin()
     try:
         yield

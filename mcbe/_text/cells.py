@@ -76,7 +76,7 @@ def whole_rows(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
 
 
 def is_blank(line: str) -> bool:
-    """So is a spreadsheet's empty row, and the rules and fences of Markdown and LaTeX."""
+    """Whether a line is blank, a spreadsheet's empty row, or a rule or fence of some markup."""
     if _RULE.fullmatch(line.rstrip()):
         return True
     return not line.strip(' \t\n,;|"\xa0') or line.startswith("```")

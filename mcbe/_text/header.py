@@ -39,7 +39,7 @@ def plain_name(name: str) -> str:
 def find_header(
     above: list[tuple[int, str]], delimiter: str | None, width: int, named: Collection[str]
 ) -> Header:
-    """From the numbered lines `above` the rows. The user has `named` some columns.
+    """Find the header among the numbered lines `above` the rows. The user has `named` some columns.
 
     The first choice is a line with a name that we know. The second is a comment made of such
     names, and the third is any line that is no comment and has a cell for each column.
@@ -93,7 +93,7 @@ def _is_known(cell: str, named: Collection[str]) -> bool:
 
 
 def _units(cells: list[str]) -> list[str]:
-    """If this is a row of units, those that scale their column; the others are left empty."""
+    """Read a row of units. Only those that scale their column are kept."""
     found = [_UNIT_CELL.fullmatch(cell.lower()) for cell in cells]
     if not all(found) or cells in (["e"], ["E"]):
         return []

@@ -39,7 +39,7 @@ def plain_rows(text: bytes, delimiter: str | None, kinds: Array) -> Numbers | No
 
 @inline
 def _cell(text: Array, start: int, delimiter: int, kind: int) -> tuple[float, int, bool]:
-    """Its value, where it ends, and whether it is of its kind."""
+    """Read one cell. Return its value, where it ends, and whether it is of the wanted kind."""
     place = start
     if kind == Kind.SKIPPED:
         while (

@@ -98,7 +98,7 @@ def _draw(
 
 @dataclass(frozen=True, kw_only=True)
 class _Populations(Sampler):
-    """Its samples are members. A plain `Sampler` of whole populations does the work."""
+    """Its samples are single members, but a plain `Sampler` of populations does the work."""
 
     factor: Factor
 

@@ -12,7 +12,7 @@ Results: TypeAlias = Estimate | Iterable[Estimate] | Mapping[Any, Estimate]
 
 
 def named(results: Results) -> dict[str, Estimate]:
-    """By their keys, or else by their methods, with whatever tells two of one method apart."""
+    """Label results by their keys, or by their methods and whatever tells those apart."""
     if isinstance(results, Mapping):
         found = {str(label): result for label, result in results.items()}
     else:

@@ -145,7 +145,7 @@ def curve(
 
 
 def error_bars(y: Array, error: Array, logarithmic: bool) -> Array:
-    """Below and above. On a logarithmic axis the lower bar mirrors the upper, and never hits 0."""
+    """The bars below and above. On a logarithmic axis the lower mirrors the upper, and avoids 0."""
     with np.errstate(invalid="ignore"):
         return np.array([error * abs(y) / (abs(y) + error) if logarithmic else error, error])
 

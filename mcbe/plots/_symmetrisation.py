@@ -91,7 +91,7 @@ def _fits(left: Axes, right: Axes, fits: ByMultiplicity, strength: float) -> Non
 
 
 def _legend_above(ax: Axes) -> None:
-    """In a strip of its own, where its marker cannot be taken for a point."""
+    """Put the legend in a strip of its own, where its marker cannot be taken for a point."""
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.15 * (high - low))
     legend(ax, loc="upper center", ncols=2)

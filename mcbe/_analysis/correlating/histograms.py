@@ -29,7 +29,10 @@ def write_root(path: Path, histograms: Mapping[str, Any], summary: dict[str, Any
 
 
 def write_yoda(path: Path, histograms: Mapping[str, Any], summary: dict[str, Any]) -> None:
-    """As scatters, like Rivet's reference data. YODA 1 has none for three axes."""
+    """Write the histograms as scatters, like Rivet's reference data.
+
+    YODA 1 has no scatter with three axes, so those histograms are left out.
+    """
     lines = []
     for name, found in histograms.items():
         if found.ndim == 1:

@@ -53,7 +53,7 @@ class ClosedForm(NamedTuple):
         )
 
     def matched(self, points: Array, values: Array, error: Array) -> "ClosedForm":
-        """With the height that best describes these runs, each of which may have its own dip."""
+        """This form, with the height that best describes these runs. Each may have its own dip."""
         none = np.array([self._replace(height=0.0)(point) for point in points])
         effect = np.array([self._replace(height=1.0)(point) for point in points]) - none
         weight = (effect - _part_along(self._dips, effect, error)) / error**2
@@ -84,7 +84,7 @@ class Box(NamedTuple):
     sides: Array
 
     def design(self) -> Array:
-        """Its corners, the centres of its faces, and its centre."""
+        """The points to run at: the box's corners, the centres of its faces, and its centre."""
         size = self.sides.shape[1]
         levels = itertools.product((-1, 0, 1), repeat=size)
         x = np.array([x for x in levels if np.count_nonzero(x) in (0, 1, size)])

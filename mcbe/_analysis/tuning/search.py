@@ -123,7 +123,7 @@ def _fitted(
 
 
 def _first_minimum(runs: Runs, form: ClosedForm, limits: Limits) -> minuit.Minimum:
-    """From the closed form, corrected by single runs. It knows nothing of the power of n."""
+    """Fit the closed form, and correct it by single runs. The power of n stays fixed."""
     data, typical = runs.data, np.clip(_TYPICAL, *limits)
     starts, places = np.tile(typical, (_STARTS, 1)), (np.arange(_STARTS) + 0.5) / _STARTS
     starts[:, _SIGMA] = limits.low[_SIGMA] + places * (limits.high - limits.low)[_SIGMA]

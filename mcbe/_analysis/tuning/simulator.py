@@ -34,8 +34,10 @@ class Simulator:
     points: tuple[Calibrated, ...] = ()
 
     def __call__(self, task: tuple[int, bytes]) -> tuple[bytes, Sums]:
-        """By group, for the events as they are and then at each point: the like-sign pairs in each
-        bin, for Δ(Q) the unlike-sign ones too, and last the events or the particles.
+        """Count the pairs of each group of events, first as they are and then at each point.
+
+        Each count has the like-sign pairs in each bin, for Δ(Q) the unlike-sign ones too, and last
+        the number of events or particles.
 
         Also the sums that describe the last point's run.
         """

@@ -43,7 +43,7 @@ def leaves(array: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def column(values: Any, role: str) -> Column:
-    """From an Awkward array, a flat sequence, or a sequence of sequences."""
+    """Make a column of an Awkward array, a flat sequence, or a sequence of sequences."""
     if is_awkward(values):
         ak = _awkward()
         parts = [values] if values.ndim == 1 else [ak.flatten(values), ak.num(values)]

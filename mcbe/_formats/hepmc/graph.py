@@ -95,7 +95,7 @@ class Final(NamedTuple):
 def final_particles(
     history: History, momenta: Array, vertices: int, gev: float, statuses: Array
 ) -> Final:
-    """Those with these `statuses`, or without any, those that `final_state.is_final` would take.
+    """Find the particles with these `statuses`, or by default those of `final_state.is_final`.
 
     JETSCAPE, though, leaves its hadrons their own status, below a mother with code 0.
     """
@@ -128,7 +128,10 @@ def final_particles(
 
 
 def final_state(graph: Graph, origins: bool, names: Sequence[bytes], in_fm: bool = False) -> Event:
-    """In GeV and fm. `in_fm` says that the record's lengths are fm, whatever it calls them."""
+    """The final state as an `Event`, in GeV and fm.
+
+    `in_fm` says that the record's lengths are fm, whatever it calls them.
+    """
     final, weights = graph.final(), graph.weights
     weight = float(weights[nominal_index(names, len(weights))]) if len(weights) else 1.0
     if not (final.finite and math.isfinite(weight)):
@@ -167,7 +170,11 @@ def _origins(graph: Graph, final: Final, in_fm: bool) -> dict[str, Any]:
 
 @inline
 def _collision(history: History, places: Array) -> int:
-    """Where the event was placed, where its beams end, or if all are placed its earliest vertex."""
+    """The vertex of the collision.
+
+    It is where the event was placed, or where its beams end. Failing both, it is the earliest
+    vertex if all have a place, and otherwise the origin.
+    """
     if is_set(places, 0):
         return 0
     for i in range(len(history.status)):

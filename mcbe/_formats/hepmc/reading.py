@@ -126,7 +126,7 @@ class HepMC:
 
 
 def version_of(start: bytes, announced: int) -> int:
-    """That of the first event. HepMC3's E line has three numbers, and HepMC2's over ten."""
+    """The version of the first event. HepMC3's E line has three numbers, and HepMC2's over ten."""
     return 3 if re.search(rb"(?m)^E +-?\d+ +\d+ +\d+ *(@.*)?\n", start) else announced
 
 

@@ -68,7 +68,7 @@ class Walker:
         return np.asarray(np.arange(self.state.p.shape[1]) < self.state.n[:, None])
 
     def momenta(self) -> Array:
-        """Those of all chains, end to end."""
+        """The momenta of all chains, end to end."""
         return np.asarray(self.state.p[self.occupied()][:, : self.rho.d] * self.rho.unit)
 
     def features(self) -> dict[str, Array]:

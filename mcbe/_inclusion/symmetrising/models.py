@@ -70,7 +70,7 @@ class Model(Protocol):
     def run_doubts(self, sums: Sums) -> Iterator[str]: ...
 
     def stored(self) -> dict[str, Any]:
-        """As JSON, for `restored`."""
+        """The model as JSON, which `restored` reads."""
 
     @classmethod
     def restored(cls, stored: dict[str, Any], species: int) -> Self: ...
@@ -145,7 +145,7 @@ class Calibrated:
 
     @property
     def is_idle(self) -> bool:
-        """At a strength of 0 nothing moves, so nothing about the model is in doubt."""
+        """Whether the strength is 0. Nothing moves then, so nothing about the model is in doubt."""
         return not self.request.correlation.typical.strength
 
     def sample_doubts(self) -> Iterator[str]:

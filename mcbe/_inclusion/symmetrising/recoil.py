@@ -62,7 +62,7 @@ def dot(a: Vector, b: Vector) -> float:
 
 @inline
 def _boost(v: Vector, frame: Vector, mass: float, sign: float) -> Vector:
-    """Out of the rest frame of `frame` for sign +1, and into it for −1."""
+    """Boost v out of the rest frame of `frame` for the sign +1, and into it for −1."""
     energy = (v[3] * frame[3] + sign * dot3(v, frame)) / mass
     x, y, z, _ = plus(v, frame, sign * (v[3] + energy) / (frame[3] + mass))
     return x, y, z, energy

@@ -206,7 +206,7 @@ def spectrum_of(sums: Sums) -> SpectrumChange:
 
 
 def change_of(sums: Sums, name: str) -> Change | None:
-    """Of the mean "momentum" or the "flow"; None if the events had no significant one."""
+    """The change of the mean "momentum" or the "flow". It is None if the events had none."""
     before, before_variance, change, variance = sums[name] + np.zeros(4)
     if not before > (_SIGNIFICANT * math.sqrt(before_variance) if name == "flow" else 0):
         return None
@@ -214,7 +214,7 @@ def change_of(sums: Sums, name: str) -> Change | None:
 
 
 def misses(sums: Sums, asked: Correlation, classes: Array | None) -> Iterator[str]:
-    """Where the events differ, beyond their noise, from the asked peak and the old spectrum."""
+    """Warn where the events differ, beyond their noise, from the asked peak or the old spectrum."""
     peak, fits = peak_of(sums), fits_of(sums, asked, classes)
     wanted = peak.asked * norms_of(sums, fits)
     missed = np.abs(peak.reached - wanted) > np.maximum(_PEAK_TOLERANCE, _SIGNIFICANT * peak.error)

@@ -159,7 +159,7 @@ class Job:
         return stamp("symmetrised") | settings | more
 
     def _pieces(self, symmetriser: Symmetriser, sums: Sums) -> Generator[Piece, None, None]:
-        """Those that `sums` does not count yet. It counts each as it comes."""
+        """Symmetrise the chunks that `sums` does not count yet, and add each to it."""
         jobs = None if self.source.suits_threads(self.jobs) else self.jobs
         chunks = self.source.chunks(int(sums["events"]), most_bytes=THREADS_CHUNK_BYTES)
         with (

@@ -113,7 +113,7 @@ class Task(NamedTuple):
         )
 
     def each(self, values: Array) -> Array:
-        """From one value for each event, one for each particle."""
+        """Repeat each event's value for all of its particles."""
         return values.repeat(np.diff(self.starts), axis=0)
 
 
@@ -156,7 +156,7 @@ def start_stream(stream: Array, draws: Draws, event: int) -> None:
 
 
 class Sample(NamedTuple):
-    """To calibrate on: the first events, and the selected bosons of those and more."""
+    """What a model is calibrated on: the first events, and the selected bosons of more."""
 
     events: Task
     bosons: Task

@@ -79,7 +79,7 @@ class Stored(NamedTuple):
 
 
 def read(path: Path) -> Stored:
-    """From whatever `write` wrote."""
+    """Read the weights from any file that `write` wrote."""
     if not isinstance(format_of(path), Columnar | HepMC):
         return _read_csv(path)
     source = Source(path, origins=True)

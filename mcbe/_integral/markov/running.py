@@ -96,7 +96,7 @@ class Hamiltonian:
         return next(self._steps)
 
     def end_tuning(self) -> None:
-        """For a warm-up that ran out of time."""
+        """Fix the step size now, for a warm-up that has run out of time."""
         self._steps = self._endless(0)
 
     def _endless(self, tuning: int) -> Iterator[Step]:

@@ -41,7 +41,7 @@ def times(matrix: Array, planes: Array) -> Array:
 
 
 def single(matrix: Array) -> Array:
-    """In single precision, without the subnormal numbers that would slow every product."""
+    """The matrix in single precision, without subnormal numbers, which would slow every product."""
     kind = np.complex64 if matrix.dtype.kind == "c" else np.float32
     return np.ascontiguousarray(np.where(np.abs(matrix) < 1e-12, 0, matrix), kind)
 
@@ -76,7 +76,10 @@ class Walk(Proposal):
         return planes[..., :size], factors
 
     def factors_at(self, first: int, means: Array, fields: Array) -> Array:
-        """Those factors where m and ψ are given, as planes of the fields from `first` on."""
+        """Each field's factor of the walk's weight, at given means m and fields ψ.
+
+        Both are planes of the fields from `first` on.
+        """
         rows = slice(first, first + means.shape[1])
         variance, d = (x[rows, None].astype(means.dtype) for x in (self._spreads**2, self.offsets))
         kappa = 1 / (1 + variance)

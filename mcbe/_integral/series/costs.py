@@ -29,13 +29,13 @@ _EIGENVALUES = 6e-8
 
 
 def modes_seconds(n: int, width: int, is_complex: bool) -> float:
-    """To find the `width` strongest modes."""
+    """The time to find the `width` strongest modes."""
     seconds = _FIND * n * n * width if width < n else _EIGENPROBLEM * n**3
     return seconds * (_COMPLEX if is_complex else 1)
 
 
 def sum_seconds(n: int, modes: int, size: Size, is_complex: bool) -> float:
-    """To sum the kept terms, in which this many modes appear, and to bound the rounding."""
+    """The time to sum the kept terms, which hold this many modes, and to bound the rounding."""
     update = _UPDATE + _FETCH * size.octets / (size.octets + _CACHED)
     product = update * n * size.octets * (2 + size.links / size.runs)
     bound = len(checkpoints(n, modes)) * (_EIGENVALUES * modes**2 + _EIGENPROBLEM * modes**3)

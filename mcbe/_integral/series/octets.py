@@ -28,7 +28,7 @@ register_model(_Octet)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """That of the array in the first argument, at the index in the second."""
+    """The address of the array in the first argument, at the index in the second."""
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     index = context.cast(builder, values[1], signature.args[1], types.int64)
     return builder.bitcast(builder.gep(data, [index]), _DOUBLES.as_pointer())

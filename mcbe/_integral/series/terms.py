@@ -31,7 +31,10 @@ class Size(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """For each run, then for each link. Run r has the links from `links[r]` to `links[r + 1]`."""
+    """Tables of the runs, and then of their links.
+
+    Run r has the links from `links[r]` to `links[r + 1]`.
+    """
 
     start: Array
     length: Array

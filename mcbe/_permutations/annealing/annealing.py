@@ -54,7 +54,7 @@ STEPS_PER_STATE = 25
 
 
 class Schedule(NamedTuple):
-    """Between neighbouring `log_t` a chain spends the `share` of its worms.
+    """The plan of a chain: what `share` of its worms it spends between neighbouring `log_t`.
 
     They start from the columns of `cycle` in turn, and take `length` steps on average, or
     `first_length` at the start. With one worm for each particle, the log-weight would have about
@@ -175,7 +175,10 @@ def _knots(tables: Tables) -> Array:
 
 
 def _probe(tables: Tables, chain: Chain, cycle: Array, log_t: Array) -> tuple[Array, Array]:
-    """Between the knots: the variance that a worm adds to the sum of m, and its steps."""
+    """Run a trial chain, to measure what a worm gains and costs between each two knots.
+
+    Return the variance that one worm adds to the sum of m, and the steps that it takes.
+    """
     n, done, spread, steps = len(chain.holder), 0, [], []
     worms, allowance = max(n // 4, 32), Allowance(_MOST_PROBE_STEPS * n + _SPARE_STEPS)
     for t in np.exp(log_t[:-1] + 0.7 * np.diff(log_t)).tolist():

@@ -33,7 +33,7 @@ class Groups(NamedTuple):
 
     @classmethod
     def of(cls, P: Any) -> "Groups":
-        """From a scaled matrix in compressed rows.
+        """Cut a scaled matrix, given in compressed rows, into groups.
 
         Faint links join nothing, because they are what misleads a sweep. No group has more than a
         quarter of the particles, so that annealing stays a method of another kind.

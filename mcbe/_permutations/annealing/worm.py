@@ -46,7 +46,7 @@ class Tables(NamedTuple):
 
     @classmethod
     def of(cls, P: Any, group: Array) -> "Tables":
-        """From compressed rows with a positive diagonal."""
+        """Build the tables of a matrix in compressed rows, whose diagonal must be positive."""
         entries = np.zeros(P.nnz + 2 * len(group) + 1, np.uint64)  # NumPy asks for huge pages.
         return _tables(P.indptr.astype(np.int64), P.indices, P.data, group, entries)
 
@@ -227,7 +227,10 @@ def _worms(
 
 @inner_kernel
 def count_minors(tables: Tables, chain: Chain, passes: int, visits: Array) -> None:
-    """At t = 1, a worm from column k is at row i (that row's sum) · W_ik / W times on average."""
+    """Count the worms' visits at t = 1, which give the minors W_ik of the permanent.
+
+    On average, a worm from column k visits row i (that row's sum) · W_ik / W times.
+    """
     holder = chain.holder
     for _ in range(passes):
         for free in range(len(holder)):

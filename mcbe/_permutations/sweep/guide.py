@@ -49,7 +49,7 @@ class Guide(NamedTuple):
 
     @classmethod
     def of(cls, P: Array, front: float) -> "Guide":
-        """For a doubly stochastic matrix in the sweep's order, from its last rows to its first."""
+        """Make the guide of a scaled matrix in the sweep's order, from the last row back."""
         n = len(P)
         stride = _stride(n, front)
         starts = range(0, n, stride)

@@ -56,7 +56,7 @@ def best_order(overlap: Array) -> tuple[Array, float]:
 
 @inner_kernel
 def _greedy(overlap: Array, row: int, order: Array, change: Array) -> None:
-    """From this row on, always take the one that adds least to the front."""
+    """Build an order that starts at this row, and always adds the least to the front."""
     n = len(order)
     for i in range(n):
         change[i] = 1 - overlap[i, i]

@@ -105,7 +105,7 @@ _FOR_GUIDE = _Rule(for_guide=True, unreachable=1e-12, step=1.005, tail=0.003)
 
 
 class _Later(NamedTuple):
-    """By column: r, and sums over the rows to come."""
+    """For each column, its look-ahead r and the sums over the rows to come that give it."""
 
     r: Array
     mass: Array
@@ -116,7 +116,7 @@ class _Later(NamedTuple):
 
 
 class _Entries(NamedTuple):
-    """Of one row. `rising` is their order by `odds`, which are sorted in place."""
+    """The entries of one row. `rising` is their order by `odds`, which are sorted in place."""
 
     column: Array
     rising: Array

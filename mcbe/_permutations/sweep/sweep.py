@@ -232,7 +232,7 @@ class Sweeper(NamedTuple):
         return sweeper._with_better_look_ahead() if hubs.found else sweeper
 
     def _with_better_look_ahead(self) -> "Sweeper":
-        """Without the allowance for hubs, if a trial shows that it does harm.
+        """This sweeper, or one without the allowance for hubs if a trial shows that it does harm.
 
         It does where a cycle can travel far before it closes, as round the rim of a wheel. The mean
         logarithm of a sweep is below ln W, and the nearer to it the better the look-ahead.

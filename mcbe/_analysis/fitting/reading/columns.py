@@ -33,7 +33,7 @@ class Column:
         return Axis.of_cells(self.title, [cell if np.isnan(x) else x for x, cell in pairs])
 
     def as_error(self, value: Array) -> Array:
-        """Its size in the unit of `value`, of which it may be a share."""
+        """This column as an error, in the unit of `value`. It may be given as a share of that."""
         text = self.title.text
         percent = [bool(PERCENT.search(text)) or cell.endswith("%") for cell in self.cells]
         relative = any(word.startswith(("rel", "frac")) for word in words_of(text))

@@ -121,7 +121,7 @@ def _without_parts(errors: list[Error], notes: list[str], doubts: list[str]) -> 
 
 
 def _parts_of(total: Error, others: list[Error]) -> list[Error]:
-    """Those whose sum in quadrature is `total` at every point, or none."""
+    """The errors among `others` whose sum in quadrature is `total` at every point, if any."""
     claims = _claims_total(total)
     # Three constants can be 3, 4 and 5 by chance. A label, or sizes that vary, rule that out.
     if not (

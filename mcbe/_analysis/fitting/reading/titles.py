@@ -70,7 +70,7 @@ class Title(NamedTuple):
 
     @property
     def power(self) -> int | None:
-        """None for Q2, which can be Q² or the Q of two particles."""
+        """The quantity's power, or None for Q2, which can be Q² or the Q of two particles."""
         return 2 if "^2" in self.name else None if self.name.lower() == "q2" else 1
 
     @property
@@ -102,6 +102,6 @@ def without_markup(text: str) -> str:
 
 
 def words_of(text: str) -> list[str]:
-    """In lower case. A change of case parts them too, as in statErr."""
+    """The words of a title, in lower case. A change of case parts them too, as in statErr."""
     parted = re.sub(r"(?<=[a-z\d])(?=[A-Z][a-z])", " ", without_markup(text))
     return re.findall(r"[^\W_]+|±", parted.lower())

@@ -28,7 +28,7 @@ class Axis(NamedTuple):
 
     @classmethod
     def of_cells(cls, title: Title, cells: Sequence[Any]) -> "Axis":
-        """From cells such as 0.1, "0.1 - 0.2", "> 0.4" or "central"."""
+        """Read an axis from cells such as 0.1, "0.1 - 0.2", "> 0.4" or "central"."""
         texts = ["" if cell is None else str(cell).strip() for cell in cells]
         low, high = np.array([_edges(text) for text in texts]).reshape(-1, 2).T
         return cls(title, low, high, texts)
@@ -75,7 +75,7 @@ class Variable(NamedTuple):
     fault: str = ""  # why it cannot be fitted; the file's other variables still can
 
     def along_q(self) -> Iterator["Variable"]:
-        """With Q as the only axis: one variable for each value of the further axes."""
+        """Split the variable by the values of its further axes, so that each part has only Q."""
         momenta = [axis for axis in self.axes if axis.title.is_momentum]
         if self.fault or len(momenta) > 1 or not self.axes or not len(self.value):
             names = ", ".join(quoted(axis.title.text) for axis in self.axes) or "none"

@@ -55,7 +55,10 @@ REPORT = np.dtype(
 
 
 class _Rank(IntEnum):
-    """In this order particles join in the recoil, since scaling bosons blurs their correlation."""
+    """The order in which particles join in the recoil.
+
+    The bosons come last, since scaling their momenta blurs their correlation.
+    """
 
     OTHER, STAYED, MOVED = range(3)
 
@@ -93,7 +96,7 @@ def _gas(rows: Array, old: Array, normal_of_rapidity: Array, persistence: float)
 
 @inline
 def _momentum(gas: _Gas, i: int, law: _Law, g: float, a: float, b: float) -> Vector:
-    """Of boson i, at these normal numbers. K turns its own g⁰ into r g⁰ + √(1 − r²) g."""
+    """The momentum of boson i at these normal numbers. K turns g⁰ into r g⁰ + √(1 − r²) g."""
     g = gas.centre[i] + math.sqrt(1 - law.spectrum.persistence[law.species] ** 2) * g
     return four_momentum(law.spectrum, law.species, (g, a, b), gas.mass2[i], law.frame)
 

@@ -39,7 +39,7 @@ def _iterate(p: Array, x: float, y: float, z: float) -> tuple[float, float, floa
 
 @kernel
 def thrust_frames(starts: Array, momenta: Array) -> tuple[Array, Array]:
-    """For each event, three orthonormal rows of which the last is the thrust axis; and thrust.
+    """Each event's frame and thrust. A frame's last row is the thrust axis.
 
     As in JETSET (Sjöstrand, hep-ph/9508391), the iteration starts from every signed sum of the
     four hardest particles.

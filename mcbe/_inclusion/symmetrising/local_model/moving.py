@@ -94,7 +94,7 @@ def _takers(p: Array, label: Array, strings: Array) -> Takers:
 
 @inline
 def _seen_from(v: Vector, old: Vector, beam: bool) -> Vector:
-    """With a beam, angles are those in the frame where the boson has p_z = 0."""
+    """v in the frame where angles are compared. With a beam, the boson has p_z = 0 there."""
     if not beam:
         return v
     mt = math.sqrt(max((old[3] - old[2]) * (old[3] + old[2]), 1e-30))

@@ -167,7 +167,9 @@ class _Search:
         self.slope, self.curvature = np.zeros(_OMEGA.stop), np.zeros((_OMEGA.stop, _OMEGA.stop))
 
     def learn(self, before: Array, change: Array) -> None:
-        """From a pilot's original pairs and their change, by class."""
+        """Take one step of the regression, given a pilot's original pairs and their change by
+        class.
+        """
         # The tail has fifty times the pairs of the peak, so it measures the pilot's size best.
         own, whole = (x.by_q[:, TAIL:].sum(axis=1) for x in (Pairs.of(before), self.whole))
         overall = max(own.sum() / max(whole.sum(), 1e-300), 1e-300)
