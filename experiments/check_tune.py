@@ -22,7 +22,7 @@ KINDS = list(itertools.product(["global", "local"], ["correlation", "delta"]))
 NAMES = "sigma", "strength", "alpha"
 EVENTS, EACH = size(5000, 300), 12
 GIVEN, FREE = size(100, 4), size(20, 4)
-# The global model always says this of a dense gas. It is no doubt about a tune's errors.
+# The global model always says this of a dense gas. It is no doubt about that model's errors.
 SIDE_EFFECT = "the bosons' mean momentum changed"
 
 
@@ -64,11 +64,12 @@ def closure(case):
         [w[:40] for w in found.warnings],
     )
     print(case, model, observable, *numbers, short, file=sys.stderr, flush=True)
-    return pulls, found.warnings
+    excused = model == "global"
+    return pulls, [text for text in found.warnings if not (excused and SIDE_EFFECT in text)]
 
 
 def describe(name, results):
-    trusted = np.array([all(SIDE_EFFECT in text for text in said) for _, said in results])
+    trusted = np.array([not said for _, said in results])
     pulls = np.abs([z for z, _ in results])
     own, others = (x[np.isfinite(x)] for x in (pulls[trusted], pulls[~trusted]))
     covered = (f"{np.mean(x < 1.96):.1%} of {len(x)}" if len(x) else "-" for x in (own, others))
@@ -80,6 +81,8 @@ if __name__ == "__main__":
         results = list(pool.map(closure, range(GIVEN + FREE)))
     given = results[:GIVEN]
     rows = [describe(", ".join(kind), given[i :: len(KINDS)]) for i, kind in enumerate(KINDS)]
-    rows += [describe("all of those", given), describe("α free", results[GIVEN:])]
+    for model in "global", "local":
+        cases = (i for i in range(GIVEN, GIVEN + FREE) if KINDS[i % len(KINDS)][0] == model)
+        rows.append(describe(f"{model}, α free", [results[i] for i in cases]))
     header = ["", "tunes", "warned", "covered", "covered, of the warned", "largest unwarned pull"]
     print(table(header, rows))

@@ -9,7 +9,7 @@ from support import long
 
 import mcbe
 from mcbe._analysis.fitting.measurement import Measurement
-from mcbe._analysis.tuning.conclusion import _higher_peak
+from mcbe._analysis.tuning.conclusion import _alpha_doubts, _higher_peak
 from mcbe._analysis.tuning.response import ClosedForm
 from mcbe._analysis.tuning.search import Limits, search
 from mcbe._analysis.tuning.simulator import Simulator
@@ -29,6 +29,17 @@ def test_known_parameters_come_back_from_other_events(model):
     assert abs(result.sigma - 0.13) < 4 * result.sigma_error < 0.04
     assert abs(result.strength - 0.6) < 4 * result.strength_error < 0.35
     assert result.chi2 < 3.5 * result.ndf and result.ndf == 9
+    assert "alpha" not in str(result.warnings)
+
+
+def test_errors_that_are_known_to_be_too_small_get_a_warning():
+    table = [[0.05 * i, 0.05 * (i + 1), 1 + 0.6 * np.exp(-i * i / 6), 0.05] for i in range(1, 8)]
+    result = mcbe.tune(gas(500, 10, 2), table, alpha="free", strength=0.6, steps=4, rng=2)
+    assert "with alpha free" in str(result.calibration.warnings)
+    assert "many errors" in _alpha_doubts("local", 0.6, is_free=False)[0]
+    assert not _alpha_doubts("local", 1, is_free=False) + _alpha_doubts(
+        "global", 0.6, is_free=False
+    )
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,9 @@ _AT_LIMIT = 1e-3
 # A --min-width, in GeV, that lets the daughters of the ω (8.7 MeV wide) move, and not those of the
 # φ (4.2 MeV).
 _BELOW_OMEGA = 0.005
+# Below this α, tunes of the local model to its own events mostly missed the truth by over two
+# errors.
+_WIDE_TAIL = 0.7
 
 
 def concluded(
@@ -46,6 +49,7 @@ def concluded(
             f"the model does not describe the data (χ² = {chi2:.0f} for {ndf} degrees of "
             "freedom), so the errors do not say how well its parameters are known"
         )
+    own += _alpha_doubts(settings["model"], found.point[2], is_free=limits.free[2])
     if settings["direct"] and limits.free[1] and limits.high[1] - found.point[1] < _AT_LIMIT:
         own.append(
             "the table may need a higher peak than the bosons that move can carry; "
@@ -76,6 +80,21 @@ def concluded(
         command=_command(source, named, settings),
         settings=stamp("tuned") | settings,
     )
+
+
+def _alpha_doubts(model: str, alpha: float, *, is_free: bool) -> list[str]:
+    """The two cases in which `experiments/check_tune.py` finds the errors too small."""
+    if is_free:
+        return [
+            "with alpha free, σ, λ and α can make up for each other, so the errors and intervals "
+            "can be too small by a factor of two or more; compare tunes at several fixed alpha"
+        ]
+    if model == "local" and alpha < _WIDE_TAIL:
+        return [
+            f"below alpha = {_WIDE_TAIL} the local model moves bosons across the whole event, so "
+            "σ and λ can be off by many errors"
+        ]
+    return []
 
 
 def _higher_peak(settings: dict[str, Any]) -> str:
