@@ -11,7 +11,7 @@ from pathlib import Path
 from common import size, table
 from pythia_samples import hepmc_file
 
-SOURCE = hepmc_file("pp 13 TeV", size(3000, 20))
+SOURCE = hepmc_file("pp 13 TeV", size(3000, 100))
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 MOVE = "--sigma 0.1 --direct resonances --seed 1"
 READ = "python -c \"import pyhepmc; assert [0 for _ in pyhepmc.open('in.hepmc3')]\""

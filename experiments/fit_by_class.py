@@ -31,7 +31,8 @@ def fit(old, new, alpha):
         return norm * (1 + strength * peak[used])
 
     def best(before, after, error):
-        return optimize.curve_fit(curve, None, after[used] / before[used], [1, 0.7, 1], error)[0]
+        ratio = after[used] / before[used]
+        return optimize.curve_fit(curve, None, ratio, [1, 0.7, 1], error, maxfev=100_000)[0]
 
     before, after, shape = old.sum(axis=0), new.sum(axis=0), 1.0
     for _ in range(2):  # Errors from the fitted curve, since those from the counts bias a fit.
