@@ -117,7 +117,7 @@ def test_sample_writes_chains_that_arviz_opens():
 @pytest.mark.parametrize("suffix", ["csv", "hepmc3"])
 def test_generated_and_unweighted_files_show_the_peak(suffix):
     mcbe(f"generate --poisson 3 --events 4000 --sigma 0.15 --scale 0.15 -o g.{suffix} --seed 1")
-    write(Path("events"), toy_events(3000, spread=0.15), "hepmc3")
+    write(Path("events"), toy_events(9000, spread=0.15), "hepmc3")
     weights = "--sigma 0.15 --direct --normalise multiplicity"
     assert "efficiency" in mcbe(f"unweight events {weights} -o u.{suffix} --seed 1")
 

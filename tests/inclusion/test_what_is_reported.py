@@ -39,7 +39,7 @@ def test_symmetrise_warns_at_once_of_a_sorted_sample():
 
 def test_the_table_of_fits_shows_each_figure():
     figures = np.array([[0.97], [0.81], [1.32], [0.06], [0.14], [1.25], [9000]])
-    _, row = report.fit_table(report.ByMultiplicity(np.array([2, np.inf]), *figures))
+    *_, row = report.fit_table(report.ByMultiplicity(np.array([2, np.inf]), *figures))
     assert row.split()[1:] == ["0.97", "0.81", "±", "0.06", "1.32", "±", "0.14", "1.25"]
 
 
