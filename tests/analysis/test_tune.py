@@ -30,6 +30,7 @@ def test_known_parameters_come_back_from_other_events(model):
     assert abs(result.strength - 0.6) < 4 * result.strength_error < 0.35
     assert result.chi2 < 3.5 * result.ndf and result.ndf == 9
     assert "alpha" not in str(result.warnings)
+    assert ("can be too small" in str(result)) == (model == "local")
 
 
 def test_errors_that_are_known_to_be_too_small_get_a_warning():

@@ -74,7 +74,7 @@ def concluded(
         measurement=data,
         model=found.curve[0],
         model_error=model_error,
-        notes=reading.notes,
+        notes=reading.notes + _known_shortfall(settings),
         warnings=tuple(dict.fromkeys(own + of_run)),
         calibration=Calibration(tuple(dict.fromkeys(own)), calibrated),
         command=_command(source, named, settings),
@@ -95,6 +95,13 @@ def _alpha_doubts(model: str, alpha: float, *, is_free: bool) -> list[str]:
             "σ and λ can be off by many errors"
         ]
     return []
+
+
+def _known_shortfall(settings: dict[str, Any]) -> tuple[str, ...]:
+    """A note, and no warning: it holds for every such tune, and casts no doubt on its events."""
+    if (settings["model"], settings["observable"]) != ("local", "correlation"):
+        return ()
+    return ("The errors of a local tune to C(Q) can be too small by a factor of about 1.6.",)
 
 
 def _higher_peak(settings: dict[str, Any]) -> str:

@@ -39,7 +39,7 @@ class Tuned(Shown):
     command
         An `mcbe symmetrise` command with the tuned options, which calibrates afresh.
     notes
-        Sentences that say how the table was read.
+        Sentences that say how the table was read, and what is known of this kind of tune's errors.
     warnings
         The reasons to doubt the result.
     settings
