@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import mcbe
-from mcbe._cli import fitting, options
+from mcbe._cli import fitting, options, writing
 
 
 @click.command()
@@ -121,7 +121,7 @@ def correlate(
     from mcbe._storage.outputs import claim, sidecar
 
     plot, layout = (
-        options.plot_name(plot, events, "correlation", overwrite),
+        writing.plot_name(plot, events, "correlation", overwrite),
         options.take_layout(arguments),
     )
     outputs = [file for path in save for file in files_of(path)] + (
@@ -130,7 +130,7 @@ def correlate(
     claim(
         [*outputs, plot],
         overwrite,
-        options.input_files([*events, *reference, arguments["weights"]]),
+        writing.input_files([*events, *reference, arguments["weights"]]),
     )
     other: Any = reference[0] if reference == ("unlike-sign",) else None
     if reference and not other:
@@ -147,14 +147,14 @@ def correlate(
         result.save(path, overwrite=overwrite)
     slices = [name for name in ("kt", "multiplicity") if getattr(result, f"by_{name}")]
     slices = slices if result.observable == "correlation" else []
-    figure = options.new_figure(5.5 + 4 * len(slices), 4)
+    figure = writing.new_figure(5.5 + 4 * len(slices), 4)
     first, *others = figure.subplots(1, 1 + len(slices), squeeze=False)[0]
     mcbe.plots.correlation(result, ax=first)
     for ax, name in zip(others, slices, strict=True):
         mcbe.plots.radii(result, name, ax=ax)
-    options.save_figure(figure, plot)
+    writing.save_figure(figure, plot)
     if as_json:
-        options.echo_json(result._as_dict())
+        writing.echo_json(result._as_dict())
     else:
         if not result.projections:
             _echo_table(result)
@@ -269,21 +269,21 @@ def tune(
     from mcbe._storage.outputs import claim
     from mcbe._support.workers import dask_client
 
-    plot = options.plot_name(plot, events, "tune", arguments["overwrite"])
+    plot = writing.plot_name(plot, events, "tune", arguments["overwrite"])
     overwrite, files = arguments["overwrite"], [*filter(None, (plot, save_calibration))]
     if arguments["output"] and arguments["output"].resolve() in map(Path.resolve, files):
         raise click.UsageError("--output, --plot and --save-calibration need different names")
-    claim(files, overwrite, [arguments["measurement"], *options.input_files(events)])
+    claim(files, overwrite, [arguments["measurement"], *writing.input_files(events)])
     stream = mcbe.read_events(events, **options.take_layout(arguments))
     with dask_client(scheduler) as client:
         result = mcbe.tune(stream, executor=client, **arguments)
     if save_calibration is not None:
         result.calibration.save(save_calibration, overwrite=overwrite)
-    figure = options.new_figure(5.5, 5)
+    figure = writing.new_figure(5.5, 5)
     mcbe.plots.tuning(result, ax=figure.subplots())
-    options.save_figure(figure, plot)
+    writing.save_figure(figure, plot)
     if as_json:
-        options.echo_json(result._as_dict())
+        writing.echo_json(result._as_dict())
     else:
         click.echo(result)
     click.echo(

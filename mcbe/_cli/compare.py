@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mcbe._cli import options
+from mcbe._cli import options, writing
 
 
 @click.command()
@@ -70,7 +70,7 @@ def compare(
     plot = (
         None
         if no_plot
-        else options.claim_plot(
+        else writing.claim_plot(
             plot, f"{file.stem.strip('-') or 'event'}-compare.png", overwrite, file
         )
     )
@@ -108,7 +108,7 @@ def demo(plot: Path | None, as_json: bool, rng: int, overwrite: bool) -> None:
     from mcbe._cli import report
     from mcbe.families import Uniform, demo_event
 
-    plot = options.claim_plot(plot, "mcbe-demo.png", overwrite)
+    plot = writing.claim_plot(plot, "mcbe-demo.png", overwrite)
     events = {"The paper's ensemble, n = 20": Uniform()(20, np.random.default_rng(rng))}
     real = demo_event(0.2)
     events[f"Pythia 8, pp at 13 TeV: {len(real)} π⁺, σ = 0.2 GeV"] = real

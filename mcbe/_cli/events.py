@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import mcbe
-from mcbe._cli import options
+from mcbe._cli import options, writing
 
 
 @click.command()
@@ -27,7 +27,7 @@ def inspect(events: Any, as_json: bool, **arguments: Any) -> None:
         Source(mcbe.read_events(events, **options.take_layout(arguments)), origins=True)
     )
     if as_json:
-        options.echo_json(found)
+        writing.echo_json(found)
         return
     found["species"] = {name: f"{n}" for name, n in list(found["species"].items())[:15]}
     found["weights"] = {name: f"{value:.6g}" for name, value in found["weights"].items()}
@@ -145,9 +145,9 @@ def symmetrise(
     if output is not None:
         shown = _run(function or partial(mcbe.symmetrise, **_with_law(model)), **arguments)
     if plot is not None:
-        figure = options.new_figure(8, 10)
+        figure = writing.new_figure(8, 10)
         mcbe.plots.symmetrisation(shown, ax=figure.subplots())
-        options.save_figure(figure, plot)
+        writing.save_figure(figure, plot)
     files = [str(path) for path in (save_calibration, output, plot) if path and str(path) != "-"]
     click.echo("\n".join([str(shown), *(f"Wrote {x}" for x in files)]), err=str(output) == "-")
 
@@ -168,10 +168,10 @@ def _check_symmetrise(
     if saved is not None and arguments["resume"]:
         raise click.UsageError("to resume, give the saved file as --calibration")
     if plot is not None:
-        options.check_picture(plot)
+        writing.check_picture(plot)
     files = [] if output is None or str(output) == "-" else files_of(output)
     outputs = [*filter(None, (plot, saved)), *files]
-    claim(outputs, arguments["overwrite"], [*options.input_files(arguments["events"]), calibration])
+    claim(outputs, arguments["overwrite"], [*writing.input_files(arguments["events"]), calibration])
 
 
 def _stream(arguments: dict[str, Any]) -> Any:

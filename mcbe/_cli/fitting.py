@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import mcbe
-from mcbe._cli import options
+from mcbe._cli import options, writing
 
 reading = options.group(
     click.option(
@@ -78,14 +78,14 @@ def fit(
 
     if output is not None and output.suffix.lower() != ".json":
         raise ValueError(f"the output must be named .json, got {output.name}; a picture is --plot")
-    plot = options.plot_name(plot, [measurement], "fit", overwrite)
+    plot = writing.plot_name(plot, [measurement], "fit", overwrite)
     claim(filter(None, [output]), overwrite, [measurement])
     result = mcbe.fit(measurement, **arguments)
     stored = stamp("fit") | {"input": measurement.name} | result._as_dict()
     if output is not None:
         write_json(output, stored)
     click.echo(strict_json(stored) if as_json else result)
-    figure = options.new_figure(5.5, 5)
+    figure = writing.new_figure(5.5, 5)
     mcbe.plots.fit(result, ax=figure.subplots())
-    options.save_figure(figure, plot)
+    writing.save_figure(figure, plot)
     click.echo(f"Wrote {' and '.join(str(p) for p in (plot, output) if p)}", err=as_json)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 
-from mcbe._cli import options
+from mcbe._cli import writing
 from mcbe._estimate.driver import estimate, warm_up
 from mcbe._estimate.result import Estimate, written
 from mcbe._sampling.protocol import Estimator
@@ -64,7 +64,7 @@ def show(reports: list[Report], plot: Path | None, as_json: bool, several: bool 
     drawn = [report for report in reports if report.results] if plot else []
     if as_json:
         entries = [_as_dict(report) | {"plot": str(plot) if drawn else None} for report in reports]
-        options.echo_json(entries if several else entries[0])
+        writing.echo_json(entries if several else entries[0])
     else:
         click.echo("\n\n".join(map(_table, reports)))
     if plot and drawn:
@@ -143,7 +143,7 @@ def _draw(reports: list[Report], path: Path) -> None:
     from mcbe.plots import deviations, running
     from mcbe.plots._style import literal
 
-    figure = options.new_figure(max(5.5 * len(reports), 7), 8)
+    figure = writing.new_figure(max(5.5 * len(reports), 7), 8)
     for (upper, lower), report in zip(
         figure.subplots(2, len(reports), squeeze=False).T, reports, strict=True
     ):
@@ -157,4 +157,4 @@ def _draw(reports: list[Report], path: Path) -> None:
             shown = sorted(sampled, key=lambda r: not r.reliable)[:3]
         lines = [results[name] for name in ("exact", "one-loop") if name in results]
         running([*lines, *shown] or results.values(), ax=lower)
-    options.save_figure(figure, path)
+    writing.save_figure(figure, path)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import mcbe
-from mcbe._cli import options
+from mcbe._cli import options, writing
 
 _SETTINGS = "sampler", "steps", "chains", "warmup", "start", "step_size", "target_acceptance"
 
@@ -88,10 +88,10 @@ def sample(
     from mcbe.plots._style import literal
 
     plot = plot or output.with_suffix(".png")
-    options.check_picture(plot)
+    writing.check_picture(plot)
     if plot == output:
         raise ValueError("the chains and the plot need different names")
-    claim([output, plot], overwrite, options.input_files([source["file"]]))
+    claim([output, plot], overwrite, writing.input_files([source["file"]]))
     settings = {name: source.pop(name) for name in _SETTINGS}
     A, description = one_event.load(**source)
     seed, title = recorded_seed(rng), f"{source['file'].name}: {description}"
@@ -102,7 +102,7 @@ def sample(
     data.posterior.attrs.update(seed=str(seed), input=title)
     with atomically(output) as temporary:
         arviz_adapter.save(data, str(temporary))
-    figure = options.new_figure(9, 0.6 + 1.9 * len(result.diagnostics))
+    figure = writing.new_figure(9, 0.6 + 1.9 * len(result.diagnostics))
     figure.suptitle(
         literal(title) + ("" if result.reliable else "  (UNRELIABLE)"), fontsize="medium"
     )
@@ -112,5 +112,5 @@ def sample(
         mcbe.plots.trace(result, name, histogram=True, ax=right)
         text = "R-hat {:.3f}, bulk ESS {:.0f}, tail ESS {:.0f}, autocorrelation time {:.1f}"
         left.set_title(text.format(*entry), fontsize="small", loc="left")
-    options.save_figure(figure, plot)
+    writing.save_figure(figure, plot)
     click.echo(f"{title}\n{result}\nWrote {output} and {plot}")

@@ -24,7 +24,7 @@ from scipy import stats
 
 import mcbe
 from mcbe._analysis.tuning.search import Found
-from mcbe._cli import main, options
+from mcbe._cli import main, writing
 from mcbe._storage.journal import Journal
 from mcbe._support import workers
 
@@ -199,7 +199,7 @@ def outcome(inputs, tmp_path, monkeypatch):
     monkeypatch.setattr("mcbe._analysis.tuning.tune.search", one_run)
     monkeypatch.setattr("mcbe._analysis.fitting.minuit.Minimum.lopsided", lambda *_: None)
     monkeypatch.setattr("mcbe._cli.compiling._PARTS", [list] * 5)
-    monkeypatch.setattr(options, "save_figure", lambda figure, path: path.touch())
+    monkeypatch.setattr(writing, "save_figure", lambda figure, path: path.touch())
     for name in mcbe.plots.__all__:
         monkeypatch.setattr(mcbe.plots, name, lambda *_, **__: None)
     monkeypatch.chdir(tmp_path)
